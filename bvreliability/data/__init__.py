@@ -1,0 +1,1 @@
+"""Files, frames and formulas in; validated records and designs out."""

@@ -1,0 +1,237 @@
+"""Finding the columns of a frame and turning their cells into numbers."""
+
+import datetime
+import re
+from collections.abc import Collection, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bvreliability._util import Array, listing, suggestion
+from bvreliability.errors import DataError
+
+TIMES = ("time1", "time2")
+STATUSES = ("status1", "status2")
+
+_FAILED = {"failed", "fail", "failure", "event", "dead", "died"}
+_WORKING = {"s", "suspended", "suspension", "c", "censored", "working", "running", "alive"}
+_WORKING |= {"survived"}
+_TRUE = {"yes", "y", "true", "t"}
+_FALSE = {"no", "n", "false"}
+_STATUS_NAME = re.compile(
+    r"status|event|cens(?!us)|fail|dead|death|died|delta|observed|suspen|alive|^[dsce][12xy]$"
+)
+_CENSORED_NAME = re.compile(r"cens(?!us)|suspen|alive|surviv|working|running")
+_MARKED = r"^\s*(?:\*(?P<before>[^*]+)|(?P<after>[^*]+?)\s*[*+])\s*$"
+
+
+def plain_name(name: Any) -> str:
+    """Reduce a header to what matters: "Time 1" and "TIME_1" both give "time1"."""
+    return re.sub(r"[\s_.\-]+", "", str(name)).casefold()
+
+
+def find_column(frame: pd.DataFrame, name: Hashable) -> pd.Series | None:
+    """Return the column of this name, or of this name in another case or spacing."""
+    if name not in frame.columns:
+        alike = [label for label in frame.columns if plain_name(label) == plain_name(name)]
+        if len(alike) > 1:
+            raise DataError(f"Columns {listing(alike)} could all be {name!r}. Rename or drop one.")
+        if not alike:
+            return None
+        name = alike[0]
+    column = frame[name]
+    if isinstance(column, pd.DataFrame):
+        raise DataError(f"The frame has more than one column {name!r}. Rename or drop one.")
+    return column
+
+
+def require_column(frame: pd.DataFrame, name: Hashable, keyword: str) -> pd.Series:
+    """Return a column, or say which `keyword` names it."""
+    column = find_column(frame, name)
+    if column is None:
+        raise DataError(
+            f"Column {name!r} is not in the data, which has {listing(frame.columns)}. "
+            f"Name the right one with {keyword}=.{suggestion(name, frame.columns)}"
+        )
+    return column
+
+
+def reject(bad: Array, index: pd.Index, name: Any, problem: str, remedy: str) -> None:
+    """Raise a `DataError` naming the column and the first rows at fault, if there are any."""
+    if bad.any():
+        count = int(bad.sum())
+        rows = listing(index[np.flatnonzero(bad)[:6]], most=5)
+        where = f"row {rows}" if count == 1 else f"{count} rows ({rows})"
+        raise DataError(f"Column {name!r} {problem} in {where}. {remedy}")
+
+
+def is_text(column: pd.Series) -> bool:
+    """Tell whether a column needs reading cell by cell."""
+    return column.dtype.kind not in "biufcmM"
+
+
+def _cells(column: pd.Series) -> pd.Series:
+    """Return stripped text, with "" for a missing cell."""
+    cells = column.astype(object)
+    return cells.where(cells.notna(), "").astype(str).str.strip().astype(object)
+
+
+def to_numbers(column: pd.Series, remedy: str = "Give plain numbers.") -> Array:
+    """Return a column as floats, with NaN for missing cells. The array may be a view."""
+    if column.dtype.kind in "biuf":
+        if isinstance(column.dtype, np.dtype):
+            return column.to_numpy(dtype=float)
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if not is_text(column):
+        raise DataError(f"Column {column.name!r} has type {column.dtype}. {remedy}")
+    cells = _cells(column).replace({"True": "1", "False": "0"})
+    known = pd.to_numeric(cells, errors="coerce").notna().to_numpy()
+    bad = ~known & (cells != "").to_numpy()
+    if bad.any():
+        problem = f"has text that is not a number ({listing(cells[bad].unique(), 3)})"
+        reject(bad, column.index, column.name, problem, remedy)
+    # Python's float() rounds correctly; pandas' parser can be one digit off, which breaks ties.
+    return cells.where(known, "nan").to_numpy().astype(float)
+
+
+def split_marks(column: pd.Series) -> tuple[pd.Series, Array]:
+    """Take the censoring marks off "16.5*", "*16.5" and "16.5+"; also say which rows had one."""
+    if not is_text(column):
+        return column, np.zeros(len(column), dtype=bool)
+    parts = _cells(column).str.extract(_MARKED).to_numpy(dtype=object)
+    marked = pd.notna(parts).any(axis=1)
+    bare = np.where(pd.notna(parts[:, 0]), parts[:, 0], parts[:, 1])
+    cells = np.where(marked, bare, column.to_numpy(dtype=object))
+    return pd.Series(cells, index=column.index, name=column.name, dtype=object), marked
+
+
+def to_times(column: pd.Series, time_unit: str | None) -> Array:
+    """Return a column of ages as floats, converting durations and refusing dates."""
+    kind, name = column.dtype.kind, column.name
+    if is_text(column):
+        present = column.dropna()
+        first = present.iloc[0] if len(present) else None
+        if isinstance(first, datetime.timedelta | np.timedelta64):
+            if not all(isinstance(cell, datetime.timedelta | np.timedelta64) for cell in present):
+                raise DataError(f"Column {name!r} mixes durations with other values. Use one kind.")
+            column, kind = pd.to_timedelta(column.astype(object)), "m"
+        elif isinstance(first, datetime.date | datetime.time | pd.Period) or (
+            isinstance(first, str) and re.match(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}", first)
+        ):
+            kind = "M"
+    if kind == "M":
+        raise DataError(
+            f"Column {name!r} holds dates, but lifetimes are durations. Subtract the start: "
+            f'df[{name!r}] = pd.to_datetime(df[{name!r}]) - pd.to_datetime(df["start"]), '
+            'then pass time_unit="D".'
+        )
+    if kind == "b":
+        raise DataError(f"Column {name!r} holds True and False, not times. Check times=.")
+    if kind == "m":
+        if time_unit is None:
+            raise DataError(
+                f"Column {name!r} holds durations. Say which unit the results should use, "
+                'such as time_unit="h" or time_unit="D".'
+            )
+        column = column / unit_length(time_unit)
+    return to_numbers(column, "Give plain numbers; read_data() reads decimal commas in files.")
+
+
+def unit_length(time_unit: str) -> pd.Timedelta:
+    """Return the length of one `time_unit`."""
+    try:
+        if isinstance(time_unit, str):
+            return pd.Timedelta(1, unit={"d": "D", "H": "h", "w": "W"}.get(time_unit, time_unit))
+    except ValueError:
+        pass
+    raise ValueError(
+        f'time_unit must be a fixed length such as "s", "min", "h", "D" or "W"; got {time_unit!r}.'
+    )
+
+
+def _words(column: pd.Series) -> pd.Series:
+    return _cells(column).str.casefold()
+
+
+def to_statuses(columns: Sequence[pd.Series], *, reverse: bool = False) -> list[Array]:
+    """Read status columns as 1 (failed), 0 (working), -1 (failed earlier) or NaN.
+
+    The columns are read together, since "F" means failed beside "S" but false beside "T".
+    With `reverse`, a true flag means censored.
+    """
+    texts = [_words(column) if is_text(column) else None for column in columns]
+    seen = {word for text in texts if text is not None for word in text.unique()}
+    true, false = (0.0, 1.0) if reverse else (1.0, 0.0)
+    meaning = dict.fromkeys(_FAILED, 1.0) | dict.fromkeys(_WORKING, 0.0)
+    meaning |= dict.fromkeys(_TRUE, true) | dict.fromkeys(_FALSE, false) | {"": np.nan}
+    if "f" in seen:
+        as_failed, as_false = bool(seen & (_WORKING | _FAILED)), bool(seen & {"t", "true", "false"})
+        if as_failed == as_false:
+            raise DataError(
+                f"'F' in {listing(column.name for column in columns)} could mean failed or "
+                "false. Recode the statuses as 1 (failed) and 0 (still working)."
+            )
+        meaning["f"] = 1.0 if as_failed else false
+    statuses = []
+    for column, text in zip(columns, texts, strict=True):
+        if text is None:
+            statuses.append(_status_codes(column, reverse))
+            continue
+        is_word = text.isin(list(meaning)).to_numpy()
+        codes = _status_codes(text.where(~is_word, ""), reverse)
+        statuses.append(np.where(is_word, text.map(meaning).to_numpy(dtype=float), codes))
+    return statuses
+
+
+def _status_codes(column: pd.Series, reverse: bool) -> Array:
+    remedy = (
+        "Use 1 (failed), 0 (still working) or -1 (failed at an unknown earlier time), "
+        "or words such as failed and censored."
+    )
+    least = 0 if reverse else -1
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":
+        codes = column.to_numpy()
+        if not len(codes) or (int(codes.min()) >= least and codes.max() <= 1):
+            return 1 - codes.astype(np.int8) if reverse else codes
+    codes = to_numbers(column, remedy)
+    bad = ~((codes == 1) | (codes == 0) | (codes == least) | np.isnan(codes))
+    if bad.any():
+        if reverse:
+            remedy = "With censored=, use 1 (still working) or 0 (failed)."
+        elif np.isin(codes[~np.isnan(codes)], (1, 2)).all():
+            remedy = (
+                f"It looks coded 1/2, which can be read either way. If 2 means failed, use "
+                f"df[{column.name!r}] == 2. {remedy}"
+            )
+        problem = f"has unknown status codes ({listing(np.unique(codes[bad]), 3)})"
+        reject(bad, column.index, column.name, problem, remedy)
+    return 1 - codes if reverse else codes
+
+
+def reads_backwards(column: pd.Series) -> bool:
+    """Tell whether a column is named like "censored" and holds flags, so 1 may mean working."""
+    if not _CENSORED_NAME.search(plain_name(column.name)):
+        return False
+    return not (is_text(column) and set(_words(column)) <= _FAILED | _WORKING | {"f", ""})
+
+
+def status_lookalikes(frame: pd.DataFrame, used: Collection[Hashable]) -> list[Hashable]:
+    """Name the unused columns that may be statuses, by their names or their values."""
+    named, flags = [], []
+    for name, column in frame.items():
+        if name in used:
+            continue
+        if is_text(column):
+            values: set[Any] = set(_words(column).unique()) - {""}
+            worded = bool(values & (_FAILED | _WORKING - {"c"})) and len(values) <= 4
+            flag = values <= _TRUE | _FALSE | {"f", "0", "1", "-1"}
+        else:
+            values, worded = set(column.dropna().unique()[:5].tolist()), False
+            flag = values <= {-1, 0, 1} or values <= {1, 2}
+        if worded or _STATUS_NAME.search(plain_name(name)):
+            named.append(name)
+        elif flag and values:
+            flags.append(name)
+    # One flag of another name is usually a covariate; two may be the pair of statuses.
+    return named + (flags if len(flags) > 1 else [])

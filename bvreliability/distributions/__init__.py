@@ -1,0 +1,1 @@
+"""Probability: the three-state chain, written once, and the BVGE law."""

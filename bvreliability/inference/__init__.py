@@ -1,0 +1,1 @@
+"""Intervals, tests, prediction errors, Bayes estimates and goodness of fit."""

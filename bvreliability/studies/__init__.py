@@ -1,0 +1,1 @@
+"""Simulation, test planning and model comparison."""

@@ -1,0 +1,167 @@
+"""The cells of an .xlsx workbook, read without running anything in it."""
+
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+from bvreliability._util import listing, suggestion
+from bvreliability.data.decoding import refuse_size
+from bvreliability.data.grids import Grid, Stored
+from bvreliability.errors import DataError
+
+# About what a filled cell takes in the unpacked file. Empty cells take nothing there, but they
+# must be walked and held all the same, so they count towards the limit too.
+_CELL_BYTES = 32
+_LAST_ROW = 1 << 20
+
+_Cells = dict[int, dict[int, Any]]
+
+
+def is_workbook(content: bytes) -> bool:
+    """Recognise the zip archive that every .xlsx file is."""
+    return content.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+
+
+def read_sheet(content: bytes, sheet: str | int | None, max_bytes: int) -> Grid:
+    """Return the cells of one sheet."""
+    try:
+        import openpyxl  # noqa: F401
+    except ImportError:
+        raise DataError(
+            'Reading a workbook needs openpyxl: pip install "bvreliability[excel]". '
+            "Or save the sheet as CSV."
+        ) from None
+    try:
+        with warnings.catch_warnings():
+            # These are about styles and extensions, which have no bearing on the values.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            rows = _values(content, sheet, max_bytes)
+    except (DataError, MemoryError):
+        raise
+    except Exception as error:
+        # A damaged archive fails in zipfile, zlib, the XML parser or openpyxl, in many ways.
+        raise DataError(
+            "The file is a zip archive, but not an .xlsx workbook that can be read. "
+            "Save it again as .xlsx or as CSV."
+        ) from error
+    used = range(max((max(row) + 1 for row in rows.values() if row), default=0))
+    return Grid.of(((n, [_text(row.get(at)) for at in used]) for n, row in rows.items()), None)
+
+
+def _text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value.strip())
+    return Stored.of(value)
+
+
+def _open(content: bytes, *, formulas: bool) -> Any:
+    import openpyxl
+
+    return openpyxl.load_workbook(
+        io.BytesIO(content), read_only=True, data_only=not formulas, keep_links=False
+    )
+
+
+def _values(content: bytes, sheet: str | int | None, max_bytes: int) -> _Cells:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        # zipfile never yields more than the size a member declares.
+        size = sum(member.file_size for member in archive.infolist())
+        if size > max_bytes:
+            refuse_size(f"The workbook unpacks to {size:,} bytes,", max_bytes)
+        stale = "xl/workbook.xml" in archive.namelist() and bool(
+            re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+        )
+    # A sheet of formulas without results would look empty, so choose among sheets as written.
+    with closing(_open(content, formulas=True)) as book:
+        chosen = _choose(book, sheet, max_bytes)
+        rows: _Cells = {}
+        computed = set()
+        for line, at, cell in _cells(chosen, max_bytes):
+            if cell.data_type == "f":
+                computed.add((line, at))
+            if cell.value is not None:
+                rows.setdefault(line, {})[at] = cell.value
+    if computed:
+        with closing(_open(content, formulas=False)) as book:
+            results = [
+                (line, at, cell)
+                for line, at, cell in _cells(book[chosen.title], max_bytes)
+                if (line, at) in computed
+            ]
+        _require_results([cell for _, _, cell in results], stale)
+        for line, at, cell in results:
+            rows[line][at] = cell.value
+    return rows
+
+
+def _require_results(cells: list[Any], stale: bool) -> None:
+    # A formula whose result is empty text keeps the type "str".
+    lacking = [cell for cell in cells if cell.value is None and cell.data_type != "str"]
+    # Some writers store 0 for every formula and ask the spreadsheet to work them out on opening.
+    if stale and all(cell.value == 0 for cell in cells):
+        lacking = cells
+    if lacking:
+        raise DataError(
+            f"Cell {lacking[0].coordinate} holds a formula without a saved result, and formulas "
+            "are never run. Open the workbook in a spreadsheet program and save it again."
+        )
+
+
+def _cells(sheet: Any, max_bytes: int) -> Iterator[tuple[int, int, Any]]:
+    """Yield (line, position, cell) for the cells that the file holds."""
+    from openpyxl.cell.read_only import EMPTY_CELL
+
+    # The declared extent is often wrong: too small would lose rows, too large would invent them.
+    sheet.reset_dimensions()
+    width = 0
+    with closing(sheet.iter_rows(min_row=1, min_col=1)) as rows:
+        for line, row in enumerate(rows, start=1):
+            if line > _LAST_ROW:
+                raise DataError(
+                    f"Sheet {sheet.title!r} claims more rows than a workbook can have. "
+                    "Save it again as .xlsx or as CSV."
+                )
+            if row:
+                width = max(width, len(row))
+                if line * width * _CELL_BYTES > max_bytes:
+                    extent = f"Sheet {sheet.title!r} spans {line:,} rows by {width:,} columns"
+                    refuse_size(f"{extent}, which at {_CELL_BYTES} bytes a cell is", max_bytes)
+                yield from [(line, at, c) for at, c in enumerate(row) if c is not EMPTY_CELL]
+
+
+def _choose(book: Any, sheet: str | int | None, max_bytes: int) -> Any:
+    sheets = book.worksheets
+    titles = [each.title for each in sheets]
+    if sheet is None:
+        filled = [
+            each
+            for each in sheets
+            if any(_text(cell.value) for _, _, cell in _cells(each, max_bytes))
+        ]
+        if not filled:
+            raise DataError("The workbook is empty. It needs a header and a row for each system.")
+        if len(filled) > 1:
+            raise DataError(
+                f"The workbook has several sheets with content ({listing(s.title for s in filled)})"
+                ". Name the one to read with sheet=."
+            )
+        return filled[0]
+    if isinstance(sheet, str):
+        for each in sheets:
+            if each.title.casefold() == sheet.casefold():
+                return each
+    elif 0 <= sheet < len(sheets):
+        return sheets[sheet]
+    raise DataError(
+        f"The workbook has no sheet {sheet!r}. Give sheet= one of {listing(titles)}."
+        f"{suggestion(sheet, titles)}"
+    )

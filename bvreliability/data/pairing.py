@@ -1,0 +1,269 @@
+"""From one row per component to one row per system."""
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bvreliability._util import Array, is_number, listing
+from bvreliability.data.columns import (
+    find_column,
+    is_text,
+    plain_name,
+    reads_backwards,
+    reject,
+    require_column,
+    split_marks,
+    status_lookalikes,
+    to_numbers,
+    to_statuses,
+)
+from bvreliability.errors import DataError
+
+
+def pair(
+    long_frame: pd.DataFrame,
+    system: Hashable = "system",
+    component: Hashable = "component",
+    time: Hashable = "time",
+    status: Hashable | None = "status",
+    *,
+    components: Sequence[Hashable] | None = None,
+    upper: Hashable | None = None,
+    censored: Hashable | None = None,
+) -> pd.DataFrame:
+    """Turn one row per component into one row per system.
+
+    Parameters
+    ----------
+    long_frame : DataFrame
+        Two rows for each system, in any order. It is not changed.
+    system, component, time : column names
+        Which system a row belongs to, which of its two components it is, and its age.
+    status : column name or None, default "status"
+        1 (failed), 0 (still working), -1 (failed at an unknown earlier time), or words such
+        as failed and censored. It may be absent if the times carry censoring marks
+        (``16.5*``). ``None`` says that every component failed.
+    components : pair of labels, optional
+        The labels of component 1 and component 2. By default they are sorted, or taken in
+        the order of an ordered categorical.
+    upper : column name, optional
+        Where filled, the failure lies between `time` and this age.
+    censored : column name, optional
+        In place of `status`: a column in which 1, True or yes means still working.
+
+    Returns
+    -------
+    DataFrame
+        ``time1``, ``time2``, ``status1``, ``status2``, then ``upper1`` and ``upper2`` if asked
+        for, the system column and the covariates. A covariate that is the same for both
+        components of every system keeps its name; any other becomes ``name1`` and ``name2``.
+        Systems come in order of first appearance. ``attrs["components"]`` holds the two labels.
+
+    Raises
+    ------
+    DataError
+        If a system lacks a component or has an extra one, or the statuses are in doubt.
+
+    Examples
+    --------
+    >>> log = pd.DataFrame(
+    ...     {"system": [7, 7], "component": ["b", "a"], "time": [9.5, 4.0], "status": [0, 1]}
+    ... )
+    >>> pair(log)
+       time1  time2  status1  status2  system
+    0    4.0    9.5        1        0       7
+    """
+    if not isinstance(long_frame, pd.DataFrame):
+        raise DataError(
+            f"long_frame must be a pandas DataFrame; got a {type(long_frame).__name__} object. "
+            "read_data() reads a file into one."
+        )
+    if long_frame.columns.has_duplicates:
+        twice = long_frame.columns[long_frame.columns.duplicated()].unique()
+        raise DataError(f"The frame has more than one column {listing(twice)}. Rename or drop one.")
+    if not len(long_frame):
+        raise DataError("The frame has no rows. It needs one row for each component.")
+    asked = {"system": system, "component": component, "time": time}
+    if upper is not None:
+        asked["upper"] = upper
+    roles = {role: require_column(long_frame, name, role) for role, name in asked.items()}
+    times, marked = split_marks(roles["time"])
+    roles |= _status_column(long_frame, status, censored, roles, bool(marked.any()))
+    used = [column.name for column in roles.values()]
+    if len(set(used)) < len(used):
+        raise DataError(
+            f"{', '.join(f'{role}=' for role in roles)} must name different columns; "
+            f"got {listing(used)}."
+        )
+
+    labels, rows = _match_rows(roles["system"], roles["component"], components)
+    split = {
+        "time": pd.Series(to_numbers(times)) if marked.any() else roles["time"],
+        "status": pd.Series(_statuses(roles, marked, all_failed=status is None)),
+    }
+    if upper is not None:
+        split["upper"] = roles["upper"]
+    columns: list[tuple[Hashable, pd.Series]] = []
+    for name, column in split.items():
+        columns += zip((f"{name}1", f"{name}2"), _halves(column, rows), strict=True)
+    columns.append((roles["system"].name, _halves(roles["system"], rows)[0]))
+    for name, column in long_frame.items():
+        if name not in used:
+            first, second = _halves(column, rows)
+            same = first.equals(second)
+            columns += [(name, first)] if same else [(f"{name}1", first), (f"{name}2", second)]
+    _refuse_clashes([name for name, _ in columns], 2 * len(split))
+    wide = pd.DataFrame(dict(columns))
+    wide.attrs = {"components": labels}
+    return wide
+
+
+def _halves(column: pd.Series, rows: Array) -> list[pd.Series]:
+    return [column.iloc[positions].reset_index(drop=True) for positions in rows]
+
+
+def _refuse_clashes(names: list[Hashable], reserved: int) -> None:
+    # The models find their own columns in any case or spacing, so those must be unique that way.
+    taken = {plain_name(name) for name in names[:reserved]}
+    for at, name in enumerate(names[reserved:], start=reserved):
+        if plain_name(name) in taken or name in names[:at]:
+            raise DataError(
+                f"Pairing would give two columns named {name!r}, since a column that differs "
+                "between components gets 1 and 2 added to its name. Rename or drop the "
+                "column that it comes from."
+            )
+
+
+def _status_column(
+    frame: pd.DataFrame,
+    status: Hashable | None,
+    censored: Hashable | None,
+    roles: dict[str, pd.Series],
+    marks: bool,
+) -> dict[str, pd.Series]:
+    """Return the column that holds the statuses under its keyword, or nothing if none does."""
+    if censored is not None:
+        if status not in ("status", None):
+            raise DataError("Give status= or censored=, not both.")
+        return {"censored": require_column(frame, censored, "censored")}
+    if status is None:
+        return {}
+    if status == "status" and find_column(frame, status) is None:
+        alike = status_lookalikes(frame, [column.name for column in roles.values()])
+        if marks and not alike:
+            return {}
+        hint = f" It may be {listing(alike)}." if alike else ""
+        raise DataError(
+            f"Column 'status' is not in the data, which has {listing(frame.columns)}.{hint} Name "
+            "it with status= (1 means failed) or censored= (1 means still working), or pass "
+            "status=None if every component failed."
+        )
+    column = require_column(frame, status, "status")
+    if reads_backwards(column):
+        raise DataError(
+            f"Column {column.name!r} could be read either way. If 1 means still working, pass "
+            f"censored={column.name!r}; if 1 means failed, rename the column to 'status'."
+        )
+    return {"status": column}
+
+
+def _statuses(roles: dict[str, pd.Series], marked: Array, all_failed: bool) -> Array:
+    times = roles["time"]
+    column = roles.get("censored", roles.get("status"))
+    if column is None:
+        if all_failed:
+            remedy = "That contradicts status=None; leave it out to use the marks."
+            reject(marked, times.index, times.name, "has a censoring mark", remedy)
+        return (~marked).astype(np.int64)
+    codes = to_statuses([column], reverse="censored" in roles)[0].astype(float)
+    remedy = f"Column {column.name!r} says that it failed. Correct one of them."
+    reject(marked & (np.abs(codes) == 1), times.index, times.name, "has a censoring mark", remedy)
+    codes[marked] = 0
+    return codes if np.isnan(codes).any() else codes.astype(np.int64)
+
+
+def _codes(column: pd.Series) -> tuple[Array, list[Any]]:
+    """Number the distinct labels in order of appearance; every row needs one."""
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError:
+        raise DataError(f"Column {column.name!r} must hold labels: text or numbers.") from None
+    labels = [each.item() if isinstance(each, np.generic) else each for each in distinct.tolist()]
+    absent = codes < 0
+    if is_text(column):
+        absent |= np.isin(codes, [at for at, label in enumerate(labels) if not str(label).strip()])
+    remedy = "Every row needs its system and its component; fill in merged or blank cells."
+    reject(absent, column.index, column.name, "is empty", remedy)
+    return codes, labels
+
+
+def _natural(label: Any) -> tuple[Any, ...]:
+    """Sort numbers by value, and "pump 9" before "Pump 10"."""
+    if is_number(label):
+        return (0, label)
+    parts = re.split(r"([0-9]{1,18})", str(label).casefold())
+    return (1, [int(part) if at % 2 else part for at, part in enumerate(parts)], repr(label))
+
+
+def _two_labels(column: pd.Series, labels: list[Any], codes: Array) -> list[Any]:
+    if len(labels) < 2:
+        raise DataError(
+            f"Column {column.name!r} has only {listing(labels)}, so every system lacks a "
+            "component. Check component=."
+        )
+    counts = dict(zip(labels, np.bincount(codes), strict=True))
+    # With more than two labels, the rarer ones are reported as the extras.
+    common = sorted(labels, key=lambda label: (-counts[label], _natural(label)))[:2]
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+        return sorted(common, key=column.dtype.categories.get_loc)
+    return sorted(common, key=_natural)
+
+
+def _match_rows(
+    systems: pd.Series, parts: pd.Series, components: Sequence[Hashable] | None
+) -> tuple[tuple[Any, ...], Array]:
+    """Return the two labels, and the row of each system's components, of shape (2, systems)."""
+    system_codes, names = _codes(systems)
+    part_codes, labels = _codes(parts)
+    if components is None:
+        chosen = _two_labels(parts, labels, part_codes)
+    else:
+        ordered = pd.api.types.is_list_like(components, allow_sets=False)
+        chosen = list(components) if ordered else []
+        if len(chosen) != 2 or chosen[0] == chosen[1] or not all(c in labels for c in chosen):
+            raise DataError(
+                f"components must be two different labels of column {parts.name!r}, which has "
+                f"{listing(labels)}; got {components!r}."
+            )
+    slots = [part_codes == labels.index(label) for label in chosen]
+    other = ~(slots[0] | slots[1])
+
+    faults = []
+
+    def report(bad: Array, problem: str) -> None:
+        if bad.any():
+            count = int(bad.sum())
+            shown = listing([names[at] for at in np.flatnonzero(bad)[:6]], most=5)
+            who = f"system {shown} has" if count == 1 else f"{count} systems ({shown}) have"
+            faults.append(f"{who} {problem}")
+
+    for label, slot in zip(chosen, slots, strict=True):
+        counts = np.bincount(system_codes[slot], minlength=len(names))
+        report(counts == 0, f"component {label!r} missing")
+        report(counts > 1, f"an extra row for component {label!r}")
+    extras = listing([labels[at] for at in np.unique(part_codes[other])[:4]], most=3)
+    report(
+        np.bincount(system_codes[other], minlength=len(names)) > 0, f"an extra component ({extras})"
+    )
+    if faults:
+        raise DataError(
+            f"Each system needs exactly one row for each of {listing(chosen)} in column "
+            f"{parts.name!r}, but {'; '.join(faults)}. Correct the rows or drop these systems."
+        )
+    rows = np.empty((2, len(names)), dtype=np.intp)
+    for side, slot in enumerate(slots):
+        rows[side, system_codes[slot]] = np.flatnonzero(slot)
+    return tuple(labels[labels.index(label)] for label in chosen), rows

@@ -1,0 +1,196 @@
+"""The public face of a joint distribution: checked arguments around a law."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bvreliability._util import Array, floats, one_of, positive, quiet, whole
+from bvreliability.distributions.jets import Value
+from bvreliability.distributions.law import WORKS, Law, Life
+
+
+class Distribution(ABC):
+    """The joint distribution of the lifetimes (X, Y) of components 1 and 2.
+
+    Methods take numbers or arrays, which broadcast. `system` is one of ``"parallel"``,
+    ``"series"``, ``"component1"`` and ``"component2"``.
+    """
+
+    #: Whether both components can fail at the same instant.
+    has_shock: ClassVar[bool] = False
+    _never_zero: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        for name, value in self.params.items():
+            checked = positive(name, value, zero=name not in self._never_zero)
+            object.__setattr__(self, name, checked)
+
+    @classmethod
+    def _names(cls) -> tuple[str, ...]:
+        """Return the family's own parameters, without the location and the shape."""
+        own: Any = cls
+        return tuple(field.name for field in fields(own) if not field.kw_only)
+
+    @classmethod
+    @abstractmethod
+    def _law_at(cls, values: Mapping[str, Value], unit: float = 1.0) -> Law:
+        """Return the law for parameter values that are per `unit` of time."""
+
+    @property
+    def _law(self) -> Law:
+        return self._law_at({name: np.float64(value) for name, value in self.params.items()})
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The parameters by name."""
+        own: Any = self
+        ordered = sorted(fields(own), key=lambda field: bool(field.kw_only))
+        return {field.name: getattr(self, field.name) for field in ordered}
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={value!r}" for name, value in self.params.items())
+        return f"{type(self).__name__}({shown})"
+
+    @quiet
+    def _log_box(self, x_low: Any, x_high: Any, y_low: Any, y_high: Any) -> Any:
+        ends = np.broadcast_arrays(*(floats("a time", v) for v in (x_low, y_low, x_high, y_high)))
+        table = np.array(ends).reshape(4, -1)
+        if not table.size:
+            return ends[0].copy()
+        found = self._law.log_probability(table[:2], table[2:])
+        return np.where(np.isnan(table).any(axis=0), np.nan, found).reshape(ends[0].shape)[()]
+
+    def logpdf(self, x: ArrayLike, y: ArrayLike) -> Any:
+        """Return the log of `pdf`, accurate far into the tails."""
+        return self._log_box(x, x, y, y)
+
+    @quiet
+    def pdf(self, x: ArrayLike, y: ArrayLike) -> Any:
+        """Return the joint density.
+
+        On the diagonal, a family with a shock gives the density of the common failure time; a
+        family without gives the mean of the densities on the two sides.
+        """
+        return np.exp(self.logpdf(x, y))
+
+    @quiet
+    def cdf(self, x: ArrayLike, y: ArrayLike) -> Any:
+        """Return P(X <= x, Y <= y)."""
+        return np.minimum(np.exp(self._log_box(-np.inf, x, -np.inf, y)), 1.0)
+
+    @quiet
+    def sf(self, x: ArrayLike, y: ArrayLike) -> Any:
+        """Return P(X > x, Y > y)."""
+        return np.minimum(np.exp(self._log_box(x, np.inf, y, np.inf)), 1.0)
+
+    @quiet
+    def rvs(self, size: int = 1, rng: Any = None) -> Array:
+        """Draw lifetimes.
+
+        Parameters
+        ----------
+        size : int
+            The number of systems.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (size, 2).
+        """
+        return self._law.draw(np.random.default_rng(rng), (whole("size", size, 0),)).T
+
+    @quiet
+    def reliability(self, t: ArrayLike, system: str = "parallel") -> Any:
+        """Return the probability that the system still works at `t`."""
+        return np.exp(self._law.log_sf_cdf(np.maximum(floats("t", t), 0), _life(system))[0])[()]
+
+    @quiet
+    def mttf(self, system: str = "parallel") -> float:
+        """Return the system's mean time to failure."""
+        return float(self._law.mean(_life(system)))
+
+    @quiet
+    def quantile(self, q: ArrayLike, system: str = "parallel") -> Any:
+        """Return the time by which a fraction `q` of systems has failed (0.1 gives B10)."""
+        return self._law.quantile(probabilities(q), _life(system))[()]
+
+    def mean(self) -> Array:
+        """Return the mean lifetimes of the two components."""
+        return np.array([self.mttf("component1"), self.mttf("component2")])
+
+    @quiet
+    def cov(self) -> Array:
+        """Return the covariance matrix of the two lifetimes."""
+        # The location moves the means only, and would cancel digits here.
+        law = self._law_at({n: np.float64(v) for n, v in self.params.items() if n != "mu"})
+        lives = Life("component1"), Life("component2")
+        means = np.array([law.mean(life) for life in lives])
+        second = np.full((2, 2), law.product_moment())
+        second[[0, 1], [0, 1]] = [law.moment(life, 2) for life in lives]
+        square = np.outer(means, means)
+        return np.where(np.isinf(square), [[np.inf, np.nan], [np.nan, np.inf]], second - square)
+
+    @quiet
+    def prob_tie(self) -> float:
+        """Return the probability that both components fail at the same instant."""
+        return float(self._law.first_failure()[2])
+
+    @quiet
+    def prob_first(self, component: int) -> float:
+        """Return the probability that `component` (1 or 2) fails strictly first."""
+        return float(self._law.first_failure()[_position(component)])
+
+    def marginal_sf(self, t: ArrayLike, component: int) -> Any:
+        """Return the probability that `component` (1 or 2) outlives `t`."""
+        return self.reliability(t, f"component{_position(component) + 1}")
+
+    @quiet
+    def marginal_pdf(self, t: ArrayLike, component: int) -> Any:
+        """Return the density of the lifetime of `component` (1 or 2)."""
+        time, life = floats("t", t), Life(f"component{_position(component) + 1}")
+        density = np.exp(self._law.log_pdf(np.maximum(time, 0), life))
+        return np.where((time < 0) | (time == np.inf), 0.0, density)[()]
+
+    def conditional_sf(self, t: ArrayLike, given: ArrayLike, component: int) -> Any:
+        """Return the probability that `component` outlives `t` if the other fails at `given`."""
+        return np.minimum(self._conditional(t, np.inf, given, component), 1.0)
+
+    def conditional_pdf(self, t: ArrayLike, given: ArrayLike, component: int) -> Any:
+        """Return the density of `component` at `t` if the other fails at `given`.
+
+        At ``t == given``, a family with a shock gives the probability of a common failure.
+        """
+        return self._conditional(t, t, given, component)
+
+    @quiet
+    def _conditional(self, low: Any, high: Any, given: Any, component: int) -> Any:
+        box: Callable[[Any, Any], Any] = (
+            (lambda lo, hi: self._log_box(given, given, lo, hi))
+            if _position(component)
+            else (lambda lo, hi: self._log_box(lo, hi, given, given))
+        )
+        return np.exp(box(low, high) - box(-np.inf, np.inf))
+
+
+def probabilities(q: Any) -> Array:
+    """Check the fractions failed that quantiles are asked for."""
+    values = floats("q", q)
+    if not ((values >= 0) & (values <= 1)).all():
+        raise ValueError(f"q must be between 0 and 1 (0.1 gives the B10 life); got {q!r}.")
+    return values
+
+
+def _life(system: str) -> Life:
+    return Life(one_of("system", system, WORKS))
+
+
+def _position(component: int) -> int:
+    if component not in (1, 2):
+        raise ValueError(f"component must be 1 or 2; got {component!r}.")
+    return int(component) - 1

@@ -1,0 +1,155 @@
+"""The chain behind most families: both components work, then one, then none."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from bvreliability._util import Array, quiet
+from bvreliability.distributions.base import Distribution
+from bvreliability.distributions.clocks import PowerClock
+from bvreliability.distributions.jets import Value
+from bvreliability.distributions.law import STATES, WORKS, Law, Life, trapezoid
+from bvreliability.distributions.paths import Rates
+from bvreliability.distributions.special import log1mexp, log_line, log_sum, log_triangle
+
+_LOG_FOREVER = 500.0
+
+
+@dataclass(frozen=True)
+class ChainLaw(Law):
+    """The chain on the clock ((t - mu) / unit) ** shape, with the shape as `parameter`."""
+
+    rates: Rates
+    clock: PowerClock
+    parameter: Value
+    shock: bool
+    mu: Value = 0.0
+
+    @property
+    def _total(self) -> Value:
+        return self.rates.first1 + self.rates.first2 + self.rates.shock
+
+    @property
+    def _shape(self) -> Value:
+        return 1.0 if self.parameter is None else self.parameter
+
+    def _stretch(self, time: Array, age: Value) -> tuple[Array, Array]:
+        """Return the start and the width of (age, age + time], counted from the location."""
+        return np.maximum(age - self.mu, 0.0), np.maximum(time - np.maximum(self.mu - age, 0), 0)
+
+    def occupancy(self, time: Array, age: Value, state: str) -> dict[str, Array]:
+        """Return the log probability of each state, `time` after being in `state` at `age`."""
+        a, b, g, after1, after2 = self.rates
+        log_u = self.clock.log_span(self.parameter, *self._stretch(time, age))
+        log_u = np.minimum(log_u, _LOG_FOREVER)
+        u = np.exp(log_u)
+        if state != "both":
+            decay = (after1 if state == "only1" else after2) * u
+            nowhere = dict.fromkeys(STATES, np.full(np.shape(decay), -np.inf))
+            return nowhere | {state: -decay, "none": log1mexp(decay)}
+        x, y1, y2 = self._total * u, after1 * u, after2 * u
+        gone = [
+            np.log(a * after2) + 2 * log_u + log_triangle(x, y2),
+            np.log(b * after1) + 2 * log_u + log_triangle(x, y1),
+        ]
+        if self.shock:
+            gone.append(np.log(g) + log_u + log_line(x, 0.0))
+        return {
+            "both": -x,
+            "only1": np.log(b) + log_u + log_line(x, y1),
+            "only2": np.log(a) + log_u + log_line(x, y2),
+            "none": log_sum(*gone),
+        }
+
+    def intensities(self, time: Array, age: Value) -> list[Array]:
+        """Return the log intensity of each of `MOVES` at `age + time`."""
+        start, width = self._stretch(time, age)
+        speed = self.clock.log_speed(self.parameter, start + width)
+        speed = np.where(time + age >= self.mu, speed, -np.inf)
+        return [np.log(rate) + speed for rate in self.rates]
+
+    def grid(self, age: Value) -> tuple[Array, Array]:
+        """Return quadrature nodes and weights, along a new first axis, for life after `age`."""
+        rates = np.array(np.broadcast_arrays(self._total, *self.rates[3:], age, self._shape)[:3])
+        slowest = np.where(rates > 0, rates, np.inf).min(axis=0)
+        shape = self._shape
+        # Even steps in log clock time resolve every rate; a small shape narrows the peak.
+        log_u, step = trapezoid(
+            -np.log(rates.max(axis=0)) - 36,
+            np.log((60 + 10 / shape) / slowest),
+            0.25 * float(np.sqrt(np.clip(np.nanmin(shape) * 2, 1e-3, 1))),
+        )
+        start = np.maximum(age - self.mu, 0.0)
+        log_start = shape * np.log(start / self.clock.unit)
+        log_end = np.logaddexp(log_start, log_u)
+        end = self.clock.unit * np.exp(log_end / shape)
+        width = -end * np.expm1(-np.logaddexp(0, log_u - log_start) / shape)
+        return width + np.maximum(self.mu - age, 0), step * end / shape * np.exp(log_u - log_end)
+
+    def mean(self, life: Life) -> Array:
+        """Return the expected remaining life."""
+        a, b, _, after1, after2 = self.rates
+        works = WORKS[life.system]
+        if life.state == "both":
+            clock_time = 1 / self._total
+            for state, chance, rate in (("only1", b, after1), ("only2", a, after2)):
+                if state in works:
+                    clock_time = clock_time + np.where(chance == 0, 0, chance / rate) / self._total
+        else:
+            clock_time = 1 / (after1 if life.state == "only1" else after2)
+        wait = np.maximum(self.mu - life.age, 0.0)
+        if self.parameter is None:
+            return wait + clock_time * self.clock.unit
+        running = ChainLaw(self.rates, self.clock, self.parameter, self.shock)
+        rest = running.moment(life._replace(age=np.maximum(life.age - self.mu, 0.0)), 1)
+        return wait + np.where(np.isinf(clock_time), np.inf, rest)
+
+    def first_failure(self) -> tuple[Array, Array, Array]:
+        """Return the probabilities that 1 fails first, that 2 does, and of a tie."""
+        total = self._total
+        return self.rates.first1 / total, self.rates.first2 / total, self.rates.shock / total
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], entry: Value = 0.0) -> Array:
+        """Draw lifetimes of shape (2, *shape), given that both components outlive `entry`."""
+        begun = (np.maximum(entry - self.mu, 0.0) / self.clock.unit) ** self._shape
+        first = begun + rng.standard_exponential(shape) / self._total
+        wait, pick = rng.standard_exponential(shape), rng.random(shape)
+        chance1, chance2, _ = self.first_failure()
+        one = pick < chance1
+        two = ~one & ((pick < chance1 + chance2) | (not self.shock))
+        readings = [
+            first + np.where(two, wait / self.rates.after1, 0.0),
+            first + np.where(one, wait / self.rates.after2, 0.0),
+        ]
+        return self.mu + self.clock.time_at(self.parameter, np.array(readings))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ChainDistribution(Distribution):
+    """A family whose parameters give the chain's five rates.
+
+    The chain runs on the clock ``(t - mu) ** shape``, which does not restart at the first failure.
+    """
+
+    mu: float = 0.0
+    shape: float = 1.0
+
+    _never_zero = ("shape",)
+    #: A static method from the family's parameters to the chain's rates, by arithmetic alone.
+    _rates: ClassVar[Callable[..., Rates]]
+
+    @quiet
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not sum(self._law.rates[:3]) > 0:
+            raise ValueError(f"A first failure must have a rate above 0; got {self!r}.")
+
+    @classmethod
+    def _law_at(cls, values: Mapping[str, Value], unit: float = 1.0) -> ChainLaw:
+        shape = values.get("shape")
+        if isinstance(shape, float) and shape == 1:
+            shape = None
+        rates = cls._rates(*(values[name] for name in cls._names()))
+        return ChainLaw(rates, PowerClock(unit), shape, cls.has_shock, values.get("mu", 0.0))

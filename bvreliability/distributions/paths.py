@@ -1,0 +1,192 @@
+"""The probability of a pair of records, as a sum over the paths of the chain that fit them.
+
+A record is an exact time (lower == upper) or an interval (lower, upper]. Every term of the sum is
+positive, so narrow intervals and far tails lose no accuracy.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bvreliability._util import Array
+from bvreliability.distributions import jets
+from bvreliability.distributions.clocks import Clock
+from bvreliability.distributions.jets import Jet, Value
+from bvreliability.distributions.special import log_line, log_triangle
+
+# What ends the state in which both components work.
+FIRST1, FIRST2, SHOCK, NOTHING = range(4)
+
+
+class Rates(NamedTuple):
+    """The five rates of the chain."""
+
+    first1: Value
+    first2: Value
+    shock: Value
+    after1: Value  # component 1, once 2 has failed
+    after2: Value  # component 2, once 1 has failed
+
+
+def shock_rates(own1: Value, own2: Value, common: Value) -> Rates:
+    """Return the rates of three independent causes, one of which ends both components."""
+    return Rates(own1, own2, common, own1 + common, own2 + common)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """The paths that fit each row, sorted by row.
+
+    A path has four stretches: both work; the window of the first failure; the survivor works;
+    the window of the second failure. `edges` holds their five limits in the direction of travel.
+    """
+
+    row: Array
+    kind: Array
+    edges: Array
+    share: Array  # 1/2 for each ordering of a rounded tie, otherwise 1
+    second: Array  # the survivor fails too
+    double: Array  # it does so inside the first window
+    row_starts: Array
+    # The stretches of positive length and the exact times, for the clock to measure.
+    slot: Array
+    span_row: Array
+    span_start: Array
+    span_width: Array
+    exact_slot: Array
+    exact_row: Array
+    exact_time: Array
+
+
+def find_paths(lower: Array, upper: Array, *, shock: bool, backwards: bool = False) -> Paths:
+    """List the paths for records of shape (2, n). `shock` says if exact ties can happen."""
+    exact = lower == upper
+    tie = exact[0] & exact[1] & (lower[0] == lower[1])
+    lo, hi = (-upper, -lower) if backwards else (lower, upper)
+    origin, end = (-np.inf, 0.0) if backwards else (0.0, np.inf)
+    start, stop = lo.max(axis=0), hi.min(axis=0)
+    endless = (stop == end) & (start < end)
+    overlap = (start < stop) & ~endless
+
+    found = []
+
+    def add(kind: int, where: Array, *edges: Array, double: bool = False) -> None:
+        rows = np.flatnonzero(where)
+        labels = [rows, np.full(len(rows), kind), np.full(len(rows), double)]
+        found.append(np.array(labels + [edge[rows] for edge in edges]))
+
+    for i, j in ((FIRST1, FIRST2), (FIRST2, FIRST1)):
+        # A failure at the other component's censoring time came first.
+        before = np.where(exact[i], lo[i] <= lo[j], lo[i] < lo[j]) & ~(tie & shock)
+        add(i, before, lo[i], np.minimum(hi[i], lo[j]), lo[j], hi[j])
+        inside = np.where(exact[i], lo[j] < lo[i], overlap) & (hi[j] > hi[i])
+        add(i, inside, start, stop, stop, hi[j])
+        add(i, overlap, start, stop, stop, stop, double=True)
+    if shock:
+        touch = exact & (lower[::-1] < lower) & (lower <= upper[::-1])
+        add(SHOCK, overlap | tie | touch[0] | touch[1], start, stop, stop, stop)
+    add(NOTHING, endless, start, start, start, start)
+
+    table = np.concatenate(found, axis=1)
+    table = table[:, np.argsort(table[0], kind="stable")]
+    row, kind, double = table[0].astype(np.intp), table[1].astype(np.intp), table[2] > 0
+    edges = np.vstack([np.full(len(row), origin), table[3:]])
+    survives = (edges[4] == end) & (edges[3] < end)
+    edges[4] = np.where(survives, edges[3], edges[4])
+    live = edges[1:] > edges[:-1]
+    timed = exact & ~np.array([tie & shock, np.zeros_like(tie)])  # a shock is one event
+    return Paths(
+        row=row,
+        kind=kind,
+        edges=edges,
+        share=np.where(tie[row] & (not shock), 0.5, 1.0),
+        second=(kind < SHOCK) & ~survives,
+        double=np.flatnonzero(double),
+        row_starts=np.flatnonzero(np.diff(row, prepend=-1)),
+        slot=_slots(live),
+        span_row=row[np.nonzero(live)[1]],
+        span_start=-edges[1:][live] if backwards else edges[:-1][live],
+        span_width=edges[1:][live] - edges[:-1][live],
+        exact_slot=_slots(timed),
+        exact_row=np.nonzero(timed)[1],
+        exact_time=lower[timed],
+    )
+
+
+def _slots(mask: Array) -> Array:
+    """Number the true entries from 1; slot 0 holds a zero for all the others."""
+    return np.cumsum(mask).reshape(mask.shape) * mask
+
+
+def _padded(values: Value, size: int) -> Value:
+    return jets.concatenate([0.0, values], [1, size])
+
+
+def _choose(options: tuple[Value, ...], paths: Paths) -> Value:
+    """Give each path the option of its kind, for its row."""
+    size = max(np.size(jets.value_of(option)) for option in options)
+    index = paths.kind if size == 1 else paths.kind * size + paths.row
+    return jets.take(jets.concatenate(options, [size] * len(options)), index)
+
+
+def path_terms(paths: Paths, rates: Rates, clock: Clock, parameter: Value) -> tuple[Value, Value]:
+    """Return (factor, exponent): each path's probability is factor * exp(exponent).
+
+    The factor holds the rates of the failures. Keeping it out of the logarithm leaves the
+    derivatives exact at a rate of zero.
+    """
+    # The clock has one parameter, so its derivatives are found alone and widened afterwards.
+    own = jets.variables([parameter.value])[0] if isinstance(parameter, Jet) else parameter
+    size = len(paths.span_row)
+    measured = clock.log_span(jets.take(own, paths.span_row), paths.span_start, paths.span_width)
+    logs, spans = _padded(measured, size), _padded(jets.exp(measured), size)
+    log_windows = jets.take(logs, paths.slot[1]) + jets.take(logs, paths.slot[3])
+    lead, window, gap, last = (
+        _widened(jets.take(spans, slot), parameter, paths.row) for slot in paths.slot
+    )
+
+    total = jets.take(rates.first1 + rates.first2 + rates.shock, paths.row)
+    survivor = _choose((rates.after2, rates.after1, 0.0, 0.0), paths)
+    x, y = total * window, survivor * window
+    inner = log_line(x, y)
+    if count := len(paths.double):
+        both = log_triangle(jets.take(x, paths.double), jets.take(y, paths.double))
+        index = np.arange(len(paths.row))
+        index[paths.double] = len(index) + np.arange(count)
+        inner = jets.take(jets.concatenate([inner, both], [len(index), count]), index)
+        log_windows = log_windows + jets.take(logs, paths.slot[1] * (index >= len(index)))
+    exponent = inner - (total * lead + survivor * gap) + _widened(log_windows, parameter, paths.row)
+    if paths.slot[3].any():
+        exponent = exponent + log_line(survivor * last, 0.0)
+    first = _choose((rates.first1, rates.first2, rates.shock, 1.0), paths)
+    return first * (survivor * (paths.second * paths.share) + ~paths.second), exponent
+
+
+def _widened(measure: Value, parameter: Value, rows: Array | None = None) -> Value:
+    if not isinstance(measure, Jet):
+        return measure
+    value, grad, hess = measure.parts()
+    source = parameter if rows is None else jets.take(parameter, rows)
+    return source.then(value, grad[0], hess[0, 0])
+
+
+def log_probability(paths: Paths, rates: Rates, clock: Clock, parameter: Value) -> Value:
+    """Return each row's log probability, or log density where a time is exact."""
+    factor, exponent = path_terms(paths, rates, clock, parameter)
+    if len(paths.row) == len(paths.row_starts):
+        result = jets.log(factor) + exponent
+    else:
+        level = np.log(jets.value_of(factor)) + jets.value_of(exponent)
+        top = np.maximum.reduceat(level, paths.row_starts)
+        top = np.where(np.isfinite(top), top, 0.0)
+        # Only a path with a zero factor can lie this far above its row's largest term.
+        shift = np.maximum(top[paths.row], jets.value_of(exponent) - 200)
+        terms = factor * jets.exp(exponent - shift)
+        result = jets.log(jets.sum_runs(terms, paths.row_starts)) + top
+    if size := len(paths.exact_row):
+        own = jets.variables([parameter.value])[0] if isinstance(parameter, Jet) else parameter
+        speeds = _padded(clock.log_speed(jets.take(own, paths.exact_row), paths.exact_time), size)
+        both = jets.take(speeds, paths.exact_slot[0]) + jets.take(speeds, paths.exact_slot[1])
+        result = result + _widened(both, parameter)
+    return result

@@ -20,7 +20,7 @@ _WORKING |= {"survived"}
 _TRUE = {"yes", "y", "true", "t"}
 _FALSE = {"no", "n", "false"}
 _STATUS_NAME = re.compile(
-    r"status|event|cens(?!us)|fail|dead|death|died|delta|observed|suspen|alive|^[dsce][12xy]$"
+    r"status|event|cens(?!us)|fail|dead|death|died|delta|observed|suspen|alive|surviv|working|^[dsce][12xy]$"
 )
 _CENSORED_NAME = re.compile(r"cens(?!us)|suspen|alive|surviv|working|running")
 _MARKED = r"^\s*(?:\*(?P<before>[^*]+)|(?P<after>[^*]+?)\s*[*+])\s*$"

@@ -1,0 +1,129 @@
+"""The one form that all data takes: a time or an interval per component."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from bvreliability._util import Array
+
+PATTERNS = (
+    "1 failed, then 2",
+    "2 failed, then 1",
+    "both at the same time",
+    "both, order unknown",
+    "only 1 failed",
+    "only 2 failed",
+    "neither failed",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Validated lifetimes of n systems. Arrays per component have shape (2, n).
+
+    Status 1 is a failure at `time`, 0 is survival to `time`, and -1 is a failure in
+    (`start`, `time`]. A `start` of None is 0 throughout.
+    """
+
+    time: Array
+    status: Array
+    start: Array | None = None
+    entry: Array | None = None
+    weights: Array | None = None
+
+    def __post_init__(self) -> None:
+        for array in self.arrays().values():
+            array.setflags(write=False)
+
+    def __len__(self) -> int:
+        return self.time.shape[-1]
+
+    def arrays(self) -> dict[str, Array]:
+        """Return the arrays that are present, by field name."""
+        found = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: array for name, array in found.items() if array is not None}
+
+    @cached_property
+    def has_intervals(self) -> bool:
+        """Whether any failure time is not exact."""
+        return bool(self.status.min() < 0)
+
+    @property
+    def lower(self) -> Array:
+        """The age that each component is known to have reached."""
+        if not self.has_intervals:
+            return self.time
+        begin = 0.0 if self.start is None else self.start
+        if self.entry is not None:
+            begin = np.maximum(begin, self.entry)
+        return np.where(self.status < 0, begin, self.time)
+
+    @property
+    def upper(self) -> Array:
+        """The age by which each component had failed; infinite if it had not."""
+        return np.where(self.status == 0, np.inf, self.time)
+
+    @property
+    def unknown(self) -> Array:
+        """Which failures are known only to lie before their time."""
+        return (self.status < 0) & (True if self.start is None else self.start == 0)
+
+    @property
+    def ties(self) -> Array:
+        """Which systems have two exact failures at the same time."""
+        return (self.time[0] == self.time[1]) & (self.status == 1).all(axis=0)
+
+    @property
+    def nobs(self) -> int:
+        """The number of systems."""
+        return len(self) if self.weights is None else int(self.weights.sum())
+
+    def count(self, mask: Array) -> int:
+        """Count the true entries, by the weights of their rows."""
+        return int(np.count_nonzero(mask) if self.weights is None else (mask * self.weights).sum())
+
+    def take(self, rows: Array | slice) -> "Records":
+        """Select rows."""
+        return Records(**{name: array[..., rows] for name, array in self.arrays().items()})
+
+    def chunks(self, size: int) -> Iterator[tuple[slice, "Records"]]:
+        """Cut into pieces that stay in the processor's cache."""
+        for first in range(0, len(self), size):
+            rows = slice(first, first + size)
+            yield rows, self if len(self) <= size else self.take(rows)
+
+    def interpreted(
+        self, resolution: float | None, fractions: tuple[float, float] | None, mu: float = 0.0
+    ) -> "Records":
+        """Apply a model's reading: rounded times, imputed unknown times, ages from `mu`."""
+        if resolution is None and fractions is None and mu == 0:
+            return self
+        time, status, start = self.time, self.status, self.start
+        if resolution is not None:
+            exact = status == 1
+            start = np.where(exact, np.maximum(time - resolution / 2, 0), self.lower)
+            time, status = time + exact * (resolution / 2), np.where(exact, -1, status)
+        if mu != 0:
+            time = np.maximum(time - mu, 0)
+            start = None if start is None else np.maximum(start - mu, 0)
+        if fractions is not None:
+            begin = 0.0 if self.entry is None else self.entry
+            share = np.array(fractions)[:, None]
+            guess = np.where(share == 1, time, begin + share * (time - begin))
+            # The hidden failure stays first even when p = 1 puts it on the other's failure time.
+            guess = np.where(
+                (guess == time[::-1]) & (status[::-1] == 1), np.nextafter(guess, 0), guess
+            )
+            time, status = np.where(self.unknown, guess, time), np.where(self.unknown, 1, status)
+        return replace(self, time=time, status=status.astype(np.int8), start=start)
+
+    def patterns(self) -> Array:
+        """Count the systems in each of `PATTERNS`."""
+        lower, upper, failed = self.lower, self.upper, self.status != 0
+        both, tie = failed[0] & failed[1], self.ties
+        first1, first2 = (both & ~tie & (upper[i] <= lower[1 - i]) for i in (0, 1))
+        masks = [first1, first2, tie, both & ~(tie | first1 | first2)]
+        masks += [failed[0] & ~failed[1], failed[1] & ~failed[0], ~(failed[0] | failed[1])]
+        return np.array([self.count(mask) for mask in masks])

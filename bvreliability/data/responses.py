@@ -1,0 +1,218 @@
+"""Reading each component's times and statuses, and checking them into records."""
+
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bvreliability._util import Array, listing
+from bvreliability.data import columns
+from bvreliability.data.columns import STATUSES, TIMES, reject
+from bvreliability.data.records import Records
+from bvreliability.errors import DataError, DataWarning, warn
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The user's columns for one component."""
+
+    time: pd.Series
+    status: pd.Series | None = None
+    upper: pd.Series | None = None
+    reverse: bool = False  # the status column flags censoring, not failure
+
+
+@dataclass(frozen=True)
+class Response:
+    """Those columns as numbers, with NaN where a cell is missing."""
+
+    source: Columns
+    time: Array
+    status: Array
+    upper: Array | None
+
+    def missing(self) -> dict[Hashable, Array]:
+        """Return a mask for each column that has missing cells."""
+        named = [(self.source.time, self.time), (self.source.status, self.status)]
+        return {
+            column.name: np.isnan(values)
+            for column, values in named
+            if column is not None and values.dtype.kind == "f" and np.isnan(values.min())
+        }
+
+
+def as_frame(endog: Any, others: Sequence[Any] = ()) -> pd.DataFrame:
+    """Return `endog` as a frame. An array borrows the index of the first pandas input."""
+    if isinstance(endog, pd.DataFrame):
+        return endog
+    if isinstance(endog, dict):
+        return frame_from_dict(endog)
+    array = endog.astype(float).filled(np.nan) if np.ma.is_masked(endog) else np.asarray(endog)
+    if array.ndim != 2 or array.shape[1] not in (2, 4):
+        hint = " To read a file, use read_data(path)." if array.ndim == 0 else ""
+        raise DataError(
+            "The data must be a DataFrame, or an array with 2 columns of times and then 2 of "
+            f"statuses; got {type(endog).__name__} of shape {array.shape}.{hint}"
+        )
+    indexes = [other.index for other in others if isinstance(other, pd.Series | pd.DataFrame)]
+    index = indexes[0] if indexes and len(indexes[0]) == len(array) else None
+    return pd.DataFrame(array, index=index, columns=(TIMES + STATUSES)[: array.shape[1]])
+
+
+def frame_from_dict(data: dict[Any, Any]) -> pd.DataFrame:
+    """Make a frame of columns, refusing Series that pandas would silently realign."""
+    indexes = [column.index for column in data.values() if isinstance(column, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise DataError("The Series in the data have different indexes. Put them in one frame.")
+    single = all(np.ndim(column) == 0 for column in data.values())
+    return pd.DataFrame([data] if single else data)
+
+
+def _two(keyword: str, names: Any) -> Sequence[Any]:
+    if not (isinstance(names, tuple | list | pd.Index) and len(names) == 2):
+        raise DataError(f"{keyword} must be two column names, one per component; got {names!r}.")
+    if not all(isinstance(name, Hashable) for name in names):
+        raise DataError(f"{keyword} takes the names of two columns, not their values.")
+    return names
+
+
+def _named(frame: pd.DataFrame, keyword: str, names: Any) -> list[pd.Series | None]:
+    if names is None:
+        return [None, None]
+    return [
+        None if name is None else columns.require_column(frame, name, keyword)
+        for name in _two(keyword, names)
+    ]
+
+
+def select_columns(
+    frame: pd.DataFrame,
+    times: Any,
+    status: Any,
+    censored: Any,
+    upper: Any,
+    used: Collection[Hashable],
+) -> list[Columns]:
+    """Find the columns that a model's keywords name. `used` are the columns with other roles."""
+    time_columns = [columns.require_column(frame, name, "times") for name in _two("times", times)]
+    if time_columns[0].name == time_columns[1].name:
+        raise DataError(f"times must name two different columns; got {times!r}.")
+    upper_columns = _named(frame, "upper", upper)
+    if censored is not None:
+        if status is not STATUSES and status is not None:
+            raise DataError("Give status= or censored=, not both.")
+        status_columns = _named(frame, "censored", censored)
+    elif status is STATUSES and all(columns.find_column(frame, name) is None for name in status):
+        taken = [column.name for column in time_columns + upper_columns if column is not None]
+        _refuse_lookalikes(frame, [*used, *taken])
+        status_columns = [None, None]
+    else:
+        status_columns = _named(frame, "status", status)
+    return [
+        Columns(*three, reverse=censored is not None)
+        for three in zip(time_columns, status_columns, upper_columns, strict=True)
+    ]
+
+
+def _refuse_lookalikes(frame: pd.DataFrame, used: Collection[Hashable]) -> None:
+    if suspects := columns.status_lookalikes(frame, used):
+        raise DataError(
+            f"There are no columns 'status1' and 'status2', but {listing(suspects)} may hold "
+            "statuses. Name them with status=(col1, col2) if 1 means failed, or with "
+            "censored=(col1, col2) if 1 means still working. If every component failed, "
+            "pass status=None."
+        )
+
+
+def read_responses(pair: Sequence[Columns], time_unit: str | None) -> list[Response]:
+    """Turn both components' columns into numbers."""
+    statuses: dict[int, Array] = {}
+    for reverse in (False, True):
+        given = {
+            i: one.status
+            for i, one in enumerate(pair)
+            if one.status is not None and one.reverse == reverse
+        }
+        read = columns.to_statuses(list(given.values()), reverse=reverse) if given else []
+        statuses.update(zip(given, read, strict=True))
+    return [_read(one, statuses.get(i), time_unit) for i, one in enumerate(pair)]
+
+
+def _read(source: Columns, status: Array | None, time_unit: str | None) -> Response:
+    bare, marked = columns.split_marks(source.time)
+    time, index = columns.to_times(bare, time_unit), bare.index
+    if source.status is None or status is None:
+        status = (~marked).astype(np.int8)
+    else:
+        name = source.status.name
+        if not source.reverse and name not in STATUSES and columns.reads_backwards(source.status):
+            warn(
+                f"Column {name!r} is read as a status: 1 or True means failed. If it flags "
+                "components that were still working, pass it as censored= instead.",
+                DataWarning,
+            )
+        if marked.any():
+            problem = f"says failed, but {bare.name!r} is marked as censored,"
+            reject(marked & (np.abs(status) == 1), index, name, problem, "Correct one of the two.")
+            status = np.where(marked, 0, status)
+    upper = None
+    if source.upper is not None:
+        upper = columns.to_times(source.upper, time_unit)
+        status = np.where(np.isnan(status) & ~np.isnan(upper), 1, status)
+    return Response(source, time, status, upper)
+
+
+def make_records(
+    pair: Sequence[Response],
+    keep: Array | slice,
+    index: pd.Index,
+    entry: pd.Series | None,
+    weights: Array | None,
+) -> Records:
+    """Check the kept rows, whose labels are `index`, and copy them into records."""
+    time, status = np.empty((2, len(index))), np.empty((2, len(index)), dtype=np.int8)
+    start = np.zeros_like(time) if any(one.upper is not None for one in pair) else None
+    for i, one in enumerate(pair):
+        time[i], status[i] = one.time[keep], one.status[keep]
+        check_ages(time[i], index, one.source.time.name)
+        if start is not None and one.upper is not None and one.source.upper is not None:
+            upper, name = one.upper[keep], one.source.upper.name
+            remedy = "The failure lies in (time, upper]; leave upper empty where there is none."
+            reject(upper < time[i], index, name, "is below the time", remedy)
+            clash = np.where(status[i] < 0, upper > time[i], (status[i] == 0) & (upper == time[i]))
+            reject(clash, index, name, "contradicts the status", remedy)
+            interval = (upper > time[i]) & (upper < np.inf)
+            start[i] = np.where(interval, time[i], 0.0)
+            time[i] = np.where(interval, upper, time[i])
+            status[i] = np.where(interval, -1, np.where(upper == np.inf, 0, status[i]))
+    ages = None if entry is None else entry.to_numpy()[keep].copy()
+    if entry is not None and ages is not None:
+        check_ages(ages, index, entry.name)
+        remedy = "A system enters with both components working; times are ages, not time watched."
+        late = np.where(status < 0, (time <= ages) & (ages > 0), time < ages).any(axis=0)
+        reject(late, index, entry.name, "is later than a component's time", remedy)
+        ages = ages if ages.any() else None
+    records = Records(time, status, start, ages, weights)
+    if records.has_intervals:
+        for i, one in enumerate(pair):
+            problem, remedy = "has a failure before time 0", "Use status 1 for a failure at 0."
+            reject((status[i] < 0) & (time[i] == 0), index, one.source.time.name, problem, remedy)
+    if not status.any():
+        raise DataError(
+            "There are no failures in the data, so no rate can be estimated. "
+            "Check that the statuses use 1 for failed and 0 for still working."
+        )
+    return records
+
+
+def check_ages(ages: Array, index: pd.Index, name: Hashable) -> None:
+    """Refuse ages that are negative, infinite, or too extreme for floating point."""
+    if ages.min() >= 0 and 1e-100 < ages.max() < 1e100:
+        return
+    reject(ages < 0, index, name, "is negative", "Times are ages since the start of service.")
+    remedy = "For a component that has not failed, give its last age and status 0."
+    reject(np.isinf(ages), index, name, "is infinite", remedy)
+    extreme = (ages >= 1e100) | ((ages > 0) & (ages <= 1e-100))
+    reject(extreme, index, name, "is outside 1e-100 to 1e100", "Use another time unit.")

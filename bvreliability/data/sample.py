@@ -1,0 +1,176 @@
+"""One row mask over times, statuses, covariates, weights and entry ages."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from bvreliability._util import Array, listing, one_of, quiet
+from bvreliability.data import columns, responses
+from bvreliability.data.covariates import SHARED, ColumnSource, Covariates, Source, are_names
+from bvreliability.data.formulas import FormulaSource, Scope
+from bvreliability.data.records import Records
+from bvreliability.data.rows import Rows
+from bvreliability.errors import DataError, DataWarning, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Everything that a model takes from the user's data."""
+
+    records: Records
+    covariates: tuple[Covariates, ...]
+    rows: Rows
+    labels: tuple[str, str]  # the names of the time columns
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Extras:
+    """The keywords that frames and formulas share."""
+
+    entry: Any
+    freq_weights: Any
+    time_unit: str | None
+    missing: str
+
+
+def from_frame(
+    endog: Any, exog: Any, times: Any, status: Any, censored: Any, upper: Any, extras: Extras
+) -> Sample:
+    """Read a frame or an array whose columns are named by keywords."""
+    blocks = {} if exog is None else dict(exog) if isinstance(exog, Mapping) else {SHARED: exog}
+    others = [*blocks.values(), extras.entry, extras.freq_weights]
+    frame = responses.as_frame(endog, others)
+    rows = _rows(frame)
+    used = [name for other in others if other is not None for name in _names_in(other)]
+    pair = responses.select_columns(frame, times, status, censored, upper, used)
+    sources = [ColumnSource(target, block, rows) for target, block in blocks.items()]
+    return _assemble(rows, pair, sources, extras)
+
+
+def _names_in(argument: Any) -> list[Hashable]:
+    if isinstance(argument, str):
+        return [argument]
+    if isinstance(argument, pd.DataFrame) or are_names(argument):
+        return list(argument)
+    return [getattr(argument, "name", None)]
+
+
+def from_formula(
+    formula: str, data: Any, formulas: Any, subset: Any, env: patsy.EvalEnvironment, extras: Extras
+) -> Sample:
+    """Read a frame through a formula, and further formulas for single parameters."""
+    frame = responses.frame_from_dict(data) if isinstance(data, dict) else data
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(f"data must be a DataFrame; got {type(data).__name__}.")
+    if formulas is not None and (not isinstance(formulas, Mapping) or SHARED in formulas):
+        raise DataError(f"formulas must be like {{'alpha': '~ load'}}; got {formulas!r}.")
+    rows = _rows(frame).subset(subset)
+    if not len(rows):
+        raise DataError("subset selects no rows.")
+    scope = Scope(rows, frame, env)
+    sources = [FormulaSource(SHARED, formula, scope, whole=True)]
+    sources += [FormulaSource(target, text, scope) for target, text in (formulas or {}).items()]
+    return _assemble(rows, scope.responses(formula), sources, extras)
+
+
+def _rows(frame: pd.DataFrame) -> Rows:
+    if not len(frame.index):
+        raise DataError("The data is empty: it has no rows.")
+    return Rows(frame.index, None, frame)
+
+
+@quiet
+def _assemble(
+    rows: Rows, pair: Sequence[responses.Columns], sources: Sequence[Source], extras: Extras
+) -> Sample:
+    one_of("missing", extras.missing, ("raise", "drop"))
+    if extras.time_unit is not None:
+        columns.unit_length(extras.time_unit)
+    index = rows.index
+    read = responses.read_responses(pair, extras.time_unit)
+    gaps = [item for part in (*read, *sources) for item in part.missing().items()]
+    entry = weights = None
+    if extras.entry is not None:
+        entry = rows.vector(extras.entry, "entry")
+        entry = pd.Series(columns.to_times(entry, extras.time_unit), name=entry.name)
+        gaps.append((entry.name, entry.isna().to_numpy()))
+    mask = _Mask(index, extras.missing)
+    if extras.freq_weights is not None:
+        column = rows.vector(extras.freq_weights, "freq_weights")
+        weights = columns.to_numbers(column)
+        bad = (weights < 0) | np.isinf(weights) | (weights % 1 > 0)
+        remedy = "freq_weights are counts of identical systems: 0, 1, 2, ..."
+        columns.reject(bad, index, column.name, "is not a count", remedy)
+        gaps.append((column.name, np.isnan(weights)))
+        mask.drop(weights == 0)
+    mask.drop_missing(gaps)
+
+    while True:
+        kept = None if weights is None else weights[mask.keep].copy()
+        blocks = [source.build(mask.keep, kept) for source in sources]
+        # A transform can make gaps of its own, such as the log of a negative number.
+        if not mask.drop_missing([gap for block in blocks for gap in _gaps(block, mask)]):
+            break
+    notes = mask.report()
+    if isinstance(mask.keep, np.ndarray):
+        rows = rows.keep(mask.keep)
+    records = responses.make_records(read, mask.keep, rows.index, entry, kept)
+    labels = str(pair[0].time.name), str(pair[1].time.name)
+    return Sample(records, tuple(block for block in blocks if block.columns), rows, labels, notes)
+
+
+def _gaps(block: Covariates, mask: "_Mask") -> list[tuple[Hashable, Array]]:
+    if np.isfinite(block.matrix).all():
+        return []
+    found: list[tuple[Hashable, Array]] = []
+    for name, column in zip(block.columns, block.matrix.T, strict=True):
+        remedy = "Covariates must be finite."
+        columns.reject(np.isinf(column), mask.index[mask.keep], name, "is infinite", remedy)
+        gap = np.zeros(len(mask.index), dtype=bool)
+        gap[mask.keep] = np.isnan(column)
+        found.append((name, gap))
+    return found
+
+
+class _Mask:
+    """The rows still kept. A slice stands for all of them, which avoids copies."""
+
+    def __init__(self, index: pd.Index, missing: str) -> None:
+        self.index, self._missing = index, missing
+        self.keep: Array | slice = slice(None)
+        self._dropped, self._names = 0, list[Hashable]()
+
+    def drop(self, rows: Array) -> None:
+        if rows.any():
+            self.keep = ~rows if isinstance(self.keep, slice) else self.keep & ~rows
+            if not self.keep.any():
+                causes = f"is missing {listing(self._names)}" if self._names else "has weight 0"
+                raise DataError(f"No rows are left: every row {causes}.")
+
+    def drop_missing(self, gaps: Sequence[tuple[Hashable, Array]]) -> bool:
+        before = self._dropped
+        for name, gap in gaps:
+            rows = gap if isinstance(self.keep, slice) else gap & self.keep
+            if rows.any():
+                if self._missing == "raise":
+                    remedy = 'Fill the gaps, or leave those rows out with missing="drop".'
+                    columns.reject(rows, self.index, name, "is missing", remedy)
+                self._dropped += int(rows.sum())
+                self._names.append(name)
+                self.drop(rows)
+        return self._dropped > before
+
+    def report(self) -> tuple[str, ...]:
+        if not self._dropped:
+            return ()
+        note = (
+            f"Dropped {self._dropped} of {len(self.index)} rows with missing values in "
+            f"{listing(dict.fromkeys(self._names))}."
+        )
+        warn(note, DataWarning)
+        return (note,)

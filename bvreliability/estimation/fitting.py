@@ -1,0 +1,159 @@
+"""Choosing and running a method. Every method ends in Newton's check of the optimum."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from statsmodels.base.model import GenericLikelihoodModel, LikelihoodModel
+
+from bvreliability._util import Array, one_of, quiet
+from bvreliability.errors import DataError
+from bvreliability.estimation import location
+from bvreliability.estimation.counts import STATE_OF_RATE
+from bvreliability.estimation.em import CompleteLikelihood, run_em
+from bvreliability.estimation.newton import LIMIT, MAXITER, Fit, Search, in_logs
+from bvreliability.estimation.problem import Problem
+from bvreliability.estimation.space import Space
+
+OPTIMISERS = ("nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize")
+METHODS = ("closed_form", "moments", "em", "newton", *OPTIMISERS)
+
+
+@quiet
+def maximise(
+    problem: Problem,
+    space: Space,
+    method: str | None = None,
+    start: Array | None = None,
+    maxiter: int | None = None,
+) -> Fit:
+    """Find the maximum likelihood point in `space`."""
+    if method is not None:
+        one_of("method", method, METHODS)
+    j = problem.layout.mu
+    if j is None:
+        return _maximise_at(problem, space, method, start, maxiter)
+
+    def fit_at(mu: float, warm: Array | None) -> Fit:
+        point = start if warm is None else warm
+        if point is not None:
+            point = np.where(np.arange(len(point)) == j, mu, point)
+        fit = _maximise_at(problem.at(mu), space, method, point, maxiter)
+        fit.point[j] = mu  # exactly: a rounding error could put it after the first failure
+        return fit
+
+    if not space.basis[j].any():
+        if space.origin[j] > problem.latest_location:
+            raise DataError(
+                f"mu cannot be later than the first failure, at {problem.latest_location:g}."
+            )
+        return fit_at(space.origin[j], None)
+    return location.with_error(problem, location.search(problem, fit_at))
+
+
+def _obstacle(problem: Problem, space: Space, method: str) -> str | None:
+    if method in ("closed_form", "moments", "em") and len(space.rows):
+        return "the fit is constrained"
+    if method == "moments":
+        if problem.layout.family.direct is None or problem.layout.mu is not None:
+            return "this family has no moment estimator"
+        if not problem.is_complete:
+            return "it needs complete data"
+    if method in ("closed_form", "moments"):
+        return problem.obstacle_to_closed_form
+    return problem.obstacle_to_em if method == "em" else None
+
+
+def _maximise_at(
+    problem: Problem, space: Space, method: str | None, start: Array | None, maxiter: int | None
+) -> Fit:
+    if method is None:
+        method = next(
+            m for m in ("closed_form", "em", "newton") if not _obstacle(problem, space, m)
+        )
+    elif reason := _obstacle(problem, space, method):
+        raise ValueError(
+            f"method={method!r} does not apply: {reason}. Leave method out to use the best one."
+        )
+    search = Search(problem.likelihood, problem.layout, space, problem.reach)
+    path: list[float] = []
+    budget = MAXITER if maxiter is None else maxiter
+    if method in ("closed_form", "moments"):
+        # Park's moment equations have the same solution as the likelihood equations.
+        starts, budget = [_closed_form(problem)], MAXITER
+    elif method == "newton":
+        starts = _starts(problem) if start is None else [start]
+    else:
+        first = problem.start() if start is None else start
+        if isinstance(problem.likelihood, CompleteLikelihood) and method == "em":
+            values, path, settled = run_em(problem.likelihood, np.exp(first), budget)
+            starts = [np.log(values)]
+        else:
+            first, settled = _optimiser(problem, space, method, first, maxiter)
+            starts = [first]
+        budget = MAXITER if settled else 0
+    fits = [fit for point in starts if (fit := search.run(point, budget))]
+    if not fits and (fit := search.run(problem.start(), budget)):
+        fits, path = [fit], []
+    if not fits:
+        raise DataError(
+            "The data are impossible under this model and its constraints: the likelihood is 0. "
+            "A parameter fixed at 0 may forbid a failure or a tie that was observed."
+        )
+    best = max(fits, key=lambda fit: (fit.stationary, round(fit.llf - fits[0].llf, 6)))
+    return replace(best, method=method, path=path[:-1] + best.path)
+
+
+def _starts(problem: Problem) -> list[Array]:
+    """Start from several points where failures of unknown order can give several maxima."""
+    events = problem.counts.events
+    if problem.layout.family.direct is not None and events[2] > 0.25 * events[:2].min():
+        return [
+            problem.start(share)
+            for share in (0.5, 0.0, 1.0)[: 1 if problem.layout.family.distribution.has_shock else 3]
+        ]
+    return [problem.start()]
+
+
+def _closed_form(problem: Problem) -> Array:
+    point, layout, counts = np.full(problem.layout.size, problem.mu), problem.layout, problem.counts
+    events, exposure = counts.events, counts.exposure[STATE_OF_RATE] / layout.unit
+    unexposed = np.where(events > 0, LIMIT + 1 + np.log(events), 0.0)
+    rates = np.where(exposure > 0, np.log(events / exposure), unexposed)
+    point[: len(layout.family.names)] = rates[layout.family.direct]
+    return point
+
+
+def _optimiser(
+    problem: Problem, space: Space, method: str, start: Array, maxiter: int | None
+) -> tuple[Array, bool]:
+    """Run one of statsmodels' optimisers; return its point and whether it claims success."""
+    layout = problem.layout
+    origin = space.project(np.where(np.isfinite(start), start, problem.start()))
+    basis = space.holding([] if layout.mu is None else [layout.mu], origin).basis
+    n = problem.records.nobs
+
+    def parts(y: Array) -> tuple[float, Array, Array]:
+        values = np.where(space.zero, 0.0, layout.natural(origin + basis @ y))
+        llf, grad, hess = problem.likelihood.derivatives(values)
+        grad, hess = in_logs(layout, values, grad, hess)
+        if not np.isfinite(llf + hess.sum()):
+            return -1e100, np.zeros(len(y)), -np.eye(len(y))
+        return llf / n, basis.T @ grad / n, basis.T @ hess @ basis / n
+
+    if not basis.shape[1]:
+        return origin, True
+    wrapper = GenericLikelihoodModel(
+        np.zeros(1), None, lambda y: parts(y)[0], lambda y: parts(y)[1], lambda y: parts(y)[2]
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Newton's check gives the verdict
+        found = LikelihoodModel.fit(
+            wrapper,
+            start_params=np.full(basis.shape[1], 0.1),  # the simplex is sized by the start
+            method=method,
+            maxiter=5000 if maxiter is None else maxiter,
+            disp=False,
+            skip_hessian=True,
+        )
+    return origin + basis @ found.params, bool(found.mle_retvals["converged"]) or maxiter is None

@@ -1,0 +1,114 @@
+"""The location mu: its search and its derivatives.
+
+The likelihood ends at the earliest failure and has a kink at every interval's lower end, so mu is
+kept out of Newton's method and differentiated from one side.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from bvreliability._util import Array
+from bvreliability.estimation.newton import Fit, in_logs
+from bvreliability.estimation.problem import Problem
+
+# With this many failures in the earliest interval, mu behaves like any other parameter.
+_REGULAR_COUNT = 5
+
+
+def is_attainable(problem: Problem) -> bool:
+    """Tell whether mu can equal its upper bound, which an interval ending there forbids."""
+    seen = problem.at(problem.latest_location).seen
+    return not (seen.has_intervals and ((seen.status < 0) & (seen.time == 0)).any())
+
+
+def slopes_in_mu(
+    problem: Problem, mu: float, function: Callable[[Problem], Any]
+) -> tuple[Any, Any]:
+    """Return the first two derivatives of `function` in mu, from the left unless mu is 0."""
+    room = problem.latest_location - mu
+    scale = float(np.mean(np.maximum(problem.records.time - mu, 0))) or 1.0
+    step = 1e-4 * (min(room, scale) if room > 0 and not is_attainable(problem) else scale)
+    if mu < 3 * step < room:
+        step = -step
+    step = mu - (mu - step)
+    f0, f1, f2, f3 = (function(problem.at(mu - i * step)) for i in range(4))
+    return (3 * f0 - 4 * f1 + f2) / (2 * step), (2 * f0 - 5 * f1 + 4 * f2 - f3) / step**2
+
+
+def derivatives(problem: Problem, values: Array) -> tuple[float, Array, Array]:
+    """Return the log-likelihood and its derivatives in all natural values, mu included."""
+    llf, grad, hess = problem.located(values).likelihood.derivatives(values)
+    if (j := problem.layout.mu) is not None:
+
+        def parts(moved: Problem) -> Array:
+            return np.hstack(moved.likelihood.derivatives(values)[:2])
+
+        first, second = slopes_in_mu(problem, values[j], parts)
+        hess[j] = hess[:, j] = first[1:]
+        grad[j], hess[j, j] = first[0], second[0]
+    return llf, grad, hess
+
+
+def scores(problem: Problem, values: Array) -> Array:
+    """Return each row's gradient in all natural values, mu included."""
+    found = problem.located(values).general.scores(values)
+    if (j := problem.layout.mu) is not None:
+        found[:, j] = slopes_in_mu(problem, values[j], lambda moved: moved.general.rows(values))[0]
+    return found
+
+
+def search(problem: Problem, fit_at: Callable[[float, Array | None], Fit]) -> Fit:
+    """Maximise the profile likelihood over mu. `fit_at(mu, start)` fits the other parameters."""
+    bound = problem.latest_location
+    fits: list[Fit] = []
+    if is_attainable(problem):
+        edge = fit_at(bound, None)
+        if bound == 0 or not problem.at(bound).seen.has_intervals:
+            return edge
+        fits.append(edge)
+
+    def loss(mu: float) -> float:
+        best = max(fits, key=lambda fit: fit.llf, default=None)
+        fits.append(fit_at(max(mu, 0.0), best.point if best and best.converged else None))
+        return -fits[-1].llf
+
+    # The profile is close to concave, so a fall to the left of the edge settles the matter.
+    if fits and -loss(bound - 1e-6 * problem.layout.unit) < fits[0].llf:
+        return fits[0]
+    gaps = np.linspace(np.log(min(bound, problem.layout.unit)) - 14, np.log(bound), 15)
+    best = int(np.argmin([loss(bound - np.exp(gap)) for gap in gaps]))
+    bracket = gaps[max(best - 1, 0)], gaps[min(best + 1, len(gaps) - 1)]
+    found = minimize_scalar(
+        lambda gap: loss(bound - np.exp(gap)),
+        bounds=bracket,
+        method="bounded",
+        options={"xatol": 1e-8},
+    )
+    smooth = max(fits, key=lambda fit: fit.llf)
+    kinks = np.append(problem.seen.lower.ravel(), 0.0)
+    kinks = kinks[kinks < bound]
+    loss(float(kinks[np.argmin(np.abs(kinks - (bound - np.exp(found.x))))]))
+    return fits[-1] if fits[-1].llf >= smooth.llf - 1e-10 else smooth
+
+
+def with_error(problem: Problem, fit: Fit) -> Fit:
+    """Add the uncertainty of mu to a fit that was found by `search`."""
+    layout, j = problem.layout, problem.layout.mu
+    values = layout.natural(fit.point)
+    seen = problem.located(values).seen
+    _, grad, hess = derivatives(problem, values)
+    grad, hess = in_logs(layout, values, grad, hess)
+    # Move mu with the other parameters following; the curvature along that line is its information.
+    line = fit.root @ (fit.root.T @ hess[:, j])
+    line[j] = 1.0
+    information = -line @ hess @ line
+    earliest = (seen.status < 0) & (seen.time == seen.upper.min())
+    smooth = information > 0 and grad[j] ** 2 < 1e-4 * information
+    if smooth and seen.count(earliest) >= _REGULAR_COUNT and not (seen.status == 1).any():
+        return replace(fit, root=np.column_stack([fit.root, line / np.sqrt(information)]))
+    bend = max(information, 0.0) if seen.has_intervals else 0.0
+    return replace(fit, location_error=float(1 / np.sqrt(grad[j] ** 2 + bend)))

@@ -1,0 +1,178 @@
+"""The set of points that a fit may use, under linear constraints."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from bvreliability._util import Array
+from bvreliability.estimation.family import Hypothesis
+from bvreliability.estimation.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The points `origin + basis @ y`, with the parameters in `zero` held at 0."""
+
+    origin: Array
+    basis: Array
+    rows: Array  # the constraints so far
+    zero: Array
+    own: int  # how many leading entries are the family's parameters, which may reach 0
+
+    @classmethod
+    def free(cls, layout: Layout) -> "Space":
+        """Return the space without constraints."""
+        p = layout.size
+        return cls(
+            np.zeros(p), np.eye(p), np.zeros((0, p)), np.zeros(p, bool), len(layout.family.names)
+        )
+
+    @property
+    def dimension(self) -> int:
+        """The number of free parameters."""
+        return self.basis.shape[1]
+
+    def moves(self, rows: Array) -> Array:
+        """Tell which linear functions of a point are not constant here."""
+        return (np.abs(rows @ self.basis) > 1e-11 * (np.abs(rows) @ np.abs(self.basis))).any(
+            axis=-1
+        )
+
+    def where(self, row: Array, value: float) -> "Space":
+        """Add the constraint `row @ point == value`."""
+        slopes, gap = row @ self.basis, value - row @ self.origin
+        slopes[np.abs(slopes) <= 1e-11 * (np.abs(row) @ np.abs(self.basis))] = 0
+        if not slopes.any():
+            if abs(gap) > 1e-8 * (abs(value) + np.abs(row) @ np.abs(self.origin)) + 1e-12:
+                raise ValueError("The constraints contradict each other.")
+            return self
+        pivot = int(np.argmax(np.abs(slopes)))
+        column = self.basis[:, pivot]
+        basis = self.basis - np.outer(column, slopes / slopes[pivot])
+        basis[np.abs(basis) <= 1e-14 * np.abs(self.basis)] = 0
+        return replace(
+            self,
+            origin=self.origin + column * (gap / slopes[pivot]),
+            basis=np.delete(basis, pivot, axis=1),
+            rows=np.vstack([self.rows, row]),
+        )
+
+    def holding(self, positions: Iterable[int], point: Array) -> "Space":
+        """Hold some coordinates at their values in `point`, unless they are fixed already."""
+        space = self
+        for j in positions:
+            row = np.eye(len(point))[j]
+            if space.moves(row):
+                space = space.where(row, point[j])
+        return space
+
+    @cached_property
+    def groups(self) -> list[Array]:
+        """The sets of tied parameters that are free to go to 0 together."""
+        if not len(self.rows):
+            return list(np.arange(self.own)[:, None])
+        own = self.rows[:, : self.own]
+        count, labels = connected_components(np.abs(own).T @ np.abs(own) > 0, directed=False)
+        groups = [np.flatnonzero(labels == label) for label in range(count)]
+        return [group for group in groups if np.abs(own[:, group].sum(axis=1)).max() < 1e-9]
+
+    def vanishing(self, position: int, layout: Layout) -> "Space":
+        """Fix a parameter at 0, with all that are tied to it and their own coefficients."""
+        if self.zero[position]:
+            return self
+        group = next((group for group in self.groups if position in group), None)
+        if group is None:
+            raise ValueError(f"The constraints contradict each other on {layout.names[position]}.")
+        zero, held = self.zero.copy(), [position]
+        zero[group] = True
+        for block, span in zip(layout.blocks, layout.spans, strict=True):
+            if zero[list(block.targets)].all():
+                held += range(span.start, span.stop)
+        return replace(self.holding(held, np.zeros(layout.size)), zero=zero)
+
+    def project(self, point: Array) -> Array:
+        """Return the nearest point of the space."""
+        if not len(self.rows):
+            return point.copy()
+        return (
+            self.origin
+            + self.basis @ np.linalg.lstsq(self.basis, point - self.origin, rcond=None)[0]
+        )
+
+    def fixing(self, layout: Layout, position: int, linear_value: float) -> "Space":
+        """Fix one entry of `params`, given in logs where the layout logs it."""
+        if linear_value == -np.inf:
+            return self.vanishing(position, layout)
+        matrix, offset = layout.affine
+        return self.where(matrix[position], linear_value - offset[position])
+
+    def constrained(self, layout: Layout, coefs: Array, constants: Array) -> "Space":
+        """Add the constraints `coefs @ params == constants`."""
+        space, zeros = self, []
+        matrix, offset = layout.affine
+        # Coefficients go first, so that the large terms they put into tied rates cancel exactly.
+        for i in np.argsort(coefs[:, : len(layout.base)].any(axis=1), kind="stable"):
+            used, constant = np.flatnonzero(coefs[i]), constants[i]
+            factors, is_base = coefs[i, used], used < len(layout.base)
+            names = " and ".join(layout.names[j] for j in used)
+            if not is_base.any():
+                space = space.where(coefs[i] @ matrix, constant)
+            elif len(used) == 1:
+                j, value = int(used[0]), constant / factors[0]
+                must_be_positive = layout.names[j] in layout.family.distribution._never_zero
+                if value < 0 or (value == 0 and must_be_positive) or not np.isfinite(value):
+                    raise ValueError(f"{names} cannot be fixed at {value:g}.")
+                if value == 0 and j < self.own:
+                    zeros.append(j)
+                else:
+                    space = space.fixing(layout, j, np.log(value) if layout.logged[j] else value)
+            elif (
+                len(used) == 2 and (used < self.own).all() and constant == 0 and factors.prod() < 0
+            ):
+                left, right = used
+                ratio = np.log(-factors[1] / factors[0])
+                space = space.where(
+                    matrix[left] - matrix[right], ratio - offset[left] + offset[right]
+                )
+            else:
+                raise ValueError(
+                    f"The constraint on {names} is not supported. Fix a parameter ('shape = 1'), "
+                    "tie two ('alpha = beta', 'alpha = 2 * beta'), or relate coefficients linearly."
+                )
+        for j in zeros:
+            space = space.vanishing(j, layout)
+        return space
+
+    def under(self, hypothesis: Hypothesis, layout: Layout, design: Sequence[Array]) -> "Space":
+        """Add a hypothesis, which must hold at every value of the covariates."""
+        space = self
+        for names in hypothesis.equal:
+            left, right = (layout.names.index(name) for name in names)
+            for row in equality_rows(left, right, layout, design):
+                space = space.where(row, 0.0)
+            if self.zero[left] != self.zero[right]:
+                raise ValueError(
+                    f"One of {' and '.join(names)} is fixed at 0 and the other is not."
+                )
+        for name in hypothesis.zero:
+            space = space.vanishing(layout.names.index(name), layout)
+        return space
+
+
+def equality_rows(left: int, right: int, layout: Layout, design: Sequence[Array]) -> Array:
+    """Return independent rows R such that R @ point == 0 makes two parameters equal on all rows."""
+    unit = np.eye(layout.size)
+    columns, positions = [], []
+    for block, span, matrix in zip(layout.blocks, layout.spans, design, strict=True):
+        if sign := (left in block.targets) - (right in block.targets):
+            columns.append(sign * matrix)
+            positions += range(span.start, span.stop)
+    rows = [unit[left] - unit[right]]
+    if columns:
+        stacked = np.vstack(columns)
+        values, vectors = np.linalg.eigh(stacked @ stacked.T / stacked.shape[1])
+        rows += list(vectors[:, values > 1e-10].T @ unit[positions])
+    return np.array(rows)

@@ -1,0 +1,224 @@
+"""The posterior of Freund's four rates under independent gamma priors.
+
+With every first failure seen, it is a product of gammas. Otherwise a Gibbs sampler completes the
+hidden failures, and the posterior is the mixture of the gammas that the completions give.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import gammainc, gammaincinv
+
+from bvreliability._util import Array, quiet
+from bvreliability.data.records import Records
+from bvreliability.distributions.clocks import PowerClock
+from bvreliability.distributions.law import WORKS, Life
+from bvreliability.distributions.paths import FIRST1, FIRST2, Rates, find_paths, path_terms
+from bvreliability.errors import DataError
+from bvreliability.estimation.counts import Tally, tally, tally_rows
+from bvreliability.estimation.problem import Problem
+from bvreliability.inference.prediction import Quantity
+
+_BURN_IN = 150
+_CELLS = 20_000  # hidden rows times chains, completed at once
+
+
+def gamma_update(counts: Tally, prior: Array) -> tuple[Array, Array]:
+    """Return the posterior shapes and rates, (..., 4), from a tally and a (2, 4) prior."""
+    events, exposure = counts.events[[0, 1, 3, 4]], counts.exposure[[0, 0, 1, 2]]
+    return prior[0] + events.T, prior[1] + exposure.T
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """An equal mixture of products of gammas, for rates per internal unit of time."""
+
+    shapes: Array  # (components, 4)
+    rates: Array
+    least_shapes: Array  # the density near 0 goes as rate ** (this - 1)
+    tail_orders: Array  # moments below this order exist
+    size: int  # the number of draws behind predictions
+    r_hat: float = 1.0
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether no simulation was needed."""
+        return len(self.shapes) == 1
+
+    def mean(self) -> Array:
+        """Return the posterior means."""
+        return np.where(self.tail_orders > 1, (self.shapes / self.rates).mean(axis=0), np.inf)
+
+    def cov(self) -> Array:
+        """Return the posterior covariance."""
+        means = self.shapes / self.rates
+        cov = np.cov(means.T, ddof=0) + np.diag((means / self.rates).mean(axis=0))
+        wild = self.tail_orders <= 2
+        cov[wild] = cov[:, wild] = np.nan
+        cov[wild, wild] = np.inf
+        return cov
+
+    def quantile(self, q: float) -> Array:
+        """Return a quantile of each rate."""
+        if self.is_exact:
+            return gammaincinv(self.shapes[0], q) / self.rates[0]
+        return np.array(
+            [_mixture_quantile(s, r, q) for s, r in zip(self.shapes.T, self.rates.T, strict=True)]
+        )
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Draw rates, shape (size, 4)."""
+        chosen = rng.integers(len(self.shapes), size=size)
+        return rng.gamma(self.shapes[chosen]) / self.rates[chosen]
+
+    @cached_property
+    @quiet
+    def points(self) -> Array:
+        """Evenly spread draws, in logs. Halton's points keep them the same in every run."""
+        from scipy.stats import qmc
+
+        uniform = qmc.Halton(4, scramble=False).random(self.size + 1)[1:]
+        uniform = (uniform.argsort(axis=0).argsort(axis=0) + 0.5) / self.size
+        chosen = np.arange(self.size) * len(self.shapes) // self.size
+        return np.log(gammaincinv(self.shapes[chosen], uniform) / self.rates[chosen])
+
+    def life_order(self, life: Life) -> float:
+        """Return the order below which a mean life or a quantile has posterior moments."""
+        after = {"only1": self.least_shapes[2], "only2": self.least_shapes[3]}
+        if life.state != "both":
+            return float(after[life.state])
+        reached = [shape for state, shape in after.items() if state in WORKS[life.system]]
+        return float(min([self.shapes[:, :2].sum(axis=1).min(), *reached]))
+
+    @quiet
+    def expectation(self, quantity: Quantity, draws: Array) -> Array:
+        """Return the posterior mean of a quantity, given its values at `points`."""
+        if quantity.which in ("mttf", "quantile") and self.life_order(quantity.life) <= 1:
+            return np.where(draws.max(axis=0) > 0, np.inf, 0.0)
+        if quantity.which != "mttf":
+            return draws.mean(axis=0)
+        # The MTTF is linear in 1/L, alpha/L, 1/alpha' and 1/beta', whose means are known.
+        harmonic = np.maximum(self.shapes - 1, 0) / self.rates
+        if np.array_equal(self.rates[:, 0], self.rates[:, 1]):
+            first = self.shapes[:, :2]
+            harmonic[:, :2] = first * (1 - 1 / first.sum(axis=1, keepdims=True)) / self.rates[:, :2]
+            return quantity.values(np.log(harmonic)).mean(axis=0)
+        chosen = np.arange(self.size) * len(self.shapes) // self.size
+        return quantity.values(np.hstack([self.points[:, :2], np.log(harmonic[chosen, 2:])])).mean(
+            axis=0
+        )
+
+
+def _mixture_quantile(shapes: Array, rates: Array, q: float) -> float:
+    ends = gammaincinv([shapes.min(), shapes.max()], q) / [rates.max(), rates.min()]
+    low, high = np.log(np.maximum(ends, 1e-300)) + [-0.01, 0.01]
+    return float(
+        np.exp(brentq(lambda x: gammainc(shapes, rates * np.exp(x)).mean() - q, low, high))
+    )
+
+
+def _powers(problem: Problem) -> Array:
+    """Return the likelihood's power of each rate near 0, and near infinity (or far below -1)."""
+    start = np.exp(problem.start())
+
+    def slope(j: int, far: float) -> float:
+        near, further = (
+            problem.likelihood.value(np.where(np.arange(4) == j, start * far * k, start))
+            for k in (1, 2)
+        )
+        return float(np.round(np.nan_to_num((further - near) / np.log(2), nan=-1e9, neginf=-1e9)))
+
+    return np.array([[slope(j, far) for j in range(4)] for far in (1e-40, 1e12)])
+
+
+@quiet
+def posterior(problem: Problem, prior: Array, draws: int, rng: Any) -> Posterior:
+    """Return the posterior for prior shapes and rates, shape (2, 4), in the user's time unit."""
+    prior = prior / [[1.0], [problem.layout.unit]]
+    seen, unit = problem.seen, problem.layout.unit
+    masks, _, unwatched = tally_rows(seen.time, seen.status)
+    hidden = unwatched | masks[2] | (seen.status < 0).any(axis=0)
+    known = tally(seen.take(np.flatnonzero(~hidden)))
+    shapes, rates = gamma_update(known._replace(exposure=known.exposure / unit), prior)
+    least, tails = shapes, np.where(rates > 0, np.inf, -shapes)
+    if hidden.any():
+        at_zero, at_infinity = _powers(problem)
+        least, tails = prior[0] + at_zero, np.where(rates > 0, np.inf, -(prior[0] + at_infinity))
+    for name, low, high in zip(problem.layout.names, least, tails, strict=True):
+        if low <= 0 or high <= 0:
+            cause = "too few events for this c" if low <= 0 else "no certain exposure"
+            raise DataError(
+                f"The posterior is improper: {name} has {cause}. "
+                f"{'Lower c, or give' if low <= 0 else 'Give'} a proper prior: prior=(shape, rate)."
+            )
+    if not hidden.any():
+        return Posterior(shapes[None], rates[None], least, tails, draws)
+    rows = np.flatnonzero(hidden)
+    if seen.weights is not None:
+        rows = np.repeat(rows, seen.weights[rows].astype(int))
+    chains = int(np.clip(min(_CELLS // len(rows), draws // 40), 4, 500))
+    sampler = _Gibbs(replace(seen.take(np.tile(rows, chains)), weights=None), chains, unit)
+    generator = np.random.default_rng(rng)
+    current = np.exp(problem.start() + generator.normal(0, 0.5, (chains, 4)))
+    kept = []
+    for _ in range(_BURN_IN + max(-(-draws // chains), 10)):
+        update = gamma_update(sampler.complete(current, generator), np.array([shapes, rates]))
+        current = np.maximum(generator.gamma(update[0]) / update[1], 1e-200)
+        kept.append((*update, np.log(current)))
+    all_shapes, all_rates, logs = (np.array(part[_BURN_IN:]) for part in zip(*kept, strict=True))
+    halves = np.concatenate(np.split(logs[: len(logs) // 2 * 2], 2), axis=1)
+    r_hat = np.sqrt(halves.var(axis=(0, 1)) / halves.var(axis=0, ddof=1).mean(axis=0)).max()
+    return Posterior(
+        all_shapes.reshape(-1, 4), all_rates.reshape(-1, 4), least, tails, draws, float(r_hat)
+    )
+
+
+def _truncated(rate: Array, width: Array, rng: np.random.Generator) -> Array:
+    """Draw from the density proportional to exp(-rate x) on (0, width), for any sign of rate."""
+    size = np.maximum(np.abs(rate) * width, 1e-200)
+    share = -np.log1p(rng.random(len(size)) * np.expm1(-size)) / size
+    return width * np.where(rate < 0, 1 - share, share)
+
+
+class _Gibbs:
+    """Completes the hidden rows of several chains at once: a path, then times along it."""
+
+    def __init__(self, records: Records, chains: int, unit: float) -> None:
+        self._paths = find_paths(records.lower / unit, records.upper / unit, shock=False)
+        self._entry = 0.0 if records.entry is None else records.entry / unit
+        self._chains, self._rows = chains, len(records)
+
+    def complete(self, current: Array, rng: np.random.Generator) -> Tally:
+        paths = self._paths
+        a, b, after1, after2 = np.repeat(current, self._rows // self._chains, axis=0).T
+        factor, exponent = path_terms(
+            paths, Rates(a, b, 0.0, after1, after2), PowerClock(1.0), None
+        )
+        # The largest of the log weights plus Gumbel noise is a draw in proportion to the weights.
+        keys = np.log(factor) + exponent + rng.gumbel(size=len(paths.row))
+        chosen = np.flatnonzero(keys == np.maximum.reduceat(keys, paths.row_starts)[paths.row])
+        chosen = chosen[np.unique(paths.row[chosen], return_index=True)[1]]
+        one, two = paths.kind[chosen] == FIRST1, paths.kind[chosen] == FIRST2
+        _, opens, closes, reopens, ends = paths.edges[:, chosen]
+        total, survivor = a + b, np.where(one, after2, after1)
+        first = opens + _truncated(total - survivor, closes - opens, rng)
+        alone = reopens + _truncated(survivor, ends - reopens, rng) - first
+        pending = np.flatnonzero(np.isin(chosen, paths.double))
+        while len(pending):  # both fail in one window; at least half of the proposals fit
+            width = (closes - opens)[pending]
+            wait, rest = (
+                _truncated(total[pending], width, rng),
+                _truncated(survivor[pending], width, rng),
+            )
+            first[pending], alone[pending] = opens[pending] + wait, rest
+            pending = pending[wait + rest > width]
+        second = paths.second[chosen]
+        events = np.array([one, two, 0 * one, two & second, one & second])
+        exposure = np.array([first - self._entry, alone * two, alone * one])
+        sums = (
+            part.reshape(len(part), self._chains, -1).sum(axis=2) for part in (events, exposure)
+        )
+        return Tally(next(sums), next(sums), np.array(0))

@@ -1,0 +1,73 @@
+"""Covariances other than the inverse of the observed information, as square roots."""
+
+import numpy as np
+
+from bvreliability._util import Array, quiet
+from bvreliability.data.plans import Plan
+from bvreliability.errors import DataError
+from bvreliability.estimation import location
+from bvreliability.estimation.newton import Fit
+from bvreliability.estimation.problem import Problem
+from bvreliability.inference.information import information
+
+
+@quiet
+def point_scores(problem: Problem, point: Array) -> Array:
+    """Return each row's score in the coordinates of a point, without its weight."""
+    values = problem.layout.natural(point)
+    factor = np.where(problem.layout.logged, values, 1.0)
+    return np.where(factor != 0, location.scores(problem, values) * factor, 0.0)
+
+
+def sandwich_root(
+    problem: Problem, fit: Fit, groups: Array | None = None, correct: bool = True
+) -> Array:
+    """Return the root of the robust covariance, by systems or by `groups` numbered from 0."""
+    scores = point_scores(problem, fit.point) @ fit.root
+    records = problem.records
+    weights = np.ones(len(records)) if records.weights is None else records.weights
+    if groups is None:
+        scores = scores * np.sqrt(weights)[:, None]
+    else:
+        totals = np.zeros((groups.max() + 1, scores.shape[1]))
+        np.add.at(totals, groups, scores * weights[:, None])
+        count, n, k = len(totals), records.nobs, scores.shape[1]
+        # The small-sample correction that statsmodels applies.
+        scores = totals * np.sqrt(count / (count - 1) * (n - 1) / max(n - k, 1) if correct else 1.0)
+    return fit.root @ np.linalg.qr(scores, mode="r").T
+
+
+def expected_root(problem: Problem, fit: Fit, plan: Plan) -> Array:
+    """Return the root of the inverse expected information under a test plan."""
+    records, layout = problem.records, problem.layout
+    inspected = records.has_intervals and not records.unknown[records.status < 0].all()
+    if inspected or records.entry is not None or problem.resolution or problem.fractions:
+        raise DataError(
+            'cov_type="expected" needs data that a test plan describes: no upper=, entry=, '
+            "resolution= or unknown_time=p. Use the default, the observed information."
+        )
+    check_plan(problem, plan)
+    stacked = np.vstack([np.zeros((1, len(records))), *problem.design])
+    _, firsts, labels = np.unique(stacked, axis=1, return_index=True, return_inverse=True)
+    counts = np.bincount(labels.ravel(), records.weights)
+    total = sum(
+        count * information(layout, fit.point, [x[:, [row]] for x in problem.design], plan)
+        for row, count in zip(firsts, counts, strict=True)
+    )
+    sizes, vectors = np.linalg.eigh(fit.root.T @ total @ fit.root)
+    return fit.root @ vectors / np.sqrt(sizes)
+
+
+def check_plan(problem: Problem, plan: Plan) -> None:
+    """Refuse a plan that could not have given the data."""
+    time, status = problem.records.time, problem.records.status
+    stops = plan._stops(time, np.random.default_rng(0))
+    at_stop = np.isclose(time, stops, rtol=1e-6, atol=0)
+    if not np.where(status == 1, (time <= stops) | at_stop, at_stop).all() or (
+        problem.records.has_intervals and not plan.hide_times
+    ):
+        raise DataError(
+            "The data did not come from the stated test plan. Give the times at which the test "
+            'stopped, as in cov_kwds={"censoring": TypeI(t1, t2)}, with hide_times=True if '
+            "failure times are unknown."
+        )

@@ -1,0 +1,195 @@
+"""A finished fit, read as estimates: values, uncertainty and what is doubtful about them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtri
+
+from bvreliability._util import Array, quiet
+from bvreliability.errors import DataError, EstimationWarning, NoMaximumWarning
+from bvreliability.estimation.layout import Layout
+from bvreliability.estimation.newton import Fit
+from bvreliability.estimation.problem import Problem
+from bvreliability.estimation.space import Space
+from bvreliability.inference.profile import Profile
+
+NO_DATA = "This needs the data, which was dropped by remove_data. Fit the model again."
+
+
+@dataclass(eq=False)
+class Estimate:
+    """A fit with its covariance, `root @ root.T`, in the coordinates of a point."""
+
+    layout: Layout
+    space: Space
+    fit: Fit
+    root: Array
+    data: Problem | None
+    #: Profile limits found so far. They are stored, so that they outlive the data.
+    limits: dict[str, tuple[float, Array]] = field(default_factory=dict)
+
+    @property
+    def problem(self) -> Problem:
+        """The data of the fit."""
+        if self.data is None:
+            raise DataError(NO_DATA)
+        return self.data
+
+    @cached_property
+    def zero(self) -> Array:
+        """Which parameters are exactly 0."""
+        return self.fit.point == -np.inf
+
+    @cached_property
+    def fixed(self) -> Array:
+        """Which parameters the constraints fix."""
+        if not len(self.space.rows):
+            return self.space.zero
+        return self.space.zero | ~self.space.moves(self.layout.affine[0])
+
+    def _loads(self, directions: Array) -> Array:
+        """Return the sign with which each direction moves each parameter."""
+        matrix = self.layout.affine[0]
+        loads = matrix @ directions
+        clear = np.abs(loads) > 1e-4 * (np.abs(matrix) @ np.abs(directions))
+        return np.sign(loads) * clear * ~(self.zero | self.fixed)[:, None]
+
+    @cached_property
+    def flat(self) -> Array:
+        """Which parameters the data leave undetermined."""
+        return self._loads(self.fit.flat).any(axis=1)
+
+    @cached_property
+    def runaway(self) -> Array:
+        """Which parameters have no finite estimate."""
+        return self._loads(self.fit.runaway).any(axis=1) & ~self.flat
+
+    @cached_property
+    def irregular(self) -> Array:
+        """Which parameters have no standard error."""
+        if not (self.fit.flat.size or self.fit.runaway.size):
+            return self.zero & ~self.fixed
+        return (self.zero & ~self.fixed) | self.flat | self.runaway
+
+    @cached_property
+    @quiet
+    def linear(self) -> Array:
+        """The estimates, in logs where the layout logs them."""
+        values = self.layout.linear(self.fit.point)
+        if not (self.fit.flat.size or self.fit.runaway.size):
+            return values
+        ends = self._loads(self.fit.runaway).sum(axis=1) * np.inf
+        shape = self.layout.shape
+        if self.fit.unbounded or (shape is not None and self.runaway[shape]):
+            ends[: len(self.layout.family.names)] = np.nan
+        if shape is not None and not self.layout.logged[shape]:
+            ends[shape] = np.maximum(ends[shape], 0.0)
+        return np.where(self.flat, np.nan, np.where(self.runaway, ends, values))
+
+    @cached_property
+    @quiet
+    def params(self) -> Array:
+        """The estimates."""
+        return self.layout.natural(self.linear)
+
+    @cached_property
+    def linear_root(self) -> Array:
+        """A square root of the covariance of `linear`, with NaN rows where there is none."""
+        root = self.layout.affine[0] @ self.root
+        root[self.fixed] = 0.0
+        if self.fit.location_error is not None:
+            own = np.zeros(len(root))
+            own[self.layout.mu] = self.fit.location_error
+            root = np.column_stack([root, own])
+        if not root.shape[1]:
+            root = np.zeros((len(root), 1))
+        root[self.irregular] = np.nan
+        return root
+
+    @cached_property
+    @quiet
+    def linear_errors(self) -> Array:
+        """The standard errors of `linear`."""
+        return np.sqrt((self.linear_root**2).sum(axis=1))
+
+    @property
+    def slopes(self) -> Array:
+        """The derivatives of `params` in `linear`."""
+        return np.where(self.layout.logged, self.params, 1.0)
+
+    def cutoff(self, alpha: float, rule: str) -> float:
+        """Return the fall of the profile log-likelihood that marks a limit.
+
+        `rule` is "chi2" for the usual one, "poisson" for the exact limit of a count of 0, or
+        "location".
+        """
+        if rule == "poisson":
+            return -np.log(alpha / 2)
+        if rule == "location" and self.fit.location_error is not None:
+            # With exact times this gives the F(2, 2(m - 1)) interval.
+            records = self.problem.records
+            m = records.count(records.status.any(axis=0))
+            return -np.log(alpha) * m / (m - 1) if m > 1 else 1e5
+        return chdtri(1, alpha) / 2
+
+    @quiet
+    def limit(self, row: Array, side: int, alpha: float, rule: str) -> tuple[float, Array]:
+        """Return a profile limit of `row @ point`, and the point there."""
+        key = f"{rule} {side:+d} {alpha:.12g} " + " ".join(f"{entry:.9g}" for entry in row + 0.0)
+        if key not in self.limits:
+            profile = Profile(self.problem, self.space, self.fit, row)
+            self.limits[key] = profile.limit(side, self.cutoff(alpha, rule))
+        return self.limits[key]
+
+    def _named(self, mask: Array) -> str:
+        return ", ".join(name for name, on in zip(self.layout.names, mask, strict=True) if on)
+
+    def doubts(self) -> list[tuple[str, type[Warning]]]:
+        """Return a warning for each thing that makes the fit doubtful."""
+        found: list[tuple[str, type[Warning]]] = []
+        if not self.fit.stationary:
+            message = (
+                f"The search did not converge after {len(self.fit.path) - 1} iterations, so these "
+                "are not the maximum likelihood estimates. Raise maxiter or leave method out."
+            )
+            found.append((message, NoMaximumWarning))
+        if self.irregular.any():
+            found += self._irregular_doubts()
+        extreme = self.layout.logged & np.isfinite(self.linear) & (np.abs(self.linear) > 340)
+        if extreme.any():
+            message = (
+                f"{self._named(extreme)} and their errors lie at or beyond the range of floating "
+                "point, and may show as 0, inf or NaN. Tests and predictions are not affected. "
+                "Centre the covariates, or choose a time unit nearer the lifetimes."
+            )
+            found.append((message, EstimationWarning))
+        return found
+
+    def _irregular_doubts(self) -> list[tuple[str, type[Warning]]]:
+        found: list[tuple[str, type[Warning]]] = []
+        if names := self._named(self.zero & ~self.fixed):
+            message = (
+                f"Estimated as 0, on the boundary: {names}. The data show no events that need it. "
+                "Its standard error is NaN; conf_int gives an upper limit. A mean life or a "
+                "quantile that depends on it may be infinite."
+            )
+            found.append((message, EstimationWarning))
+        if names := self._named(self.flat):
+            message = (
+                f"Not determined by the data, and reported as NaN: {names}. There is no exposure "
+                "to it, or it cannot be told apart from another parameter. Predictions that "
+                "depend on it are NaN; the other results hold."
+            )
+            found.append((message, EstimationWarning))
+        if names := self._named(self.runaway):
+            cause = (
+                "The likelihood is unbounded: there are failures with no exposure before them, "
+                "or all at one time. If the times are rounded, give resolution=."
+                if self.fit.unbounded
+                else "The likelihood keeps rising as it diverges, and the limit is reported. A "
+                "level of a covariate with no failures does this, as do data beyond what the "
+                "family can describe."
+            )
+            found.append((f"No finite maximum for {names}. {cause}", NoMaximumWarning))
+        return found

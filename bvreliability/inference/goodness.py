@@ -1,0 +1,118 @@
+"""Goodness of fit: distances to the Kaplan-Meier curves, judged by a parametric bootstrap."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bvreliability._util import Array, quiet
+from bvreliability.distributions.law import Life
+from bvreliability.errors import DataError
+from bvreliability.estimation.newton import Fit
+from bvreliability.estimation.problem import Problem
+from bvreliability.estimation.space import Space
+from bvreliability.inference import nonparametric
+from bvreliability.inference.estimate import Estimate
+from bvreliability.inference.parallel import repeat
+from bvreliability.inference.prediction import Quantity
+from bvreliability.inference.resampling import Sampler, Simulate, refit, tail_fraction, warm_start
+
+CURVES = ("component1", "component2", "series", "parallel")
+_FEWEST_FAILURES = 5
+
+
+class Goodness(NamedTuple):
+    """Distances and p-values in the order of `CURVES`, and counts in that of `PATTERNS`."""
+
+    distances: Array
+    pvalues: Array
+    overall: float
+    observed: Array
+    expected: Array
+    n_failed: int
+
+
+def average_reliability(problem: Problem, point: Array, system: str, times: Array) -> Array:
+    """Return the fitted reliability, averaged over the sample's covariates."""
+    if not problem.design:
+        return Quantity(problem.layout, (), "reliability", Life(system), times).values(point)[0]
+    _, rows, labels = np.unique(
+        np.vstack(problem.design), axis=1, return_index=True, return_inverse=True
+    )
+    counts = np.bincount(labels.ravel(), problem.records.weights)
+    total = np.zeros(len(times))
+    for first in range(0, len(rows), 256):
+        design = [x[:, rows[first : first + 256]] for x in problem.design]
+        quantity = Quantity(problem.layout, design, "reliability", Life(system), times)
+        total += counts[first : first + 256] @ quantity.values(point)
+    return total / counts.sum()
+
+
+def distances(problem: Problem, point: Array, by_states: bool) -> Array:
+    """Return the largest gap between the fitted and the observed curve, for each of `CURVES`."""
+    half = (problem.resolution or 0.0) / 2
+    found = []
+    for system in CURVES:
+        steps, curve, last = nonparametric.reliability_curve(problem.records, system, by_states)
+        levels = np.append(1.0, curve)
+        # The gap peaks just before a step, just after one, or where the data end.
+        times = np.concatenate([np.maximum(steps - half, 0), [last + half], steps + half])
+        fitted = average_reliability(problem, point, system, times)
+        found.append(np.abs(fitted - np.append(levels, curve)).max())
+    return np.array(found)
+
+
+def _batch(
+    sampler: Sampler,
+    space: Space,
+    original: Fit,
+    by_states: bool,
+    rng: np.random.Generator,
+    size: int,
+) -> list[tuple[Array, Array | None]]:
+    found = []
+    for _ in range(size):
+        problem = sampler(rng)
+        fit = refit(problem, space, warm_start(original))
+        gaps = None if fit is None else distances(problem, fit.point, by_states)
+        found.append((problem.records.patterns(), gaps))
+    return found
+
+
+@quiet
+def goodness_of_fit(
+    estimate: Estimate, censoring: Any, reps: int, rng: Any, n_jobs: int
+) -> Goodness:
+    """Compare a fit with the data, and with `reps` samples simulated from it and refitted."""
+    problem, fit = estimate.problem, estimate.fit
+    records = problem.records
+    reason = nonparametric.obstacle(records)
+    if records.count(records.status == 1) < _FEWEST_FAILURES:
+        reason = reason or f"there are fewer than {_FEWEST_FAILURES} failures"
+    if fit.unbounded or not fit.stationary:
+        reason = reason or "the fit did not reach a maximum"
+    if reason:
+        raise DataError(
+            f"goodness_of_fit cannot judge these data against Kaplan-Meier curves: {reason}. "
+            "Test the fit against a larger model instead, with compare() or compare_lr_test()."
+        )
+    by_states = nonparametric.has_unwatched(records)
+    work = partial(_batch, Simulate(problem, fit.point, censoring), estimate.space, fit, by_states)
+    replicates = [
+        one for batch in repeat(work, reps, rng, n_jobs, "goodness of fit") for one in batch
+    ]
+    simulated = np.array([gaps for _, gaps in replicates if gaps is not None])
+    if not len(simulated):
+        raise DataError("No simulated sample could be fitted, so the fit cannot be judged.")
+    observed = distances(problem, fit.point, by_states)
+    # One p-value for all four curves: the largest standardised distance, against its own draws.
+    everything = np.vstack([observed, simulated])
+    worst = ((everything - everything.mean(axis=0)) / (everything.std(axis=0) + 1e-12)).max(axis=1)
+    return Goodness(
+        distances=observed,
+        pvalues=tail_fraction(observed, simulated),
+        overall=float(tail_fraction(worst[0], worst[1:])),
+        observed=records.patterns(),
+        expected=np.mean([patterns for patterns, _ in replicates], axis=0),
+        n_failed=len(replicates) - len(simulated),
+    )

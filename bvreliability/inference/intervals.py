@@ -1,0 +1,56 @@
+"""Confidence intervals for the parameters."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from bvreliability._util import Array, quiet
+from bvreliability.inference.estimate import Estimate
+
+
+@quiet
+def wald_limits(estimate: Estimate, alpha: float, *, log: bool) -> Array:
+    """Return limits of shape (parameters, 2), symmetric on the log or the natural scale.
+
+    An estimate of 0, a diverging one and a location get likelihood limits instead.
+    """
+    layout = estimate.layout
+    half = ndtri(1 - alpha / 2) * np.outer(estimate.linear_errors, [-1, 1])
+    limits = estimate.params[:, None] + estimate.slopes[:, None] * half
+    if log:
+        limits[layout.logged] = np.exp(estimate.linear[:, None] + half)[layout.logged]
+        if (j := layout.shape) is not None and not layout.logged[j]:
+            limits[j] = estimate.params[j] * np.exp(half[j] / estimate.params[j])
+    for j in np.flatnonzero(estimate.irregular & ~np.isnan(estimate.params)):
+        if not estimate.fit.unbounded or estimate.zero[j]:
+            limits[j] = _profile_limits(estimate, j, alpha, "poisson")
+    if layout.mu is not None and not estimate.irregular[layout.mu]:
+        limits[layout.mu] = _profile_limits(estimate, layout.mu, alpha, "location")
+    return limits
+
+
+@quiet
+def profile_limits(estimate: Estimate, alpha: float) -> Array:
+    """Return profile-likelihood limits of shape (parameters, 2)."""
+    layout = estimate.layout
+    rules = ["location" if j == layout.mu else "chi2" for j in range(layout.size)]
+    return np.array([_profile_limits(estimate, j, alpha, rule) for j, rule in enumerate(rules)])
+
+
+def _profile_limits(estimate: Estimate, j: int, alpha: float, rule: str) -> Array:
+    layout = estimate.layout
+    if estimate.fixed[j]:
+        return np.full(2, estimate.params[j])
+    if estimate.fit.unbounded and estimate.runaway[j]:
+        return np.full(2, np.nan)
+    matrix, offset = layout.affine
+    ends = np.array(
+        [
+            side * np.inf
+            if estimate.linear[j] == side * np.inf
+            else estimate.limit(matrix[j], side, alpha, rule)[0] + offset[j]
+            for side in (-1, 1)
+        ]
+    )
+    if layout.logged[j]:
+        return np.exp(ends)
+    return np.maximum(ends, 0.0) if j < len(layout.base) else ends

@@ -1,0 +1,52 @@
+"""Repeating random work in seeded batches, on any number of workers."""
+
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bvreliability._util import is_number, quiet, whole
+
+T = TypeVar("T")
+_BATCHES_PER_WORKER = 8
+
+
+@quiet
+def _run(
+    work: Callable[[np.random.Generator, int], T], seed: np.random.SeedSequence, size: int
+) -> T:
+    return work(np.random.default_rng(seed), size)
+
+
+def repeat(
+    work: Callable[[np.random.Generator, int], T],
+    reps: int,
+    rng: Any,
+    n_jobs: int | None,
+    label: str,
+    batch: int = 25,
+) -> Iterator[T]:
+    """Yield `work(generator, size)` for batches that add up to `reps`.
+
+    Each batch has its own seed and a size that does not depend on `n_jobs`, so the results do not
+    either.
+    """
+    from joblib import Parallel, delayed, effective_n_jobs
+    from tqdm import tqdm
+
+    reps = whole("reps", reps)
+    if n_jobs is not None and not (is_number(n_jobs) and n_jobs != 0 and n_jobs == int(n_jobs)):
+        raise ValueError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
+    sizes = [min(batch, reps - done) for done in range(0, reps, batch)]
+    entropy = np.random.default_rng(rng).integers(2**63, size=4).tolist()
+    jobs = list(zip(np.random.SeedSequence(entropy).spawn(len(sizes)), sizes, strict=True))
+    interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    wave = _BATCHES_PER_WORKER * max(effective_n_jobs(n_jobs), 1)
+    bar = tqdm(total=reps, desc=label, delay=2, leave=False, disable=not interactive)
+    # Waves rather than joblib's generator output, which some backends lack.
+    with bar, Parallel(n_jobs=n_jobs) as parallel:
+        for first in range(0, len(jobs), wave):
+            some = jobs[first : first + wave]
+            yield from parallel(delayed(_run)(work, seed, size) for seed, size in some)
+            bar.update(sum(size for _, size in some))

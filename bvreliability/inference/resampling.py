@@ -1,0 +1,152 @@
+"""New samples for the bootstrap: redrawn systems, or simulated under a test plan."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from bvreliability._util import Array
+from bvreliability.data.plans import Plan, as_plan
+from bvreliability.data.records import Records
+from bvreliability.errors import DataError
+from bvreliability.estimation.fitting import maximise
+from bvreliability.estimation.newton import Fit
+from bvreliability.estimation.problem import Problem
+from bvreliability.estimation.space import Space
+from bvreliability.inference.estimate import Estimate
+from bvreliability.inference.nonparametric import kaplan_meier
+from bvreliability.inference.parallel import repeat
+
+
+class Sampler(Protocol):
+    """A source of samples like the observed one."""
+
+    def __call__(self, rng: np.random.Generator) -> Problem:
+        """Draw a sample."""
+
+
+@dataclass(frozen=True, eq=False)
+class Redraw:
+    """Whole systems, or whole groups of them, drawn with replacement."""
+
+    problem: Problem
+    groups: Array | None = None
+
+    def __call__(self, rng: np.random.Generator) -> Problem:
+        """Draw a sample."""
+        records = self.problem.records
+        weights = np.ones(len(records)) if records.weights is None else records.weights
+        if self.groups is None:
+            counts = rng.multinomial(records.nobs, weights / weights.sum()).astype(float)
+        else:
+            size = self.groups.max() + 1
+            counts = weights * rng.multinomial(size, np.full(size, 1 / size))[self.groups]
+        rows = np.flatnonzero(counts)
+        return self.problem.with_rows(replace(records.take(rows), weights=counts[rows]), rows)
+
+
+class ObservedPlan(Plan):
+    """Censoring like the data's, for when no plan is stated.
+
+    A censored component keeps its censoring time. For one that failed, a later time is drawn from
+    the Kaplan-Meier estimate of the censoring distribution. Type I tests are recovered exactly.
+    """
+
+    def __init__(self, records: Records) -> None:
+        time, status = records.time, records.status
+        alone = (status != 0) & (status[::-1] == 0)
+        self.hide_times = records.has_intervals
+        if self.hide_times and not ((alone == records.unknown) & (alone == (status < 0))).all():
+            raise DataError(
+                "The inspection times are unknown, so data like these cannot be simulated. "
+                "Resample whole systems instead, or state a plan with censoring=."
+            )
+        ended, last = status != 1, time.max(axis=0)
+        if (time == last)[ended].all():
+            time, ended = last[None], ended.any(axis=0)[None]
+        self._time, self._ended = time, ended
+        self._curves = [
+            kaplan_meier(t, e, entry=records.entry) for t, e in zip(time, ended, strict=True)
+        ]
+
+    def _stops(self, lifetimes: Array, rng: np.random.Generator) -> Array:
+        stops = []
+        for time, ended, (steps, curve) in zip(self._time, self._ended, self._curves, strict=True):
+            reached = np.append(1.0, curve)[np.searchsorted(steps, time)]
+            later = np.searchsorted(-curve, -reached * rng.random(len(time)))
+            stops.append(np.where(ended, time, np.maximum(np.append(steps, np.inf)[later], time)))
+        return np.array(stops)
+
+
+class Simulate:
+    """Samples from the model at `point`, with the data's covariates, entry ages and rounding."""
+
+    def __init__(self, problem: Problem, point: Array, censoring: Any) -> None:
+        records = problem.records
+        if records.weights is not None:
+            rows = np.repeat(np.arange(len(records)), records.weights.astype(int))
+            problem = problem.with_rows(replace(records.take(rows), weights=None), rows)
+        self._problem, self._point = problem, point
+        self._plan = ObservedPlan(problem.records) if censoring is None else as_plan(censoring)
+
+    def __call__(self, rng: np.random.Generator) -> Problem:
+        """Draw a sample."""
+        problem, entry = self._problem, self._problem.records.entry
+        law = problem.layout.law(self._point, problem.design)
+        lifetimes = law.draw(rng, (len(problem.records),), 0.0 if entry is None else entry)
+        time, status = self._plan._observe(lifetimes, rng)
+        if (step := problem.resolution) is not None:
+            time = np.where(status == 1, np.round(time / step) * step, time)
+        if entry is not None:
+            time = np.maximum(time, entry)
+        return problem.with_rows(Records(time, status, entry=entry))
+
+
+def refit(problem: Problem, space: Space, start: Array | None = None) -> Fit | None:
+    """Fit a new sample; None if it has no finite maximum of the likelihood to report."""
+    if not problem.records.status.any():
+        return None
+    try:
+        fit = maximise(problem, space, start=start)
+    except DataError:
+        return None
+    return fit if fit.stationary and not fit.unbounded else None
+
+
+def warm_start(fit: Fit) -> Array | None:
+    """Return the fit's point if it is a safe place to start refits from."""
+    return fit.point if fit.converged and np.isfinite(fit.point).all() else None
+
+
+def _bootstrap_batch(
+    sampler: Sampler, space: Space, original: Fit, rng: np.random.Generator, size: int
+) -> list[Array]:
+    points = []
+    for _ in range(size):
+        fit = refit(sampler(rng), space, warm_start(original))
+        # A replicate must determine everything that the data themselves determine.
+        if fit is not None and fit.flat.shape[1] <= original.flat.shape[1]:
+            points.append(fit.point)
+    return points
+
+
+def bootstrap_points(
+    estimate: Estimate, sampler: Sampler, reps: int, rng: Any, n_jobs: int
+) -> Array:
+    """Return the points of the replicates that gave an estimate, shape (successes, parameters)."""
+    work = partial(_bootstrap_batch, sampler, estimate.space, estimate.fit)
+    points = [point for batch in repeat(work, reps, rng, n_jobs, "bootstrap") for point in batch]
+    return np.reshape(points, (-1, estimate.layout.size))
+
+
+def percentiles(draws: Array, alpha: float) -> tuple[Array, Array]:
+    """Return equal-tailed limits along the first axis, as order statistics so that inf is safe."""
+    ordered = np.sort(draws, axis=0)
+    rank = max(int((len(draws) + 1) * alpha / 2 + 1e-9), 1)
+    return ordered[rank - 1], ordered[-rank]
+
+
+def tail_fraction(observed: Array | float, simulated: Array) -> Array:
+    """Return the Monte Carlo p-value, counting the observed statistic as one of the draws."""
+    return (1 + (simulated >= np.asarray(observed) - 1e-9).sum(axis=0)) / (1 + len(simulated))

@@ -1,0 +1,44 @@
+"""The datasets that come with the package."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from bvreliability._util import one_of
+
+_HERE = Path(__file__).parent
+# A wheel carries the files inside the package; a checkout keeps them beside it.
+_FOLDER = _HERE / "_datasets" if (_HERE / "_datasets").is_dir() else _HERE.parent / "datasets"
+
+
+def describe(name: str | None = None) -> pd.DataFrame | pd.Series:
+    """Say what the datasets are and where they come from.
+
+    Parameters
+    ----------
+    name : str, optional
+        One dataset; by default all.
+
+    Returns
+    -------
+    pandas.DataFrame or pandas.Series
+        By name: `kind` (real or simulated), `rows`, `description` and `source`.
+    """
+    table = pd.read_csv(_FOLDER / "sources.csv", index_col="name")
+    return table if name is None else table.loc[one_of("name", name, list(table.index))]
+
+
+def load(name: str) -> pd.DataFrame:
+    """Load a dataset.
+
+    Parameters
+    ----------
+    name : {"retinopathy", "uefa", "freund_type1", "freund_location", "marshall_olkin_type1"}
+        The dataset; see `describe`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per system, with `time1`, `time2`, `status1` and `status2`.
+    """
+    return pd.read_csv(_FOLDER / f"{describe(name).name}.csv")

@@ -1,0 +1,357 @@
+"""Building and fitting a model: the part that all families share."""
+
+import os
+from collections.abc import Mapping
+from typing import IO, Any, Self
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from bvreliability import plots, storage
+from bvreliability._util import Array, listing, one_of, quiet, whole
+from bvreliability.data import sample as samples
+from bvreliability.data.columns import STATUSES, TIMES, reject
+from bvreliability.data.plans import as_plan
+from bvreliability.errors import DataError, TieWarning, warn
+from bvreliability.estimation.fitting import maximise
+from bvreliability.estimation.space import Space
+from bvreliability.inference import covariance
+from bvreliability.inference.estimate import Estimate
+from bvreliability.models import setup
+from bvreliability.models.likelihood import ModelCore
+from bvreliability.results.bayes import BayesResults
+from bvreliability.results.contrasts import parse_constraints
+from bvreliability.results.core import Settings
+from bvreliability.results.fitted import Results
+from bvreliability.results.predictions import request
+
+#: Every model class by its command-line name, in the order of definition.
+MODELS: dict[str, type["Model"]] = {}
+
+_COV_KEYWORDS = {
+    "nonrobust": (),
+    "expected": ("censoring",),
+    "HC0": (),
+    "cluster": ("groups", "use_correction"),
+}
+
+
+class Model(ModelCore):
+    """The lifetimes of two dependent components. Each family is a subclass.
+
+    Parameters
+    ----------
+    endog : pandas.DataFrame or array
+        One row per system. An array has 2 columns of times, then optionally 2 of statuses.
+    exog : frame, array, list of column names, or dict, optional
+        Numeric covariates, without a constant, that multiply every rate by ``exp(x b)``. A dict
+        such as ``{"shared": x, "alpha": z}`` gives single parameters their own.
+    times : (str, str)
+        The time columns.
+    status : (str, str) or None
+        The status columns: 1 or True failed then, 0 or False still working then, -1 failed at an
+        unknown time before then; or words. None says that everything failed.
+    censored : (str, str), optional
+        In place of `status`: columns in which 1 or True means still working.
+    upper : (str or None, str or None), optional
+        Where these columns are filled, the failure lies in (time, upper].
+    entry : str or vector, optional
+        The age at which each system came under watch, with both components working.
+    freq_weights : str or vector, optional
+        How many systems each row stands for.
+    resolution : float, optional
+        Each exact time t stands for (t - resolution / 2, t + resolution / 2].
+    unknown_time : "exact", float or (float, float)
+        For status -1: integrate the time out, or (Freund models) put it at the papers' fraction p.
+    baseline : {"exponential", "weibull"}
+        The Weibull baseline adds the parameter `shape`.
+    time_unit : str, optional
+        The unit, such as ``"h"``, in which to read timedelta columns.
+    missing : {"raise", "drop"}
+        What to do about rows with missing values. Dropping warns with the count.
+    """
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        storage.register(cls.__name__, cls._from_state)
+        if name is not None:
+            MODELS[name] = cls
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        times: Any = TIMES,
+        status: Any = STATUSES,
+        censored: Any = None,
+        upper: Any = None,
+        entry: Any = None,
+        freq_weights: Any = None,
+        resolution: float | None = None,
+        unknown_time: Any = "exact",
+        baseline: str = "exponential",
+        time_unit: str | None = None,
+        missing: str = "raise",
+    ) -> None:
+        options = setup.checked_options(
+            type(self).__name__, self.family, baseline, resolution, unknown_time, time_unit
+        )
+        extras = samples.Extras(entry, freq_weights, time_unit, missing)
+        self._build(
+            samples.from_frame(endog, exog, times, status, censored, upper, extras), options
+        )
+
+    @quiet
+    def _build(self, sample: samples.Sample, options: dict[str, Any]) -> None:
+        setup.check_sample(type(self).__name__, self.family, sample, options)
+        self._adopt(
+            sample,
+            options,
+            *setup.make_layout(self.family, sample, options["baseline"] == "weibull"),
+        )
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        formulas: Mapping[str, str] | None = None,
+        subset: Any = None,
+        *,
+        entry: Any = None,
+        freq_weights: Any = None,
+        resolution: float | None = None,
+        unknown_time: Any = "exact",
+        baseline: str = "exponential",
+        time_unit: str | None = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+    ) -> Self:
+        """Build a model from a patsy formula. Formulas run code, so they must be trusted.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"Surv(t1, d1) + Surv(t2, d2) ~ age + type"``. The left side may use
+            ``Surv(t, d, upper=hi)`` or ``Surv(t, censored=c)``, or be ``t1 + t2`` for complete
+            data. The right side multiplies every rate by ``exp(x b)``.
+        data : pandas.DataFrame
+            One row per system.
+        formulas : dict, optional
+            Terms for single parameters, such as ``{"alpha": "~ load"}``.
+        subset : boolean mask or index labels, optional
+            The rows to use.
+        entry, freq_weights, resolution, unknown_time, baseline, time_unit, missing
+            As for the class.
+        eval_env : int, dict or patsy.EvalEnvironment
+            Where to find names that are not columns; by default, in the caller.
+
+        Returns
+        -------
+        Model
+        """
+        options = setup.checked_options(
+            cls.__name__, cls.family, baseline, resolution, unknown_time, time_unit
+        )
+        if isinstance(eval_env, Mapping):
+            env = patsy.EvalEnvironment([eval_env])
+        else:
+            env = patsy.EvalEnvironment.capture(eval_env, reference=1)
+        extras = samples.Extras(entry, freq_weights, time_unit, missing)
+        model = object.__new__(cls)
+        model._build(samples.from_formula(formula, data, formulas, subset, env, extras), options)
+        return model
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.nobs} systems, {self.nparams} parameters>"
+
+    def fit(
+        self,
+        method: str | None = None,
+        start_params: Any = None,
+        maxiter: int | None = None,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        *,
+        disp: bool = False,
+    ) -> Results:
+        """Fit by maximum likelihood.
+
+        Parameters
+        ----------
+        method : str, optional
+            ``"closed_form"``, ``"moments"``, ``"em"``, ``"newton"``, or one of statsmodels'
+            optimisers such as ``"bfgs"``. By default the best that applies.
+        start_params : array or Series, optional
+            Starting values, as in `params`.
+        maxiter : int, optional
+            The most iterations to make.
+        cov_type : {"nonrobust", "expected", "HC0", "cluster"}
+            Observed information, expected information, or a sandwich by system or by group.
+        cov_kwds : dict, optional
+            ``{"censoring": TypeI(...)}`` for "expected"; ``{"groups": ...}``, a column name or a
+            vector, and optionally ``"use_correction"`` for "cluster".
+        disp : bool
+            Print one line on how the search ended.
+
+        Returns
+        -------
+        Results
+        """
+        return self._fit(
+            Space.free(self._layout), "", method, start_params, maxiter, cov_type, cov_kwds, disp
+        )
+
+    def fit_constrained(
+        self,
+        constraints: Any,
+        method: str | None = None,
+        start_params: Any = None,
+        maxiter: int | None = None,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        *,
+        disp: bool = False,
+    ) -> Results:
+        """Fit with some parameters tied or fixed.
+
+        Parameters
+        ----------
+        constraints : str, dict or (R, q)
+            Such as ``"alpha = beta, shape = 1"``. Parameters can be fixed, or tied in a ratio;
+            coefficients can take any linear constraint.
+        method, start_params, maxiter, cov_type, cov_kwds, disp
+            As for `fit`.
+
+        Returns
+        -------
+        Results
+        """
+        names = self._layout.names
+        coefs, constants = parse_constraints(constraints, names)
+        space = Space.free(self._layout).constrained(self._layout, coefs, constants)
+        spelt = [
+            " + ".join(f"{c:g} {name}" for c, name in zip(row, names, strict=True) if c)
+            + f" = {constant:g}"
+            for row, constant in zip(coefs, constants, strict=True)
+        ]
+        text = constraints if isinstance(constraints, str) else ", ".join(spelt)
+        return self._fit(space, text, method, start_params, maxiter, cov_type, cov_kwds, disp)
+
+    @quiet
+    def _fit(
+        self,
+        space: Space,
+        constraints: str,
+        method: Any,
+        start: Any,
+        maxiter: Any,
+        cov_type: str,
+        cov_kwds: Any,
+        disp: bool,
+    ) -> Results:
+        problem, keywords = self._problem, dict(cov_kwds or {})
+        allowed = _COV_KEYWORDS[one_of("cov_type", cov_type, _COV_KEYWORDS)]
+        if extra := [key for key in keywords if key not in allowed]:
+            raise ValueError(
+                f"cov_type={cov_type!r} does not use cov_kwds {listing(extra)}; it takes {listing(allowed) or 'none'}."
+            )
+        groups = self._groups(keywords.get("groups")) if cov_type == "cluster" else None
+        point = None if start is None else self._point(start, "start_params")
+        fit = maximise(
+            problem, space, method, point, None if maxiter is None else whole("maxiter", maxiter, 0)
+        )
+        root = fit.root
+        if cov_type == "expected":
+            root = covariance.expected_root(problem, fit, as_plan(keywords.get("censoring")))
+        elif cov_type != "nonrobust":
+            root = covariance.sandwich_root(
+                problem, fit, groups, keywords.get("use_correction", True)
+            )
+        estimate = Estimate(self._layout, space, fit, root, problem)
+        notes = self._announce(estimate.doubts())
+        if disp:
+            print(
+                f"{fit.method}: {len(fit.path) - 1} iterations, llf {fit.llf:.6f}, converged {fit.converged}"
+            )
+        return Results(self, estimate, Settings(cov_type, groups, constraints, notes))
+
+    def _announce(self, doubts: list[tuple[str, type[Warning]]]) -> list[str]:
+        """Warn of ties and of other doubts; return all that a summary should repeat."""
+        problem = self._problem
+        may_have_ties = not self.family.distribution.has_shock and problem.counts.events[2]
+        if may_have_ties and (ties := problem.seen.count(problem.seen.ties)):
+            message = (
+                f"{ties} system{'s have' if ties > 1 else ' has'} tied failure times, which "
+                f"{type(self).__name__} reads as rounding. Say how the times are rounded with "
+                "resolution=, or for true ties use MarshallOlkinType1, FreundShock or BVGE."
+            )
+            doubts = [(message, TieWarning), *doubts]
+        for message, category in doubts:
+            warn(message, category)
+        return [*self._notes, *(message for message, _ in doubts)]
+
+    def _point(self, params: Any, name: str) -> Array:
+        values = self._values(params, name)
+        base = values[: len(self._layout.base)]
+        if not np.isfinite(values).all() or (base < 0).any():
+            raise ValueError(
+                f"{name} must be finite, and not negative for {listing(self._layout.base)}."
+            )
+        return self._layout.point(values)
+
+    def _groups(self, groups: Any) -> Array:
+        if groups is None:
+            raise ValueError('cov_type="cluster" needs cov_kwds={"groups": ...}.')
+        column = self._sample.rows.vector(groups, "groups")
+        codes, levels = pd.factorize(column)
+        reject(codes < 0, column.index, column.name, "is missing", "Every system needs a group.")
+        if len(levels) < 2:
+            raise DataError("A cluster covariance needs at least 2 groups; there is 1.")
+        return codes
+
+    def fit_bayes(self, c: Any = None, prior: Any = None, **options: Any) -> BayesResults:
+        """Not available for this family: only `FreundCensored` has a conjugate posterior."""
+        raise NotImplementedError(
+            f"fit_bayes covers FreundCensored only; {type(self).__name__} has no conjugate "
+            'posterior. For small samples use fit().conf_int(method="profile").'
+        )
+
+    @quiet
+    def predict(
+        self,
+        params: Any,
+        exog: Any = None,
+        *,
+        which: str = "reliability",
+        times: Any = None,
+        system: str = "parallel",
+        q: Any = None,
+        age: float | None = None,
+        state: str = "both",
+    ) -> Any:
+        """Predict at given `params`; the other arguments are as for `Results.predict`."""
+        asked = request(self, exog, which, times, system, q, age, state)
+        return asked.labelled(asked.quantity.values(self._point(params, "params")))
+
+    def plot_pairs(self, ax: Any = None) -> Any:
+        """Plot each system's two times, with censoring marks and the diagonal.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        records = self._problem.records
+        return plots.pairs(records.lower, records.upper, self._labels, ax)
+
+    def save(self, fname: str | os.PathLike[str] | IO[bytes]) -> None:
+        """Save the model and its data; `bvreliability.load` opens the file."""
+        storage.save(self, fname)
+
+    load = staticmethod(storage.load)

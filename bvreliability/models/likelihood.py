@@ -1,0 +1,312 @@
+"""A model's data, and its likelihood as a function of `params`."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModel
+
+from bvreliability import storage
+from bvreliability._util import Array, floats, listing, quiet
+from bvreliability.data.covariates import ColumnRecipe, Covariates
+from bvreliability.data.recipes import FormulaRecipe
+from bvreliability.data.records import Records
+from bvreliability.data.rows import Rows
+from bvreliability.data.sample import Sample
+from bvreliability.errors import DataError
+from bvreliability.estimation import location
+from bvreliability.estimation.family import Family
+from bvreliability.estimation.layout import Block, Layout
+from bvreliability.estimation.problem import Problem
+from bvreliability.inference.estimate import NO_DATA
+from bvreliability.models import setup
+
+
+class ModelCore(storage.Stored, GenericLikelihoodModel):
+    """The attributes and the likelihood methods that statsmodels expects."""
+
+    family: ClassVar[Family]
+    k_constant = 0
+
+    def _adopt(
+        self, sample: Sample, options: dict[str, Any], layout: Layout, design: list[Array]
+    ) -> None:
+        # The base constructor would copy the data again and take the rank of exog; what it would
+        # set is provided here on demand.
+        fractions = None if options["unknown_time"] == "exact" else options["unknown_time"]
+        self._data: Problem | None = Problem(
+            layout, sample.records, design, options["resolution"], fractions
+        )
+        self._rows: Rows | None = sample.rows
+        self._covariates, self._labels, self._notes = sample.covariates, sample.labels, sample.notes
+        self._options, self._layout, self.nobs = options, layout, sample.records.nobs
+
+    @property
+    def _problem(self) -> Problem:
+        if self._data is None:
+            raise DataError(NO_DATA)
+        return self._data
+
+    @property
+    def _sample(self) -> Sample:
+        records = self._problem.records
+        assert self._rows is not None
+        return Sample(records, self._covariates, self._rows, self._labels, self._notes)
+
+    @cached_property
+    def _names(self) -> pd.Index:
+        return pd.Index(self._layout.names, dtype=object)
+
+    @cached_property
+    def _facts(self) -> dict[str, Any]:
+        """What outlives the data: the pattern counts, and a digest that ignores the row order."""
+        problem = self._problem
+        seen = problem.seen
+        digest = np.zeros(len(seen), dtype=np.uint64)
+        for part in (
+            *seen.lower,
+            *seen.upper,
+            np.zeros(len(seen)) if seen.entry is None else seen.entry,
+        ):
+            digest = pd.util.hash_array(digest ^ (part + 0.0).view(np.uint64))
+        if seen.weights is not None:
+            digest *= seen.weights.astype(np.uint64)
+        return {
+            "patterns": problem.records.patterns().tolist(),
+            "fingerprint": f"{digest.sum():016x}",
+        }
+
+    @property
+    def endog(self) -> Array:
+        """The two times and the two statuses; an interval shows as status -1 at its upper end."""
+        records = self._problem.records
+        return np.vstack([records.time, records.status]).T
+
+    @property
+    def exog(self) -> Array | None:
+        """The covariates of all formulas side by side, without an intercept; None if none."""
+        blocks = self._sample.covariates
+        return np.hstack([block.matrix for block in blocks]) if blocks else None
+
+    @property
+    def data(self) -> SimpleNamespace:
+        """The names that statsmodels' tools look for."""
+        names = list(self._layout.names)
+        labels = None if self._rows is None else self._rows.index
+        return SimpleNamespace(
+            xnames=names,
+            param_names=names,
+            cov_names=names,
+            ynames=", ".join(self._labels),
+            row_labels=labels,
+        )
+
+    @property
+    def nparams(self) -> int:
+        """The number of parameters."""
+        return self._layout.size
+
+    df_model = nparams
+
+    @property
+    def df_resid(self) -> int:
+        """The number of systems less the number of parameters."""
+        return self.nobs - self.nparams
+
+    def _values(self, params: Any, name: str = "params") -> Array:
+        names = self._layout.names
+        if isinstance(params, Mapping) or (
+            isinstance(params, pd.Series) and params.index.dtype.kind not in "iu"
+        ):
+            if set(params.keys()) != set(names):
+                raise ValueError(
+                    f"{name} must be named {listing(names, 30)}; got {listing(params.keys(), 30)}."
+                )
+            params = [params[key] for key in names]
+        values = floats(name, params)
+        if values.shape != (len(names),):
+            raise ValueError(
+                f"{name} must have {len(names)} values, for {listing(names, 30)}; got shape {values.shape}."
+            )
+        return values
+
+    @cached_property
+    def _unscaled(self) -> Problem:
+        design = [block.matrix.T for block in self._sample.covariates]
+        return replace(self._problem, layout=self._layout.unscaled(), design=design)
+
+    def _impossible(self, values: Array) -> Array | bool:
+        """Tell which rows the parameters rule out, or True if they are outside the model."""
+        layout = self._layout
+        base = dict(zip(layout.base, values, strict=False))
+        if any(
+            value < 0 or (value == 0 and name in ("lam", "shape")) for name, value in base.items()
+        ):
+            return True
+        if base.get("mu", 0) <= 0:
+            return False
+        return (
+            self._problem.records.interpreted(self._problem.resolution, None).upper < base["mu"]
+        ).any(axis=0)
+
+    def _weighted(self, rows: Array) -> Array:
+        weights = self._problem.records.weights
+        return rows if weights is None else (rows.T * weights).T
+
+    @quiet
+    def loglike(self, params: Any) -> float:
+        """Return the log-likelihood at `params`; minus infinity outside the parameter space."""
+        values = self._values(params)
+        return (
+            -np.inf
+            if np.any(self._impossible(values))
+            else self._unscaled.located(values).likelihood.value(values)
+        )
+
+    @quiet
+    def loglikeobs(self, params: Any) -> Array:
+        """Return each row's log-likelihood, times its weight."""
+        values = self._values(params)
+        rows = self._weighted(self._unscaled.located(values).general.rows(values))
+        return np.where(self._impossible(values), -np.inf, rows)
+
+    def _derivative(self, params: Any, order: int) -> Array:
+        values = self._values(params)
+        if np.any(self._impossible(values)):
+            return np.full((len(values),) * order, np.nan)
+        return np.asarray(location.derivatives(self._unscaled, values)[order])
+
+    @quiet
+    def score(self, params: Any) -> Array:
+        """Return the gradient of `loglike`. For `mu` it is the derivative from the left."""
+        return self._derivative(params, 1)
+
+    @quiet
+    def hessian(self, params: Any) -> Array:
+        """Return the Hessian of `loglike`. For `mu` it is the derivative from the left."""
+        return self._derivative(params, 2)
+
+    @quiet
+    def score_obs(self, params: Any) -> Array:
+        """Return the gradient of `loglikeobs`, one row for each row of the data."""
+        values = self._values(params)
+        rows = self._weighted(location.scores(self._unscaled, values))
+        return np.where(self._impossible(values), np.nan, rows.T).T
+
+    def information(self, params: Any) -> Array:
+        """Return the observed information, minus the Hessian."""
+        return -self.hessian(params)
+
+    def initialize(self) -> None:
+        """Check that the model still has its data; there is nothing else to set up."""
+        _ = self._problem
+
+    def hessian_factor(self, *args: Any, **kwargs: Any) -> None:
+        """Not available: the Hessian is not a weighted cross product of one design."""
+        raise NotImplementedError("hessian_factor does not apply to these models. Use hessian().")
+
+    def expandparams(self, params: Any) -> None:
+        """Not available: use `fit_constrained` to fix parameters."""
+        raise NotImplementedError("These models have no fixed_params. Use fit_constrained().")
+
+    reduceparams = expandparams
+
+    def _without_data(self) -> Self:
+        return self._from_state(self._state(with_data=False))._supply(self._objects())
+
+    def _objects(self) -> dict[str, Any]:
+        """Return the caller's objects that the formulas use."""
+        recipes = [
+            block.recipe for block in self._covariates if isinstance(block.recipe, FormulaRecipe)
+        ]
+        return {name: value for recipe in recipes for name, value in recipe.objects.items()}
+
+    def _supply(self, namespace: Mapping[str, Any]) -> Self:
+        for block in self._covariates:
+            if isinstance(block.recipe, FormulaRecipe):
+                block.recipe.supply(namespace)
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self._from_state(copy.deepcopy(self._state()))._supply(self._objects())
+
+    def _state(self, with_data: bool = True) -> dict[str, Any]:
+        data = None
+        if with_data and self._data is not None:
+            rows = self._sample.rows
+            data = {
+                "records": self._data.records.arrays(),
+                "index": storage.index_state(rows.source_index),
+                "positions": rows.positions,
+            }
+        blocks = [
+            {
+                "target": one.target,
+                "columns": one.columns,
+                "terms": one.terms,
+                "recipe": one.recipe.state(),
+                "matrix": one.matrix if data else one.matrix[:0].copy(),
+                "centre": block.centre,
+                "whitener": block.whitener,
+            }
+            for one, block in zip(self._covariates, self._layout.blocks, strict=True)
+        ]
+        return {
+            "kind": type(self).__name__,
+            "options": self._options,
+            "labels": self._labels,
+            "notes": self._notes,
+            "nobs": self.nobs,
+            "facts": self._facts,
+            "unit": self._layout.unit,
+            "blocks": blocks,
+            "data": data,
+        }
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        model, plain = (
+            object.__new__(cls),
+            Layout(cls.family, state["options"]["baseline"] == "weibull"),
+        )
+        covariates, blocks = [], []
+        for one in state["blocks"]:
+            stored = one["recipe"]
+            recipe = (
+                FormulaRecipe(stored)
+                if stored["kind"] == "formula"
+                else ColumnRecipe(stored["inputs"])
+            )
+            covariates.append(
+                Covariates(one["target"], one["columns"], one["terms"], one["matrix"], recipe)
+            )
+            names = tuple(map(covariates[-1].label, one["columns"]))
+            blocks.append(
+                Block(setup.targets_of(one["target"], plain), names, one["centre"], one["whitener"])
+            )
+        layout = replace(plain, unit=state["unit"], blocks=tuple(blocks))
+        data = state["data"]
+        records = (
+            Records(**data["records"]) if data else Records(np.zeros((2, 0)), np.zeros((2, 0)))
+        )
+        rows = (
+            Rows(storage.index_from(data["index"]), data["positions"])
+            if data
+            else Rows(pd.RangeIndex(0))
+        )
+        design = [block.whiten(one.matrix) for block, one in zip(blocks, covariates, strict=True)]
+        model._adopt(
+            Sample(records, tuple(covariates), rows, state["labels"], state["notes"]),
+            state["options"],
+            layout,
+            design,
+        )
+        model.nobs, model.__dict__["_facts"] = state["nobs"], state["facts"]
+        if not data:
+            model._data = model._rows = None
+        return model

@@ -1,0 +1,140 @@
+"""From a sample and a model's options to a problem that can be estimated."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bvreliability._util import Array, is_number, listing, one_of, positive, suggestion
+from bvreliability.data.columns import reject
+from bvreliability.data.covariates import SHARED, Covariates
+from bvreliability.data.sample import Sample
+from bvreliability.errors import DataError, warn
+from bvreliability.estimation.family import Family
+from bvreliability.estimation.layout import Layout, make_block
+from bvreliability.estimation.problem import time_unit
+
+
+def checked_options(
+    name: str, family: Family, baseline: Any, resolution: Any, unknown_time: Any, unit: str | None
+) -> dict[str, Any]:
+    """Check the keywords that say how the data are read, and return them as plain data."""
+    if one_of("baseline", baseline, ("exponential", "weibull")) == "weibull" and (
+        family.location or not family.is_chain
+    ):
+        reason = (
+            "with a free location and shape the likelihood is unbounded"
+            if family.location
+            else "its own shapes already describe ageing"
+        )
+        raise ValueError(f'{name} takes no baseline="weibull": {reason}.')
+    if not (isinstance(unknown_time, str) and unknown_time == "exact"):
+        if not family.imputes:
+            raise ValueError(
+                f"unknown_time=p is for the Freund models; {name} uses the exact likelihood."
+            )
+        pair = list(unknown_time) if np.ndim(unknown_time) == 1 else [unknown_time] * 2
+        if len(pair) != 2 or not all(is_number(p) and 0 <= p <= 1 for p in pair):
+            raise ValueError(
+                f'unknown_time must be "exact", a fraction p from 0 to 1, or (p1, p2); got {unknown_time!r}.'
+            )
+        unknown_time = float(pair[0]), float(pair[1])
+    return {
+        "baseline": baseline,
+        "resolution": None if resolution is None else positive("resolution", resolution),
+        "unknown_time": unknown_time,
+        "time_unit": unit,
+    }
+
+
+def check_sample(name: str, family: Family, sample: Sample, options: dict[str, Any]) -> None:
+    """Refuse data that this model cannot describe honestly."""
+    records, resolution = sample.records, options["resolution"]
+    if family.location and records.entry is not None:
+        raise DataError(
+            f"{name} cannot take entry=: systems that enter late say nothing of the failures "
+            "before then, so the earliest failure seen does not estimate mu. Use FreundCensored."
+        )
+    if resolution is not None and resolution < 1e-12 * records.time.max():
+        raise DataError(
+            f"resolution={resolution:g} is below the precision of the times. Leave it out."
+        )
+    if options["baseline"] == "weibull" or not family.is_chain:
+        fractions = None if options["unknown_time"] == "exact" else options["unknown_time"]
+        seen = records.interpreted(resolution, fractions)
+        if seen.time.min() == 0:
+            remedy = "The density there is 0 or infinite in this model. If times are rounded, give resolution=."
+            for label, bad in zip(
+                sample.labels, (seen.time == 0) & (seen.status == 1), strict=True
+            ):
+                reject(bad, sample.rows.index, label, "has a failure at time 0", remedy)
+
+
+def targets_of(target: str, plain: Layout) -> tuple[int, ...]:
+    """Return the positions of the parameters that a block of covariates acts on."""
+    if target == SHARED:
+        return plain.timed
+    allowed = [name for name in plain.base if name != "mu"]
+    if target not in allowed:
+        reason = "mu takes no covariates" if target == "mu" else f"There is no parameter {target!r}"
+        raise ValueError(
+            f"{reason}. Covariates can act on {listing(allowed)}.{suggestion(target, allowed)}"
+        )
+    return (plain.base.index(target),)
+
+
+def make_layout(family: Family, sample: Sample, weibull: bool) -> tuple[Layout, list[Array]]:
+    """Choose the scaling; return it with the whitened covariates."""
+    unit = time_unit(family, sample.records, weibull)
+    if not sample.covariates:
+        return Layout(family, weibull, unit), []
+    plain, targets = Layout(family, weibull), [one.target for one in sample.covariates]
+    blocks = tuple(
+        make_block(
+            targets_of(one.target, plain), [one.label(name) for name in one.columns], one.matrix
+        )
+        for one in sample.covariates
+    )
+    layout = Layout(family, weibull, 1.0 if "shape" in targets else unit, blocks)
+    if repeated := {name for name in layout.names if layout.names.count(name) > 1}:
+        raise DataError(f"A covariate has the name of a parameter: {listing(repeated)}. Rename it.")
+    design = [
+        block.whiten(one.matrix) for block, one in zip(blocks, sample.covariates, strict=True)
+    ]
+    by_target = dict(zip(targets, design, strict=True))
+    _check_overlap(layout, sample.covariates[0], by_target)
+    if "shape" in by_target:
+        _check_shape(by_target)
+    return layout, design
+
+
+def _unexplained(columns: Array, by: Array) -> Array:
+    """Return what is left of `columns` after regressing on whitened covariates."""
+    return columns - (columns @ by.T / by.shape[1]) @ by
+
+
+def _check_overlap(layout: Layout, first: Covariates, design: dict[str, Array]) -> None:
+    own: Sequence[str] = [layout.base[j] for j in layout.timed]
+    if SHARED not in design or not all(name in design for name in own):
+        return
+    left = np.hstack([_unexplained(design[SHARED], design[name]) for name in own])
+    sizes, vectors = np.linalg.eigh(left @ left.T / left.shape[1])
+    if sizes[0] < 1e-12:
+        loads = np.abs(layout.blocks[0].whitener @ vectors[:, 0]) * first.matrix.std(axis=0)
+        names = [name for name, load in zip(first.columns, loads, strict=True) if load > 1e-6]
+        raise DataError(
+            f"The shared covariate {listing(names)} is collinear with the terms of {listing(own)}. "
+            "Drop it from the shared terms or from one of these."
+        )
+
+
+def _check_shape(design: dict[str, Array]) -> None:
+    """Warn unless the rates can absorb a change of time unit, which scales them by c ** shape."""
+    shape = design["shape"]
+    power = np.exp(np.sqrt(np.arange(2.0, len(shape) + 2)) @ shape / np.abs(shape).max())[None]
+    power -= power.mean()
+    if SHARED not in design or np.abs(_unexplained(power, design[SHARED])).max() > 1e-8:
+        warn(
+            "With these terms on the shape, the model itself depends on the time unit. It does not "
+            "if they are categories that are in the shared formula too."
+        )

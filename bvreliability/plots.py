@@ -1,0 +1,169 @@
+"""Drawing from plain tables. matplotlib is imported on first use."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bvreliability._util import Array
+
+# Okabe and Ito's palette. Markers and dashes differ as well, so that colour is never needed.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dv<"
+_SYSTEMS = {
+    "parallel": "System failure (parallel)",
+    "series": "First failure (series)",
+    "component1": "Component 1",
+    "component2": "Component 2",
+}
+
+
+def panel(ax: Any, rows: int = 1, columns: int = 1) -> Any:
+    """Return a flat array of axes: the given ones, or those of a new figure."""
+    if ax is not None:
+        axes = np.ravel(np.asarray(ax, dtype=object))
+        if len(axes) != rows * columns:
+            raise ValueError(f"ax must hold {rows * columns} axes; got {len(axes)}.")
+        return axes
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("Plots need matplotlib. Install the package's `plot` extra.") from error
+    size = (6.4, 4.4) if rows * columns == 1 else (4.8 * columns, 3.6 * rows)
+    return pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[
+        1
+    ].ravel()
+
+
+def _text(label: Any) -> str:
+    """Keep a user's label from being typeset as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def pairs(lower: Array, upper: Array, labels: Sequence[str], ax: Any = None) -> Any:
+    """Draw records of shape (2, n). A triangle points to where a censored failure lies."""
+    (ax,) = panel(ax)
+    working = upper == np.inf
+    half = np.where(working, 0.0, upper - lower) / 2
+    centre = lower + half
+    kinds = (
+        (~working[0] & ~working[1], "o", "Both failed"),
+        (working[0] & ~working[1], ">", "1 still working"),
+        (~working[0] & working[1], "^", "2 still working"),
+        (working[0] & working[1], "+", "Both still working"),
+    )
+    end = (centre + half).max() * 1.04 or 1.0
+    ax.plot([0, end], [0, end], color="0.55", linewidth=1, linestyle="--", label="Equal times")
+    for (rows, marker, label), colour in zip(kinds, _COLOURS, strict=False):
+        if rows.any():
+            ax.scatter(
+                *centre[:, rows],
+                s=30,
+                marker=marker,
+                color=colour,
+                alpha=0.75,
+                label=f"{label} ({rows.sum()})",
+            )
+    if (rows := half.any(axis=0)).any():
+        style = {"fmt": "none", "ecolor": "0.6", "elinewidth": 0.7, "zorder": 0}
+        ax.errorbar(
+            *centre[:, rows], half[1, rows], half[0, rows], label="Interval of failure", **style
+        )
+    ax.set(xlabel=f"Component 1: {_text(labels[0])}", ylabel=f"Component 2: {_text(labels[1])}")
+    ax.set(xlim=(-0.02 * end, end), ylim=(-0.02 * end, end), aspect="equal")
+    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, borderaxespad=0)
+    return ax
+
+
+def reliability(
+    curves: Mapping[str, pd.DataFrame],
+    observed: pd.Series | None,
+    system: str,
+    xlabel: str,
+    level: float,
+    ax: Any,
+) -> Any:
+    """Draw curves with columns `predicted` and optionally limits, over an observed step curve."""
+    (ax,) = panel(ax)
+    for (label, table), colour, dash in zip(curves.items(), cycle(_COLOURS), cycle(_DASHES)):
+        if "ci_lower" in table:
+            ax.fill_between(
+                table.index,
+                table["ci_lower"],
+                table["ci_upper"],
+                color=colour,
+                alpha=0.2,
+                linewidth=0,
+            )
+            label = f"{label}, with {100 * level:g}% band"
+        ax.plot(
+            table.index,
+            table["predicted"],
+            color=colour,
+            linestyle=dash,
+            linewidth=2,
+            label=_text(label),
+        )
+    if observed is not None:
+        ax.step(
+            observed.index, observed, where="post", color="black", linewidth=1, label=observed.name
+        )
+    ax.set(xlabel=xlabel, ylabel="Reliability", title=_SYSTEMS[system], ylim=(0, 1.02))
+    ax.margins(x=0)
+    ax.legend(frameon=False)
+    return ax
+
+
+def profile(drops: pd.Series, limits: Array, cutoff: float, level: float, ax: Any) -> Any:
+    """Draw the fall of the log-likelihood against a parameter's value."""
+    (ax,) = panel(ax)
+    ax.plot(drops.index, -drops, color=_COLOURS[0], linewidth=2, label="Profile")
+    ax.axhline(-cutoff, color=_COLOURS[1], linestyle="--", label=f"{100 * level:g}% cut-off")
+    shown = np.clip(limits, drops.index[0], drops.index[-1])
+    ax.axvspan(*shown, color="0.9", zorder=0, label=f"Interval {limits[0]:.4g} to {limits[1]:.4g}")
+    ax.set(xlabel=_text(drops.name), ylabel="Log-likelihood less its maximum")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return ax
+
+
+def study(by_p: pd.DataFrame, exact: pd.DataFrame | None, ax: Any) -> Any:
+    """Draw `bias` and `mse` against `p` for each `quantity`, and the exact likelihood's as lines."""
+    axes = panel(ax, 1, 2)
+    for one, column, label in zip(
+        axes, ("bias", "mse"), ("Bias", "Mean squared error"), strict=True
+    ):
+        groups = by_p.groupby("quantity", sort=False)
+        for (name, table), colour, marker in zip(groups, cycle(_COLOURS), cycle(_MARKERS)):
+            one.plot(
+                table["p"],
+                table[column],
+                color=colour,
+                marker=marker,
+                markersize=4,
+                label=_text(name),
+            )
+            if exact is not None:
+                level = exact.loc[name, column]
+                one.plot(
+                    [-0.05, 1.05],
+                    [level] * 2,
+                    color=colour,
+                    linestyle=":",
+                    marker=marker,
+                    markerfacecolor="white",
+                )
+        one.set(xlabel="p, where the unknown failure is put", ylabel=label)
+    if exact is not None:
+        axes[0].plot([], [], color="0.3", linestyle=":", label="exact likelihood")
+    axes[0].axhline(0, color="0.6", linewidth=0.8, zorder=0)
+    axes[1].set_yscale("log")
+    axes[1].legend(
+        *axes[0].get_legend_handles_labels(),
+        loc="upper left",
+        bbox_to_anchor=(1.02, 1),
+        frameon=False,
+    )
+    return axes[0].figure

@@ -1,0 +1,176 @@
+"""The result of `fit_bayes`."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bvreliability import storage
+from bvreliability._util import Array, floats, fraction, listing, quiet, whole
+from bvreliability.errors import warn
+from bvreliability.inference.bayes import Posterior
+from bvreliability.results import summary
+from bvreliability.results.core import Saveable
+from bvreliability.results.predictions import Prediction, Request, request, typical_mttf
+from bvreliability.results.tables import Report, number
+
+
+def gamma_prior(names: tuple[str, ...], c: Any, prior: Any) -> Array:
+    """Return the shapes and rates, (2, 4), that the arguments of `fit_bayes` describe."""
+    powers = floats("c", 1.0 if c is None else c)
+    if powers.shape not in ((), (4,)) or not np.isfinite(powers).all():
+        raise ValueError(f"c must be one number, or four for {listing(names)}; got {c!r}.")
+    found = np.array([np.broadcast_to(1 - powers, 4), np.zeros(4)])
+    if prior is None:
+        return found
+    if not isinstance(prior, Mapping):
+        pairs = floats("prior", prior)
+        if pairs.shape not in ((2,), (4, 2)):
+            raise ValueError(
+                f"prior must be (shape, rate), four such pairs, or a dict of them; got {prior!r}."
+            )
+        prior = dict(zip(names, np.broadcast_to(pairs, (4, 2)), strict=True))
+    if c is not None and len(prior) == 4:
+        raise ValueError("Give c or prior, not both; c only fills in rates that a dict leaves out.")
+    for name, pair in prior.items():
+        if name not in names:
+            raise ValueError(f"prior names {name!r}, but the rates are {listing(names)}.")
+        pair = floats("prior", pair)
+        if pair.shape != (2,) or not (np.isfinite(pair) & (pair > 0)).all():
+            raise ValueError(f"The prior of {name} must be a positive (shape, rate); got {pair}.")
+        found[:, names.index(name)] = pair
+    return found
+
+
+class BayesResults(Saveable):
+    """The posterior of Freund's rates, as `fit_bayes` returns it.
+
+    Attributes
+    ----------
+    params, bse : pandas.Series
+        The posterior means and standard deviations.
+    prior : pandas.DataFrame
+        Each rate's gamma `shape` and `rate`. Park's prior is shape ``1 - c`` and rate 0.
+    exact : bool
+        Whether the posterior is in closed form, or else from a Gibbs sampler.
+    warnings : list of str
+        Whatever makes the result doubtful.
+    """
+
+    @quiet
+    def __init__(self, model: Any, posterior: Posterior, prior: Array, warnings: list[str]) -> None:
+        self.model, self._posterior, self.warnings = model, posterior, warnings
+        self.nobs, self.exact, self._unit = model.nobs, posterior.is_exact, model._layout.unit
+        self.prior = pd.DataFrame(prior.T, model._names, ["shape", "rate"])
+        self.params = pd.Series(posterior.mean() / self._unit, model._names)
+        self.bse = pd.Series(np.sqrt(np.diag(posterior.cov())) / self._unit, model._names)
+
+    def __repr__(self) -> str:
+        return f"<{type(self.model).__name__} posterior: {self.nobs} systems>"
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the posterior covariance."""
+        return pd.DataFrame(
+            self._posterior.cov() / self._unit**2, self.params.index, self.params.index
+        )
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return equal-tailed credible intervals of probability ``1 - alpha``."""
+        tail = fraction("alpha", alpha) / 2
+        ends = [self._posterior.quantile(q) / self._unit for q in (tail, 1 - tail)]
+        return pd.DataFrame(np.transpose(ends), self.params.index)
+
+    def sample(self, size: int = 1000, rng: Any = None) -> pd.DataFrame:
+        """Draw `size` sets of rates from the posterior; `rng` is a seed or a generator."""
+        draws = self._posterior.sample(whole("size", size), np.random.default_rng(rng))
+        return pd.DataFrame(draws / self._unit, columns=self.params.index)
+
+    def predict(self, exog: Any = None, **options: Any) -> Any:
+        """Return the posterior mean of a quantity; the arguments are as for `Results.predict`."""
+        return self.get_prediction(exog, **options).predicted
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        *,
+        which: str = "reliability",
+        times: Any = None,
+        system: str = "parallel",
+        q: Any = None,
+        age: float | None = None,
+        state: str = "both",
+    ) -> Prediction:
+        """Return a posterior mean with its credible interval; arguments as for `Results.predict`."""
+        found = self._predict(request(self.model, exog, which, times, system, q, age, state))
+        if which in ("mttf", "quantile") and np.isinf(found._value).any():
+            warn(_INFINITE_LIFE)
+        return found
+
+    @quiet
+    def _predict(self, asked: Request) -> Prediction:
+        posterior, quantity = self._posterior, asked.quantity
+        draws = quantity.values(posterior.points)
+        error = draws.std(axis=0)
+        if quantity.which in ("mttf", "quantile") and posterior.life_order(quantity.life) <= 2:
+            error = np.where(draws.max(axis=0) > 0, np.inf, 0.0)
+
+        def limits(alpha: float) -> tuple[Array, Array]:
+            lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, method="nearest")
+            return lower, upper
+
+        return Prediction(asked, posterior.expectation(quantity, draws), error, limits, "posterior")
+
+    def summary(self, alpha: float = 0.05) -> Report:
+        """Summarise the data, the prior and the posterior, with intervals of level ``1 - alpha``."""
+        model = self.model
+        right = [("Method:", "Bayes"), ("Posterior:", "exact" if self.exact else "Gibbs sampler")]
+        columns = {"mean": self.params, "std dev": self.bse}
+        tables = [summary.facts_table(model, None, [], right), summary.patterns_table(model)]
+        limits = self.conf_int(alpha).to_numpy()
+        tables.append(
+            summary.estimates_table("Parameter", model.exog_names, columns, limits, alpha)
+        )
+        lives = [self._predict(Request(typical_mttf(model, one), None)) for one in summary.SYSTEMS]
+        cells = np.vstack([life.summary_frame(alpha) for life in lives])
+        columns = {"mean": cells[:, 0], "std dev": cells[:, 1]}
+        tables.append(
+            summary.estimates_table("MTTF", summary.SYSTEMS, columns, cells[:, 2:], alpha)
+        )
+        priors = [
+            f"{name} "
+            + (
+                f"gamma({number(shape)}, rate {number(rate)})"
+                if rate
+                else f"c = {number(1 - shape)}"
+            )
+            for name, (shape, rate) in self.prior.iterrows()
+        ]
+        notes = ["Intervals: equal-tailed credible.", f"Priors: {'; '.join(priors)}."]
+        doubts = self.warnings + [_INFINITE_LIFE] * bool(np.isinf(cells[:, 0]).any())
+        return Report(
+            f"{type(model).__name__} posterior", tables, notes + [f"Warning: {d}" for d in doubts]
+        )
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "kind": "BayesResults",
+            "model": self.model._state(),
+            "posterior": asdict(self._posterior),
+            "prior": self.prior.to_numpy().T,
+            "warnings": self.warnings,
+        }
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        model, posterior = storage.rebuild(state["model"]), Posterior(**state["posterior"])
+        return cls(model, posterior, state["prior"], state["warnings"])
+
+
+_INFINITE_LIFE = (
+    "The posterior mean of this life is infinite, because too few events keep a rate away from 0. "
+    "Its credible interval still holds. A prior with a larger shape gives a finite mean."
+)
+
+storage.register("BayesResults", BayesResults._from_state)

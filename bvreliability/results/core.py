@@ -1,0 +1,284 @@
+"""The result of a maximum likelihood fit: estimates, their errors, and saving."""
+
+import copy
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import IO, Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+from statsmodels.base.model import GenericLikelihoodModelResults
+
+from bvreliability import storage
+from bvreliability._util import Array, quiet
+from bvreliability.estimation.newton import Fit
+from bvreliability.estimation.space import Space
+from bvreliability.inference.covariance import point_scores, sandwich_root
+from bvreliability.inference.estimate import Estimate
+from bvreliability.inference.intervals import wald_limits
+from bvreliability.inference.prediction import limit_points
+
+#: The levels at which likelihood limits are kept when the data are removed.
+KEPT_ALPHAS = (0.01, 0.05, 0.1, 0.2)
+
+
+class Saveable(storage.Stored):
+    """Saving, loading and dropping the data, for every kind of result."""
+
+    model: Any
+
+    def save(self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False) -> None:
+        """Save to a file, which is replaced only once it is complete.
+
+        Parameters
+        ----------
+        fname : path or binary file
+            Where to save.
+        remove_data : bool
+            Leave the data out of the file. This object keeps them.
+        """
+        item = copy.copy(self)
+        if remove_data:
+            item.remove_data()
+        storage.save(item, fname)
+
+    @classmethod
+    def load(
+        cls, fname: str | os.PathLike[str] | IO[bytes], namespace: Mapping[str, Any] | None = None
+    ) -> Any:
+        """Open a saved result; see `bvreliability.load`."""
+        return storage.load(fname, namespace)
+
+    def remove_data(self) -> None:
+        """Drop the data. The summary, and predictions for new rows, still work."""
+        self.model = self.model._without_data()
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        twin = storage.rebuild(copy.deepcopy(self._state()))
+        twin.model._supply(self.model._objects())
+        return twin
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a fit was asked for."""
+
+    cov_type: str = "nonrobust"
+    groups: Array | None = None
+    constraints: str = ""
+    warnings: Sequence[str] = ()
+
+
+class Estimates(Saveable, GenericLikelihoodModelResults):
+    """The statsmodels attributes of a fit."""
+
+    scale = 1.0
+    _use_t = False
+
+    def __init__(self, model: Any, estimate: Estimate, settings: Settings) -> None:
+        # The base constructor copies another result's attributes, and there is none here.
+        self.model, self._estimate, self._settings = model, estimate, settings
+        fit = estimate.fit
+        self.nobs, self.converged, self.method = model.nobs, fit.converged, fit.method
+        self.cov_type, self.constraints = settings.cov_type, settings.constraints
+        self.warnings = list(settings.warnings)
+        self.k_constant, self.df_model = 0, estimate.space.dimension
+        self.df_resid = self.nobs - self.df_model
+        self.mle_settings = {"optimizer": fit.method}
+        self.cov_kwds = {} if settings.groups is None else {"groups": settings.groups}
+
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, self.model._names, copy=True)
+
+    def _frame(self, root: Array) -> pd.DataFrame:
+        return pd.DataFrame(root @ root.T, self.model._names, self.model._names)
+
+    @cached_property
+    def params(self) -> pd.Series:
+        """The estimates: the family's parameters at covariates 0, then the coefficients."""
+        return self._series(self._estimate.params)
+
+    @cached_property
+    @quiet
+    def bse(self) -> pd.Series:
+        """The standard errors; NaN for an estimate on the boundary or undetermined."""
+        return self._series(self._estimate.slopes * self._estimate.linear_errors)
+
+    @property
+    def llf(self) -> float:
+        """The maximised log-likelihood; infinite if it is unbounded."""
+        return np.inf if self._estimate.fit.unbounded else self._estimate.fit.llf
+
+    @property
+    def df_modelwc(self) -> int:
+        """The number of free parameters."""
+        return self.df_model
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return -2 * self.llf + 2 * self.df_model
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of systems as the sample size."""
+        return -2 * self.llf + float(np.log(self.nobs)) * self.df_model
+
+    @property
+    def mle_retvals(self) -> dict[str, Any]:
+        """`converged`, `method`, `iterations`, and `llf_path`, the log-likelihood at each."""
+        fit = self._estimate.fit
+        counts = {"iterations": len(fit.path) - 1, "llf_path": list(fit.path)}
+        return {"converged": fit.converged, "method": fit.method} | counts
+
+    @property
+    @quiet
+    def tvalues(self) -> pd.Series:
+        """The z statistics of the coefficients; NaN for the family's own parameters."""
+        estimate = self._estimate
+        tested = (np.arange(estimate.layout.size) >= len(estimate.layout.base)) & ~estimate.fixed
+        return self._series(np.where(tested, estimate.linear / estimate.linear_errors, np.nan))
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of `tvalues`."""
+        return self._series(2 * ndtr(-np.abs(self.tvalues.to_numpy())))
+
+    @property
+    def use_t(self) -> bool:
+        """Always False: inference is by large-sample theory or the bootstrap."""
+        return False
+
+    @property
+    @quiet
+    def normalized_cov_params(self) -> pd.DataFrame:
+        """The covariance of `params`."""
+        return self._frame(self._estimate.slopes[:, None] * self._estimate.linear_root)
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """Return the covariance of `params` as a labelled frame.
+
+        With arguments, which are those of statsmodels, return the part asked for as an array.
+        """
+        cov = (
+            self.normalized_cov_params * (1.0 if scale is None else scale)
+            if cov_p is None
+            else cov_p
+        )
+        if r_matrix is None and column is None and other is None:
+            return cov
+        if column is not None and np.asarray(column).dtype.kind in "UO":
+            column = np.vectorize(self.model.exog_names.index)(column)
+        return super().cov_params(r_matrix, column, None, np.asarray(cov), other)
+
+    @property
+    def endog(self) -> Array:
+        """The model's times and statuses."""
+        return self.model.endog
+
+    @property
+    def exog(self) -> Array | None:
+        """The model's covariates."""
+        return self.model.exog
+
+    @property
+    def score_obsv(self) -> Array:
+        """Each row's score at the estimates."""
+        return self.model.score_obs(self.params)
+
+    @property
+    def hessv(self) -> Array:
+        """The Hessian of the log-likelihood at the estimates."""
+        return self.model.hessian(self.params)
+
+    def _cov_from(self, root: Array) -> Array:
+        other = replace(self._estimate, root=root)
+        return self._frame(other.slopes[:, None] * other.linear_root).to_numpy()
+
+    @property
+    @quiet
+    def covjac(self) -> Array:
+        """The covariance from the outer product of the scores."""
+        problem, fit = self._estimate.problem, self._estimate.fit
+        scores, weights = point_scores(problem, fit.point) @ fit.root, problem.records.weights
+        sizes, vectors = np.linalg.eigh((scores.T * (1.0 if weights is None else weights)) @ scores)
+        return self._cov_from(fit.root @ vectors / np.sqrt(sizes))
+
+    @property
+    @quiet
+    def covjhj(self) -> Array:
+        """The sandwich covariance, as with ``cov_type="HC0"``."""
+        return self._cov_from(sandwich_root(self._estimate.problem, self._estimate.fit))
+
+    @property
+    def bsejac(self) -> Array:
+        """The standard errors from `covjac`."""
+        return np.sqrt(np.diag(self.covjac))
+
+    @property
+    def bsejhj(self) -> Array:
+        """The standard errors from `covjhj`."""
+        return np.sqrt(np.diag(self.covjhj))
+
+    def initialize(self, *args: Any, **kwargs: Any) -> None:
+        """Not available: a result cannot be given other parameters."""
+        raise NotImplementedError("A result cannot be re-initialised. Fit the model again.")
+
+    def get_nlfun(self, fun: Any) -> None:
+        """Not available: use `get_prediction`, or apply the function to bootstrap replicates."""
+        raise NotImplementedError(
+            "get_nlfun is not available for these models. Use get_prediction(), or apply your "
+            "function to bootstrap().replicates."
+        )
+
+    def _keep_limits(self) -> None:
+        if self._estimate.data is not None:
+            for alpha in KEPT_ALPHAS:
+                wald_limits(self._estimate, alpha, log=True)
+                limit_points(self._estimate, alpha)
+
+    def remove_data(self) -> None:
+        """Drop the data. The summary, and predictions for new rows, still work."""
+        self._keep_limits()
+        super().remove_data()
+        self._estimate = replace(self._estimate, data=None)
+        self._settings, self.cov_kwds = replace(self._settings, groups=None), {}
+
+    def _state(self) -> dict[str, Any]:
+        estimate = self._estimate
+        return {
+            "kind": "Results",
+            "model": self.model._state(),
+            "settings": _plain(self._settings),
+            "fit": _plain(estimate.fit),
+            "space": _plain(estimate.space),
+            "root": estimate.root,
+            "limits": estimate.limits,
+        }
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        model = storage.rebuild(state["model"])
+        space, fit = Space(**state["space"]), Fit(**state["fit"])
+        estimate = Estimate(model._layout, space, fit, state["root"], model._data, state["limits"])
+        return cls(model, estimate, Settings(**state["settings"]))
+
+
+def _plain(record: Any) -> dict[str, Any]:
+    """Return a dataclass's fields. Their names are part of the stored format."""
+    return {field.name: getattr(record, field.name) for field in fields(record)}

@@ -1,0 +1,153 @@
+"""Summary tables whose cells stay text in HTML, LaTeX and spreadsheets."""
+
+import csv
+import html
+import io
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+WIDTH = 78
+_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after a row's \\ a bracket or a star would be read as its argument
+    "*": "{*}",
+    "\n": " ",
+}
+
+
+def number(value: float, digits: int = 5) -> str:
+    """Format to a number of significant digits."""
+    return f"{value:.{digits}g}"
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(char, char) for char in text)
+
+
+def _html(text: str) -> str:
+    # Notebooks typeset whatever stands between two dollar signs in one element.
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def _inert(text: str) -> str:
+    """Keep a spreadsheet from reading text as a formula."""
+    risky = text.lstrip()[:1] in tuple("=+-@") and not re.fullmatch(
+        r"-(inf|[\d.]+(e[-+]\d+)?)", text
+    )
+    return "'" + text if risky else text
+
+
+class Table(SimpleTable):
+    """A table of text. `align` has an "l" or an "r" for each column."""
+
+    def __init__(
+        self, rows: Sequence[Sequence[str]], header: Sequence[str] | None, align: str
+    ) -> None:
+        super().__init__(
+            [list(row) for row in rows], headers=None if header is None else list(header)
+        )
+        self._rows = ([] if header is None else [header]) + list(rows)
+        self._headed, self._align = header is not None, align
+
+    def as_text(self, **fmt_dict: Any) -> str:
+        """Return the table as plain text."""
+        widths = [max(map(len, column)) for column in zip(*self._rows, strict=True)]
+        spare = max(WIDTH - sum(widths) - 2 * (len(widths) - 1), 0)
+        growing = [j for j, side in enumerate(self._align) if side == "r"]
+        for rank, j in enumerate(growing):
+            widths[j] += (spare + rank) // len(growing)
+        lines = [
+            "  ".join(
+                cell.ljust(width) if side == "l" else cell.rjust(width)
+                for cell, width, side in zip(row, widths, self._align, strict=True)
+            ).rstrip()
+            for row in self._rows
+        ]
+        if self._headed:
+            lines.insert(1, "-" * max(map(len, lines)))
+        return "\n".join(lines)
+
+    def as_html(self, **fmt_dict: Any) -> str:
+        """Return the table as HTML."""
+        lines = []
+        for i, row in enumerate(self._rows):
+            tag = "th" if self._headed and i == 0 else "td"
+            lines.append(
+                "<tr>" + "".join(f"<{tag}>{_html(cell)}</{tag}>" for cell in row) + "</tr>"
+            )
+        return "\n".join(['<table class="simpletable">', *lines, "</table>"])
+
+    def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
+        """Return the table as LaTeX."""
+        lines = [" & ".join(map(_latex, row)) + r" \\" for row in self._rows]
+        if self._headed:
+            lines.insert(1, r"\hline")
+        lines = [
+            rf"\begin{{tabular}}{{{self._align}}}",
+            r"\hline",
+            *lines,
+            r"\hline",
+            r"\end{tabular}",
+        ]
+        return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+
+    def as_csv(self, **fmt_dict: Any) -> str:
+        """Return the table as CSV."""
+        return _csv(self._rows)
+
+
+def _csv(rows: Sequence[Sequence[str]]) -> str:
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows([map(_inert, row) for row in rows])
+    return stream.getvalue()
+
+
+def wrapped(notes: Sequence[str]) -> list[str]:
+    """Wrap each note to the width of a summary."""
+    return [
+        textwrap.fill(note, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for note in notes
+    ]
+
+
+class Report(Summary):
+    """A statsmodels `Summary` with a title, tables and notes."""
+
+    def __init__(self, title: str, tables: Sequence[Table], notes: Sequence[str]) -> None:
+        super().__init__()
+        self.title, self.tables, self.extra_txt = title, list(tables), "\n".join(notes)
+
+    @property
+    def _notes(self) -> list[str]:
+        return (self.extra_txt or "").splitlines()
+
+    def as_text(self) -> str:
+        """Return the summary as plain text."""
+        parts = [self.title.center(WIDTH).rstrip(), *(table.as_text() for table in self.tables)]
+        return f"\n{'=' * WIDTH}\n".join([*parts, "\n".join(wrapped(self._notes))]).rstrip()
+
+    def as_html(self) -> str:
+        """Return the summary as HTML."""
+        tables = [table.as_html() for table in self.tables]
+        notes = [f"<p>{_html(note)}</p>" for note in self._notes]
+        return "\n".join([f"<p><strong>{_html(self.title)}</strong></p>", *tables, *notes])
+
+    def as_latex(self) -> str:
+        """Return the summary as LaTeX."""
+        title = rf"\begin{{center}}\textbf{{{_latex(self.title)}}}\end{{center}}"
+        tables = [table.as_latex_tabular() for table in self.tables]
+        return "\n\n".join([title, *tables, *map(_latex, self._notes)])
+
+    def as_csv(self) -> str:
+        """Return the summary as CSV."""
+        tables = [table.as_csv() for table in self.tables]
+        return "\n".join([_csv([[self.title]]), *tables, _csv([[note] for note in self._notes])])

@@ -1,0 +1,78 @@
+"""Data and small helpers that several test files use."""
+
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bvreliability as bvr
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parent.parent
+SURV = "Surv(time1, status1) + Surv(time2, status2)"
+SWAP = {"time1": "time2", "time2": "time1", "status1": "status2", "status2": "status1"}
+
+FREUND = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+
+#: Every model, with its options and a distribution that it describes.
+CASES = {
+    "freund": (bvr.FreundCensored, {}, bvr.FreundDistribution(0.7, 1.2, 2.4, 1.6)),
+    "location": (bvr.FreundLocation, {}, bvr.FreundDistribution(0.7, 1.2, 2.4, 1.6, mu=0.3)),
+    "marshall-olkin": (bvr.MarshallOlkinType1, {}, bvr.MarshallOlkinDistribution(0.6, 1.0, 0.5)),
+    "bvge": (bvr.BVGE, {}, bvr.BVGEDistribution(1.4, 0.6, 1.1, 2.0)),
+    "block-basu": (bvr.BlockBasu, {}, bvr.BlockBasuDistribution(0.5, 0.9, 1.0)),
+    "freund-shock": (bvr.FreundShock, {}, bvr.FreundShockDistribution(0.6, 1.0, 2.2, 1.5, 0.5)),
+}
+for _name, _shape in [
+    ("freund", 1.8),
+    ("marshall-olkin", 0.7),
+    ("block-basu", 1.4),
+    ("freund-shock", 2.5),
+]:
+    _model, _, _dist = CASES[_name]
+    _weibull = type(_dist)(**(_dist.params | {"shape": _shape}))
+    CASES[f"{_name}-weibull"] = (_model, {"baseline": "weibull"}, _weibull)
+
+
+def dataset(name):
+    path = DATA / f"{name}.csv"
+    return pd.read_csv(path) if path.exists() else bvr.datasets.load(name)
+
+
+def frame(rows):
+    return pd.DataFrame(rows, columns=["time1", "time2", "status1", "status2"])
+
+
+@contextmanager
+def ignoring(*categories):
+    with warnings.catch_warnings():
+        for category in categories:
+            warnings.simplefilter("ignore", category)
+        yield
+
+
+def censor(lifetimes, stops):
+    times, failed = np.minimum(lifetimes, stops), (lifetimes <= stops).astype(int)
+    return frame(np.hstack([times, failed])).astype({"status1": int, "status2": int})
+
+
+def randomly_censored(dist, n, seed):
+    """Each component has its own censoring time, so some failures go unseen."""
+    rng = np.random.default_rng(seed)
+    return censor(dist.rvs(n, rng), rng.uniform(0.4, 2.5, (n, 2)))
+
+
+def inspected(lifetimes, step, end, start=0.0):
+    """Intervals between inspections every `step` from `start`, until `end`."""
+    start = np.reshape(start, (-1, 1))
+    cell = np.minimum(np.floor((lifetimes - start) / step), round(end / step))
+    failed = cell < round(end / step)
+    data = frame(np.hstack([start + cell * step, failed]))
+    data[["upper1", "upper2"]] = np.where(failed, start + (cell + 1) * step, np.nan)
+    return data
+
+
+def truth(dist, result):
+    return pd.Series(dist.params)[result.params.index]

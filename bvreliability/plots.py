@@ -130,7 +130,7 @@ def profile(drops: pd.Series, limits: Array, cutoff: float, level: float, ax: An
 
 
 def study(by_p: pd.DataFrame, exact: pd.DataFrame | None, ax: Any) -> Any:
-    """Draw `bias` and `mse` against `p` for each `quantity`, and the exact likelihood's as lines."""
+    """Draw `bias` and `mse` against `p` for each `quantity`, and the exact fit's as lines."""
     axes = panel(ax, 1, 2)
     for one, column, label in zip(
         axes, ("bias", "mse"), ("Bias", "Mean squared error"), strict=True

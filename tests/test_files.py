@@ -34,10 +34,8 @@ def read(content, **options):
 
 def assert_clean(frame):
     pd.testing.assert_frame_equal(frame, CLEAN, check_exact=True)
-    if hasattr(bvr, "FreundCensored"):
-        pd.testing.assert_series_equal(
-            bvr.FreundCensored(frame).fit().params, bvr.FreundCensored(CLEAN).fit().params
-        )
+    fits = [bvr.FreundCensored(data).fit().params for data in (frame, CLEAN)]
+    pd.testing.assert_series_equal(*fits)
 
 
 def each_line(pattern, text=TEXT):

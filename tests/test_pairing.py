@@ -29,10 +29,8 @@ def stacked(wide, labels=("left", "right")):
 def assert_clean(wide):
     frame = wide.sort_values("system", ignore_index=True).drop(columns="system")
     pd.testing.assert_frame_equal(frame, CLEAN, check_exact=True)
-    if hasattr(bvr, "FreundCensored"):
-        pd.testing.assert_series_equal(
-            bvr.FreundCensored(wide).fit().params, bvr.FreundCensored(CLEAN).fit().params
-        )
+    fits = [bvr.FreundCensored(data).fit().params for data in (wide, CLEAN)]
+    pd.testing.assert_series_equal(*fits)
 
 
 LONG = stacked(CLEAN)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +81,7 @@ class Records:
         """The number of systems."""
         return len(self) if self.weights is None else int(self.weights.sum())
 
-    def count(self, mask: Array) -> int:
+    def count(self, mask: Any) -> int:
         """Count the true entries, by the weights of their rows."""
         return int(np.count_nonzero(mask) if self.weights is None else (mask * self.weights).sum())
 
@@ -121,9 +122,13 @@ class Records:
 
     def patterns(self) -> Array:
         """Count the systems in each of `PATTERNS`."""
+        return np.array([self.count(mask) for mask in self.pattern_masks()])
+
+    def pattern_masks(self) -> list[Array]:
+        """Tell which rows are in each of `PATTERNS`."""
         lower, upper, failed = self.lower, self.upper, self.status != 0
         both, tie = failed[0] & failed[1], self.ties
         first1, first2 = (both & ~tie & (upper[i] <= lower[1 - i]) for i in (0, 1))
         masks = [first1, first2, tie, both & ~(tie | first1 | first2)]
         masks += [failed[0] & ~failed[1], failed[1] & ~failed[0], ~(failed[0] | failed[1])]
-        return np.array([self.count(mask) for mask in masks])
+        return masks

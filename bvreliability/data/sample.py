@@ -93,7 +93,8 @@ def _assemble(
         columns.unit_length(extras.time_unit)
     index = rows.index
     read = responses.read_responses(pair, extras.time_unit)
-    gaps = [item for part in (*read, *sources) for item in part.missing().items()]
+    absent = [one.missing() for one in read] + [source.missing() for source in sources]
+    gaps = [item for part in absent for item in part.items()]
     entry = weights = None
     if extras.entry is not None:
         entry = rows.vector(extras.entry, "entry")

@@ -9,6 +9,7 @@ the time unit nor the origin of a covariate affects them.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -99,7 +100,7 @@ class Layout:
     def spans(self) -> list[slice]:
         """The positions of each block's coefficients."""
         edges = np.cumsum([len(self.base)] + [len(block.names) for block in self.blocks])
-        return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+        return [slice(start, stop) for start, stop in pairwise(edges)]
 
     @cached_property
     def logged(self) -> Array:

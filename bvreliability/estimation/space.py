@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -35,7 +36,7 @@ class Space:
         """The number of free parameters."""
         return self.basis.shape[1]
 
-    def moves(self, rows: Array) -> Array:
+    def moves(self, rows: Array) -> Any:
         """Tell which linear functions of a point are not constant here."""
         return (np.abs(rows @ self.basis) > 1e-11 * (np.abs(rows) @ np.abs(self.basis))).any(
             axis=-1
@@ -165,7 +166,7 @@ class Space:
 def equality_rows(left: int, right: int, layout: Layout, design: Sequence[Array]) -> Array:
     """Return independent rows R such that R @ point == 0 makes two parameters equal on all rows."""
     unit = np.eye(layout.size)
-    columns, positions = [], []
+    columns, positions = [], list[int]()
     for block, span, matrix in zip(layout.blocks, layout.spans, design, strict=True):
         if sign := (left in block.targets) - (right in block.targets):
             columns.append(sign * matrix)

@@ -203,7 +203,7 @@ class _Gibbs:
         chosen = chosen[np.unique(paths.row[chosen], return_index=True)[1]]
         one, two = paths.kind[chosen] == FIRST1, paths.kind[chosen] == FIRST2
         _, opens, closes, reopens, ends = paths.edges[:, chosen]
-        total, survivor = a + b, np.where(one, after2, after1)
+        total, survivor = a + b, one * after2 + ~one * after1
         first = opens + _truncated(total - survivor, closes - opens, rng)
         alone = reopens + _truncated(survivor, ends - reopens, rng) - first
         pending = np.flatnonzero(np.isin(chosen, paths.double))

@@ -34,7 +34,7 @@ def sandwich_root(
         count, n, k = len(totals), records.nobs, scores.shape[1]
         # The small-sample correction that statsmodels applies.
         scores = totals * np.sqrt(count / (count - 1) * (n - 1) / max(n - k, 1) if correct else 1.0)
-    return fit.root @ np.linalg.qr(scores, mode="r").T
+    return fit.root @ np.transpose(np.linalg.qr(scores, mode="r"))
 
 
 def expected_root(problem: Problem, fit: Fit, plan: Plan) -> Array:

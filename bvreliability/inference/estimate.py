@@ -58,7 +58,7 @@ class Estimate:
     @cached_property
     def flat(self) -> Array:
         """Which parameters the data leave undetermined."""
-        return self._loads(self.fit.flat).any(axis=1)
+        return np.abs(self._loads(self.fit.flat)).sum(axis=1) > 0
 
     @cached_property
     def runaway(self) -> Array:

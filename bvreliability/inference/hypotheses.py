@@ -74,7 +74,8 @@ def run_test(estimate: Estimate, hypothesis: Hypothesis, method: str, repeats: R
     if boundary and method in ("wald", "score"):
         raise ValueError(
             f"The {method} test is invalid here: {hypothesis} lies on the boundary of the "
-            'parameter space, where its statistic is not chi-square. Use method="lr" or "bootstrap".'
+            'parameter space, where its statistic is not chi-square. Use method="lr" or '
+            '"bootstrap".'
         )
     if fit.unbounded or not fit.stationary:
         raise DataError(
@@ -146,7 +147,7 @@ def _score(problem: Problem, space: Space, null: Fit) -> float:
     values = layout.natural(null.point)
     grad, hess = in_logs(layout, values, *location.derivatives(problem, values)[1:])
     held = np.flatnonzero(null.point == -np.inf).tolist()
-    held += [] if null.location_error is None else [layout.mu]
+    held += [] if layout.mu is None or null.location_error is None else [layout.mu]
     basis = space.holding(held, np.zeros(layout.size)).basis
     if (level := np.hstack([null.flat, null.runaway])).size:
         basis = basis @ null_space(level.T @ basis)

@@ -20,9 +20,8 @@ def wald_limits(estimate: Estimate, alpha: float, *, log: bool) -> Array:
         limits[layout.logged] = np.exp(estimate.linear[:, None] + half)[layout.logged]
         if (j := layout.shape) is not None and not layout.logged[j]:
             limits[j] = estimate.params[j] * np.exp(half[j] / estimate.params[j])
-    for j in np.flatnonzero(estimate.irregular & ~np.isnan(estimate.params)):
-        if not estimate.fit.unbounded or estimate.zero[j]:
-            limits[j] = _profile_limits(estimate, j, alpha, "poisson")
+    for i in np.flatnonzero(estimate.irregular & ~np.isnan(estimate.params)).tolist():
+        limits[i] = _profile_limits(estimate, i, alpha, "poisson")
     if layout.mu is not None and not estimate.irregular[layout.mu]:
         limits[layout.mu] = _profile_limits(estimate, layout.mu, alpha, "location")
     return limits

@@ -40,9 +40,8 @@ class Profile:
         if self._is_mu:
             self._bounds = (0.0, problem.latest_location)
             self.step = min(fit.location_error or error, problem.latest_location)
-        elif layout.shape is not None and np.array_equal(np.flatnonzero(row), [layout.shape]):
-            if not layout.logged[layout.shape]:
-                self._bounds = (1e-4 * min(self.centre, 1.0), 1e3 * self.centre)
+        elif np.flatnonzero(row).tolist() == [layout.shape] and not layout.logged[layout.shape]:
+            self._bounds = (1e-4 * min(self.centre, 1.0), 1e3 * self.centre)
         self._known = {self.centre: start}
 
     def fit_at(self, value: float) -> Fit | None:

@@ -255,7 +255,8 @@ class Model(ModelCore):
         allowed = _COV_KEYWORDS[one_of("cov_type", cov_type, _COV_KEYWORDS)]
         if extra := [key for key in keywords if key not in allowed]:
             raise ValueError(
-                f"cov_type={cov_type!r} does not use cov_kwds {listing(extra)}; it takes {listing(allowed) or 'none'}."
+                f"cov_type={cov_type!r} does not use cov_kwds {listing(extra)}; it takes "
+                f"{listing(allowed) or 'none'}."
             )
         groups = self._groups(keywords.get("groups")) if cov_type == "cluster" else None
         point = None if start is None else self._point(start, "start_params")
@@ -273,7 +274,8 @@ class Model(ModelCore):
         notes = self._announce(estimate.doubts())
         if disp:
             print(
-                f"{fit.method}: {len(fit.path) - 1} iterations, llf {fit.llf:.6f}, converged {fit.converged}"
+                f"{fit.method}: {len(fit.path) - 1} iterations, llf {fit.llf:.6f}, converged "
+                f"{fit.converged}"
             )
         return Results(self, estimate, Settings(cov_type, groups, constraints, notes))
 
@@ -311,7 +313,9 @@ class Model(ModelCore):
             raise DataError("A cluster covariance needs at least 2 groups; there is 1.")
         return codes
 
-    def fit_bayes(self, c: Any = None, prior: Any = None, **options: Any) -> BayesResults:
+    def fit_bayes(
+        self, c: Any = None, prior: Any = None, *, draws: int = 20_000, rng: Any = None
+    ) -> BayesResults:
         """Not available for this family: only `FreundCensored` has a conjugate posterior."""
         raise NotImplementedError(
             f"fit_bayes covers FreundCensored only; {type(self).__name__} has no conjugate "

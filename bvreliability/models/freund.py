@@ -84,8 +84,8 @@ class FreundCensored(Model, name="freund"):
         layout = self._layout
         if layout.blocks or layout.weibull:
             raise NotImplementedError(
-                f"fit_bayes does not cover {'covariates' if layout.blocks else 'a Weibull baseline'}: "
-                "the posterior is no longer conjugate. Use fit() with profile or bootstrap intervals."
+                "fit_bayes does not cover covariates or a Weibull baseline: the posterior is no "
+                "longer conjugate. Use fit() with profile or bootstrap intervals."
             )
         gammas = gamma_prior(layout.names, c, prior)
         found = posterior(self._problem, gammas, whole("draws", draws, 100), rng)
@@ -96,7 +96,8 @@ class FreundCensored(Model, name="freund"):
             )
         if found.r_hat > 1.05:
             doubts.append(
-                f"The Gibbs sampler mixed poorly (R-hat {found.r_hat:.2f}). Raise draws, or give a proper prior."
+                f"The Gibbs sampler mixed poorly (R-hat {found.r_hat:.2f}). Raise draws, or give a "
+                "proper prior."
             )
         return BayesResults(
             self, found, gammas, self._announce([(d, EstimationWarning) for d in doubts])

@@ -131,7 +131,8 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
         values = floats(name, params)
         if values.shape != (len(names),):
             raise ValueError(
-                f"{name} must have {len(names)} values, for {listing(names, 30)}; got shape {values.shape}."
+                f"{name} must have {len(names)} values, for {listing(names, 30)}; got shape "
+                f"{values.shape}."
             )
         return values
 

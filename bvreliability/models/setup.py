@@ -36,7 +36,8 @@ def checked_options(
         pair = list(unknown_time) if np.ndim(unknown_time) == 1 else [unknown_time] * 2
         if len(pair) != 2 or not all(is_number(p) and 0 <= p <= 1 for p in pair):
             raise ValueError(
-                f'unknown_time must be "exact", a fraction p from 0 to 1, or (p1, p2); got {unknown_time!r}.'
+                'unknown_time must be "exact", a fraction p from 0 to 1, or (p1, p2); got '
+                f"{unknown_time!r}."
             )
         unknown_time = float(pair[0]), float(pair[1])
     return {
@@ -63,7 +64,10 @@ def check_sample(name: str, family: Family, sample: Sample, options: dict[str, A
         fractions = None if options["unknown_time"] == "exact" else options["unknown_time"]
         seen = records.interpreted(resolution, fractions)
         if seen.time.min() == 0:
-            remedy = "The density there is 0 or infinite in this model. If times are rounded, give resolution=."
+            remedy = (
+                "The density there is 0 or infinite in this model. If times are rounded, give "
+                "resolution=."
+            )
             for label, bad in zip(
                 sample.labels, (seen.time == 0) & (seen.status == 1), strict=True
             ):

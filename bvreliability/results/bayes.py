@@ -102,7 +102,7 @@ class BayesResults(Saveable):
         age: float | None = None,
         state: str = "both",
     ) -> Prediction:
-        """Return a posterior mean with its credible interval; arguments as for `Results.predict`."""
+        """Return a posterior mean and credible interval; arguments as for `Results.predict`."""
         found = self._predict(request(self.model, exog, which, times, system, q, age, state))
         if which in ("mttf", "quantile") and np.isinf(found._value).any():
             warn(_INFINITE_LIFE)

@@ -150,7 +150,8 @@ class Contrasts:
         tests += extra_constraints or []
         if not tests:
             raise ValueError(
-                "There are no terms to test. For the family's own hypotheses, use test_symmetry() and test_independence()."
+                "There are no terms to test. For the family's own hypotheses, use test_symmetry() "
+                "and test_independence()."
             )
         found = []
         for name, rows in tests:

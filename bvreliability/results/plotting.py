@@ -153,7 +153,7 @@ class Plotting:
         wide = ends(fraction("alpha", alpha) / 5)
         fallback = profile.centre + offset + np.array([-4, 4]) * profile.step
         wide = np.where(np.isfinite(natural(wide)), wide, fallback)
-        grid = np.union1d(np.linspace(*natural(wide), 41), estimate.params[j])
+        grid = np.union1d(np.linspace(natural(wide[0]), natural(wide[1]), 41), estimate.params[j])
         linear = np.maximum(np.log(grid), wide[1] - 30) if layout.logged[j] else grid
         drops = pd.Series([profile.drop(value - offset) for value in linear], grid, name=param)
         return plots.profile(

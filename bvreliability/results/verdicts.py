@@ -98,6 +98,7 @@ class GoodnessOfFit:
                 f"Goodness of fit, from {self.reps} simulated samples ({self.n_failed} failed)",
                 self.summary_frame().to_string(float_format="{:.4f}".format),
                 self.patterns.to_string(float_format="{:.1f}".format),
-                f"All four curves: p = {number(self.pvalue, 3)}. The fit {verdict} at the 5% level.",
+                f"All four curves: p = {number(self.pvalue, 3)}. The fit {verdict} at the 5% "
+                "level.",
             ]
         )

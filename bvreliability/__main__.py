@@ -1,0 +1,5 @@
+"""`python -m bvreliability`."""
+
+from bvreliability.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,37 @@
+"""The `bvreliability` command."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from bvreliability.cli.arguments import parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status: 0, or 2 for a user's mistake."""
+    arguments = parser().parse_args(argv)
+    # Imported late so that --help and --version answer at once.
+    from bvreliability.cli.commands import COMMANDS
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            output = COMMANDS[arguments.command](arguments)
+        shown = " ".join(output.split())
+        for text in dict.fromkeys(str(warning.message) for warning in caught):
+            if arguments.json or text not in shown:
+                print(f"bvreliability: warning: {text}", file=sys.stderr)
+        encoding = sys.stdout.encoding or "utf-8"
+        print(output.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print(
+            f"bvreliability: error: {' '.join(str(error).split()) or 'out of memory'}",
+            file=sys.stderr,
+        )
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,141 @@
+"""The command line's options. Nothing heavy may be imported here."""
+
+import argparse
+from typing import Any, NoReturn
+
+from bvreliability import __version__
+
+_MODELS = "freund, freund-location, marshall-olkin, bvge, block-basu or freund-shock"
+_EXAMPLES = {
+    "fit": """\
+  bvreliability fit pumps.csv --at 1000 5000
+  bvreliability fit pumps.xlsx --model marshall-olkin --baseline weibull --plot fit.png
+  bvreliability fit eyes.csv --times left right --status lost_l lost_r --formula "~ age" --json""",
+    "compare": """\
+  bvreliability compare pumps.csv --baseline exponential weibull""",
+    "simulate": """\
+  bvreliability simulate --model marshall-olkin --params lambda1=1 lambda2=2 lambda3=0.5 \\
+      -n 40 --stop 1 --seed 7 --output trial.csv""",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when an option is added.
+        super().__init__(
+            formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"bvreliability: error: {message}. See '{self.prog} --help'.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Build the parser."""
+    top = _Parser(
+        prog="bvreliability",
+        description="Lifetimes of two dependent components.",
+        epilog="examples:\n" + "\n".join(_EXAMPLES.values()),
+    )
+    top.add_argument("--version", action="version", version=f"bvreliability {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="{fit,compare,simulate}")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        one = commands.add_parser(
+            name, help=purpose, description=purpose, epilog=f"examples:\n{_EXAMPLES[name]}"
+        )
+        one.add_argument("--json", action="store_true", help="print one JSON object")
+        return one
+
+    fit = command("fit", "Fit a model; print its summary, reliability, MTTF and tests.")
+    fit.add_argument("--model", default="freund", help=f"{_MODELS} (default: freund)")
+    fit.add_argument("--baseline", choices=["exponential", "weibull"], default="exponential")
+    fit.add_argument("--at", nargs="+", type=float, metavar="T", help="times for the reliability")
+    fit.add_argument(
+        "--system", choices=["parallel", "series", "component1", "component2"], default="parallel"
+    )
+    fit.add_argument(
+        "--alpha", type=float, default=0.05, help="1 - the intervals' level (default: 0.05)"
+    )
+    fit.add_argument(
+        "--unknown-time",
+        nargs="+",
+        type=float,
+        metavar="P",
+        help="put unknown times at the papers' p, or p1 p2",
+    )
+    _add_data_options(fit)
+
+    compare = command("compare", "Fit several models and rank them by AIC.")
+    compare.add_argument("--models", nargs="+", metavar="MODEL", help=f"{_MODELS} (default: all)")
+    compare.add_argument(
+        "--baseline", nargs="+", choices=["exponential", "weibull"], default=["exponential"]
+    )
+    _add_data_options(compare)
+
+    simulate = command("simulate", "Simulate a life test and write it as CSV.")
+    simulate.add_argument("--model", default="freund", help=f"{_MODELS} (default: freund)")
+    simulate.add_argument(
+        "--params",
+        nargs="+",
+        required=True,
+        metavar="NAME=VALUE",
+        help="the true parameters; shape=2 gives a Weibull baseline",
+    )
+    simulate.add_argument("-n", "--n", type=int, required=True, help="the number of systems")
+    plan = simulate.add_mutually_exclusive_group()
+    plan.add_argument(
+        "--stop", nargs="+", type=float, metavar="T", help="Type I: stop at T, or at T1 T2"
+    )
+    plan.add_argument(
+        "--stop-after", type=int, metavar="R", help="Type II: stop at the R-th system failure"
+    )
+    simulate.add_argument(
+        "--hide-times", action="store_true", help="record lone failures as status -1"
+    )
+    simulate.add_argument("--seed", type=int)
+    simulate.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+    return top
+
+
+def _add_data_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "file", metavar="FILE", help="a CSV, TSV or xlsx file, or - for standard input"
+    )
+    command.add_argument(
+        "--plot", metavar="FILE", help="draw the data and the fit: .png, .svg or .pdf"
+    )
+    columns = command.add_argument_group("columns")
+    two: dict[str, Any] = {"nargs": 2, "metavar": ("COL1", "COL2")}
+    columns.add_argument("--times", **two, help="default: time1 time2")
+    status = columns.add_mutually_exclusive_group()
+    status.add_argument("--status", **two, help="1 means failed (default: status1 status2)")
+    status.add_argument("--censored", **two, help="1 means still working")
+    status.add_argument("--complete", action="store_true", help="everything failed (status=None)")
+    columns.add_argument("--upper", **two, help="where filled, the failure lies in (time, upper]")
+    columns.add_argument(
+        "--entry", metavar="COL", help="the age at which each system came under watch"
+    )
+    columns.add_argument("--freq-weights", metavar="COL", help="the number of systems in each row")
+    columns.add_argument("--formula", help="'~ age + type', or a whole formula; it runs as code")
+    columns.add_argument(
+        "--resolution", type=float, metavar="H", help="the step to which times are rounded"
+    )
+    columns.add_argument("--time-unit", metavar="UNIT", help="for duration cells, such as h or D")
+    columns.add_argument(
+        "--missing", choices=["raise", "drop"], help="default: raise, or drop with a formula"
+    )
+    reading = command.add_argument_group(
+        "reading the file (each is detected where the file settles it)"
+    )
+    reading.add_argument("--sheet", help="a workbook's sheet, by name")
+    reading.add_argument("--encoding", help="such as cp1252 or cp949")
+    reading.add_argument("--delimiter", help="such as ';' or tab")
+    reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    reading.add_argument("--thousands", metavar="MARK", help="the thousands separator")
+    reading.add_argument(
+        "--header", type=int, metavar="LINE", help="the header's line number, from 1"
+    )
+    reading.add_argument(
+        "--max-bytes", type=int, metavar="N", help="the size limit (default: 1 GiB)"
+    )

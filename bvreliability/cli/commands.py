@@ -1,0 +1,276 @@
+"""What each command does. Each returns its output, so that a failure prints nothing else."""
+
+import json
+import math
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bvreliability._util import atomic_write, fraction, listing, one_of, positive, whole
+from bvreliability.data.columns import STATUSES, TIMES
+from bvreliability.data.files import read_data
+from bvreliability.data.plans import Plan, TypeI, TypeII
+from bvreliability.distributions.law import Life
+from bvreliability.inference.prediction import DeltaPrediction, Quantity
+from bvreliability.models.base import MODELS
+from bvreliability.results.fitted import Results
+from bvreliability.results.predictions import typical_design
+from bvreliability.results.summary import estimates_table
+from bvreliability.studies.comparison import compare
+from bvreliability.studies.simulation import simulate
+
+_READING = ("sheet", "encoding", "delimiter", "decimal", "thousands", "header", "max_bytes")
+_COLUMNS = ("times", "status", "censored", "upper")
+_KEYWORDS = ("entry", "freq_weights", "resolution", "time_unit", "missing")
+_PICTURES = ("png", "svg", "pdf")
+
+
+def _given(arguments: Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _input(arguments: Namespace) -> tuple[pd.DataFrame, str | None, dict[str, Any]]:
+    """Return the data, the formula if there is one, and the model's keywords."""
+    if arguments.plot is not None:
+        _check_picture(arguments.plot, arguments.file)
+    data = read_data(arguments.file, **_given(arguments, _READING))
+    keywords, columns, formula = (
+        _given(arguments, _KEYWORDS),
+        _given(arguments, _COLUMNS),
+        arguments.formula,
+    )
+    if arguments.complete:
+        columns["status"] = None
+    if formula is None:
+        return data, None, keywords | columns
+    left, tilde, right = formula.partition("~")
+    if not (tilde and left.strip()):
+        formula = (
+            f"{_survival_term(columns, 0)} + {_survival_term(columns, 1)} ~ "
+            f"{right if tilde else left}"
+        )
+    elif columns:
+        raise ValueError(
+            "The formula names its own columns. Give only its right side, or leave out the column "
+            "options."
+        )
+    return data, formula, keywords | {"eval_env": {"np": np}}
+
+
+def _survival_term(columns: dict[str, Any], i: int) -> str:
+    def quoted(name: str) -> str:
+        return name if name.isidentifier() else f"Q({name!r})"
+
+    named = {"status": STATUSES} | columns if "censored" not in columns else columns
+    rest = [f"{role}={quoted(named[role][i])}" for role in _COLUMNS[1:] if named.get(role)]
+    return f"Surv({', '.join([quoted(columns.get('times', TIMES)[i]), *rest])})"
+
+
+def _check_picture(path: str, source: str) -> None:
+    with suppress(OSError, ValueError):
+        read_from = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
+        if os.path.samestat(read_from, os.stat(path)):
+            path = ""
+    if not path:
+        raise ValueError("--plot would overwrite the input file. Choose another name.")
+    if Path(path).suffix[1:].lower() not in _PICTURES:
+        raise ValueError(f"--plot needs a name ending in .png, .svg or .pdf; got {path!r}.")
+
+
+def _draw(result: Results, system: str, path: str | None) -> None:
+    if path is None:
+        return
+    try:
+        from matplotlib.figure import Figure
+    except ImportError as error:
+        raise ImportError("--plot needs matplotlib. Install the package's `plot` extra.") from error
+    figure = Figure(figsize=(11.5, 4.4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    result.plot_pairs(left)
+    result.plot_reliability(system=system, ax=right)
+    figure.suptitle(type(result.model).__name__)
+    with atomic_write(path) as stream:
+        figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=130)
+
+
+def _strict(value: Any) -> Any:
+    """Make a value valid JSON: NaN becomes null, and an infinity the string "Infinity"."""
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_strict(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return None
+    return ("Infinity" if value > 0 else "-Infinity") if value in (math.inf, -math.inf) else value
+
+
+def _json(content: dict[str, Any]) -> str:
+    return json.dumps(_strict(content), allow_nan=False, indent=2) + "\n"
+
+
+def _predictions(result: Results, which: str, times: Any, system: str, alpha: float) -> np.ndarray:
+    """Return rows of estimate, standard error and limits, at the covariates' means."""
+    model = result.model
+    quantity = Quantity(model._layout, typical_design(model), which, Life(system), np.array(times))
+    found = DeltaPrediction.of(result._estimate, quantity)
+    return np.array([found.value, found.errors(), *found.limits(alpha)])[:, 0].T
+
+
+def _tests(result: Results) -> dict[str, tuple[str, dict[str, Any]]]:
+    found = {}
+    for name in ("symmetry", "independence"):
+        try:
+            test = getattr(result, f"test_{name}")()
+            found[name] = (
+                str(test),
+                {key: getattr(test, key) for key in ("statistic", "pvalue", "df", "notes")},
+            )
+        except ValueError as error:
+            found[name] = (
+                f"No test of {name}: {error}",
+                {"statistic": None, "pvalue": None, "df": None, "notes": [str(error)]},
+            )
+    return found
+
+
+def _fit(arguments: Namespace) -> str:
+    model, alpha = (
+        MODELS[one_of("--model", arguments.model, MODELS)],
+        fraction("--alpha", arguments.alpha),
+    )
+    times = [positive("--at", time, zero=True) for time in arguments.at or []]
+    data, formula, keywords = _input(arguments)
+    keywords["baseline"] = arguments.baseline
+    if (p := arguments.unknown_time) is not None:
+        keywords["unknown_time"] = p[0] if len(p) == 1 else p
+    built = (
+        model(data, **keywords)
+        if formula is None
+        else model.from_formula(formula, data, **keywords)
+    )
+    result, system = built.fit(), arguments.system
+    if not times:
+        times = sorted(
+            {float(f"{t:.2g}") for t in np.quantile(built.endog[:, :2], [0.25, 0.5, 0.75])}
+        )
+    rows = np.vstack(
+        [
+            _predictions(result, "reliability", times, system, alpha),
+            _predictions(result, "mttf", [0.0], system, alpha),
+        ]
+    )
+    tests = _tests(result)
+    _draw(result, system, arguments.plot)
+    if arguments.json:
+        cells = [
+            dict(zip(("predicted", "se", "ci_lower", "ci_upper"), row, strict=True)) for row in rows
+        ]
+        return _json(
+            {
+                "model": model.__name__,
+                **{
+                    name: getattr(result, name)
+                    for name in ("nobs", "converged", "method", "llf", "aic", "bic")
+                },
+                "params": result.params.to_dict(),
+                "bse": result.bse.to_dict(),
+                "alpha": alpha,
+                "conf_int": result.conf_int(alpha).T.to_dict("list"),
+                "system": system,
+                "reliability": [
+                    {"time": time} | cell for time, cell in zip(times, cells, strict=False)
+                ],
+                "mttf": cells[-1],
+                "tests": {name: content for name, (_, content) in tests.items()},
+                "warnings": result.warnings,
+            }
+        )
+    title = system + (", at the covariates' means" if built._covariates else "")
+    columns = {"estimate": rows[:, 0], "std err": rows[:, 1]}
+    table = estimates_table(
+        title, [*(f"Reliability at {t:g}" for t in times), "MTTF"], columns, rows[:, 2:], alpha
+    )
+    return (
+        "\n\n".join(
+            [
+                str(result.summary(alpha=alpha)),
+                table.as_text(),
+                *(text for text, _ in tests.values()),
+            ]
+        )
+        + "\n"
+    )
+
+
+def _compare(arguments: Namespace) -> str:
+    data, formula, keywords = _input(arguments)
+    table = compare(
+        data, arguments.models, formula=formula, baseline=arguments.baseline, **keywords
+    )
+    _draw(table.best, "parallel", arguments.plot)
+    if not arguments.json:
+        return f"{table!r}\n"
+    return _json(
+        {
+            "models": table.reset_index().to_dict("records"),
+            "resolution": table.resolution,
+            "notes": table.notes,
+        }
+    )
+
+
+def _simulate(arguments: Namespace) -> str:
+    family: Any = MODELS[one_of("--model", arguments.model, MODELS)].family
+    allowed = [field.name for field in fields(family.distribution)]
+    params = {}
+    for item in ",".join(arguments.params).split(","):
+        name, _, text = item.partition("=")
+        if one_of("a name in --params", name.strip(), allowed) in params:
+            raise ValueError(f"--params gives {name} twice.")
+        try:
+            params[name.strip()] = float(text)
+        except ValueError:
+            raise ValueError(f"--params takes NAME=NUMBER; got {item!r}.") from None
+    if absent := [name for name in family.names + ("mu",) * family.location if name not in params]:
+        raise ValueError(f"--params lacks {listing(absent)}.")
+    seed = None if arguments.seed is None else whole("--seed", arguments.seed, 0)
+    data = simulate(family.distribution(**params), arguments.n, _plan(arguments), seed)
+    text = (
+        _json(data.to_dict("list"))
+        if arguments.json
+        else data.to_csv(index=False, lineterminator="\n")
+    )
+    if arguments.output in (None, "-"):
+        return text
+    with atomic_write(arguments.output) as stream:
+        stream.write(text.encode())
+    return ""
+
+
+def _plan(arguments: Namespace) -> Plan | None:
+    if arguments.stop is not None:
+        if len(arguments.stop) > 2:
+            raise ValueError("--stop takes one time, or one for each component.")
+        return TypeI(*arguments.stop, hide_times=arguments.hide_times)
+    if arguments.stop_after is not None:
+        return TypeII(arguments.stop_after, hide_times=arguments.hide_times)
+    if arguments.hide_times:
+        raise ValueError("--hide-times needs --stop or --stop-after.")
+    return None
+
+
+COMMANDS: dict[str, Callable[[Namespace], str]] = {
+    "fit": _fit,
+    "compare": _compare,
+    "simulate": _simulate,
+}

@@ -1,0 +1,237 @@
+"""Fitting several families to the same data and ranking them."""
+
+import html
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from bvreliability._util import Array, one_of, quiet
+from bvreliability.errors import DataError, DataWarning, EstimationWarning, TieWarning
+from bvreliability.inference.prediction import predict
+from bvreliability.models.base import MODELS, Model
+from bvreliability.models.marshall_olkin import MarshallOlkinType1
+from bvreliability.results.fitted import Results
+from bvreliability.results.predictions import typical_mttf
+from bvreliability.results.tables import wrapped
+
+# A grid with more steps than this cannot be told from continuous times, and makes no ties.
+_FINEST = 3_000_000
+
+
+class Comparison(pd.DataFrame):
+    """The result of `compare`: a frame indexed by model name, best first.
+
+    Its columns are `llf`, `n_params`, `aic`, `bic`, `weight` (Akaike's), `mttf` (parallel, at the
+    covariates' means) and `note`. A candidate that is out has NaN, and the reason as its note.
+
+    Attributes
+    ----------
+    fits : dict
+        The `Results` of each ranked candidate, best first.
+    resolution : float or None
+        The resolution that all fits used.
+    notes : list of str
+        How ties were handled.
+    """
+
+    _metadata: ClassVar[list[str]] = ["fits", "resolution", "notes"]
+    fits: dict[str, Results]
+    resolution: float | None
+    notes: list[str]
+
+    @property
+    def best(self) -> Results:
+        """The fit with the lowest AIC."""
+        return next(iter(self.fits.values()))
+
+    def __repr__(self) -> str:
+        table = pd.DataFrame(self)
+        remarks = [f"{name}: {note}" for name, note in table.get("note", {}).items() if note]
+        figures = table.drop(columns="note", errors="ignore").to_string(
+            float_format="{:.3f}".format
+        )
+        return "\n".join([figures, *wrapped([*self.notes, *remarks])])
+
+    def _repr_html_(self) -> str:
+        return pd.DataFrame(self).to_html() + "".join(
+            f"<p>{html.escape(note)}</p>" for note in self.notes
+        )
+
+
+def rounding_step(times: Array) -> float | None:
+    """Return the largest step of which all times are multiples, whatever their unit."""
+    top = times.max()
+    if top == 0:
+        return None
+    ratios, steps = np.unique(times) / top, 1
+    while len(off := ratios[np.abs(ratios * steps - np.round(ratios * steps)) > 2e-14 * steps]):
+        finer = math.lcm(steps, Fraction(off[0]).limit_denominator(_FINEST).denominator)
+        if finer == steps or finer > _FINEST:
+            return None
+        steps = finer
+    return float(f"{top / steps:.14g}")
+
+
+def _candidates(models: Any, baseline: Any) -> dict[str, tuple[type[Model], str]]:
+    by_name = MODELS | {model.__name__: model for model in MODELS.values()}
+    if models is None:
+        models = list(MODELS.values())
+    baselines = [
+        one_of("baseline", one, ("exponential", "weibull"))
+        for one in np.atleast_1d(baseline).tolist()
+    ]
+    found = {}
+    for model in [models] if isinstance(models, str | type) else models:
+        if not (isinstance(model, type) and issubclass(model, Model)):
+            model = by_name[one_of("models", model, by_name)]
+        ages = model.family.is_chain and not model.family.location
+        for one in baselines if ages else ["exponential"]:
+            found[model.__name__ + " (weibull)" * (one == "weibull" and len(baselines) > 1)] = (
+                model,
+                one,
+            )
+    if not found:
+        raise ValueError("models must name at least one model.")
+    return found
+
+
+@quiet
+def compare(
+    data: Any,
+    models: Sequence[Any] | None = None,
+    *,
+    formula: str | None = None,
+    baseline: str | Sequence[str] = "exponential",
+    **model_keywords: Any,
+) -> Comparison:
+    """Fit several models to the same data and rank them by AIC.
+
+    With tied times, families with and without a shock compare only if the times are read as
+    rounded. Unless `resolution` is given, it is inferred as the largest step of which all failure
+    times are multiples. If there is none, the ties are exact and only shock families are ranked.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame or array
+        One row per system.
+    models : sequence of model classes or names, optional
+        By default all six.
+    formula : str, optional
+        Build each model with `from_formula`.
+    baseline : {"exponential", "weibull"} or a list of both
+        For the families that take one.
+    **model_keywords
+        Passed to every model.
+
+    Returns
+    -------
+    Comparison
+    """
+    candidates = _candidates(models, baseline)
+    if formula is not None and "eval_env" not in model_keywords:
+        model_keywords["eval_env"] = patsy.EvalEnvironment.capture(2)  # past the decorator
+
+    def build(model: type[Model], keywords: Mapping[str, Any]) -> Model:
+        return (
+            model(data, **keywords)
+            if formula is None
+            else model.from_formula(formula, data, **keywords)
+        )
+
+    # Faults in the data are raised here once, and not marked against every candidate.
+    common = {
+        key: value
+        for key, value in model_keywords.items()
+        if key not in ("unknown_time", "formulas")
+    }
+    if isinstance(common.get("exog"), Mapping):
+        common["exog"] = (
+            {"shared": common["exog"]["shared"]} if "shared" in common["exog"] else None
+        )
+    records = build(MarshallOlkinType1, common)._problem.records
+    resolution, ties, notes, out = (
+        model_keywords.get("resolution"),
+        records.count(records.ties),
+        [],
+        {},
+    )
+    has_shock = {
+        name: model.family.distribution.has_shock for name, (model, _) in candidates.items()
+    }
+    if resolution is not None:
+        notes.append(f"All fits use resolution={resolution:g}, as given.")
+    elif ties and (resolution := rounding_step(records.time[records.status == 1])):
+        notes.append(
+            f"Tied systems: {ties}. All fits use resolution={resolution:g}, inferred from how the "
+            "times are rounded; if they were recorded more coarsely, give resolution=."
+        )
+    elif ties and any(has_shock.values()):
+        notes.append(
+            f"Tied systems: {ties}. The times show no rounding, so the ties are taken as exact."
+        )
+        reason = "Not ranked: it has no common shock, so it cannot give exact ties."
+        out = {name: reason for name in candidates if not has_shock[name]}
+    fits = {}
+    for name, (model, one) in candidates.items():
+        if name not in out:
+            keywords = {**model_keywords, "resolution": resolution, "baseline": one}
+            outcome = _attempt(build, model, keywords)
+            if isinstance(outcome, str):
+                out[name] = outcome
+            else:
+                fits[name] = outcome
+    if not fits:
+        raise DataError(
+            "No candidate could be fitted. " + " ".join(f"{k}: {v}" for k, v in out.items())
+        )
+    return _ranked(fits, out, resolution, notes)
+
+
+def _attempt(
+    build: Callable[..., Model], model: type[Model], keywords: dict[str, Any]
+) -> Results | str:
+    with warnings.catch_warnings():
+        # Each fit keeps its own warnings, and the table repeats them.
+        for category in (EstimationWarning, TieWarning, DataWarning):
+            warnings.simplefilter("ignore", category)
+        try:
+            result = build(model, keywords).fit()
+        except ValueError as error:
+            return f"Not fitted: {error}"
+    if not result._estimate.fit.stationary or not np.isfinite(result.llf):
+        return "Not ranked: " + " ".join(result.warnings)
+    return result
+
+
+def _ranked(
+    fits: dict[str, Results], out: dict[str, str], resolution: float | None, notes: list[str]
+) -> Comparison:
+    lowest = min(fit.aic for fit in fits.values())
+    # Rounding the gaps keeps equal fits in the same order in every time unit.
+    fits = dict(sorted(fits.items(), key=lambda item: round(item[1].aic - lowest, 5)))
+    weights = np.exp([(lowest - fit.aic) / 2 for fit in fits.values()])
+    rows = [
+        {
+            "llf": fit.llf,
+            "n_params": fit.df_model,
+            "aic": fit.aic,
+            "bic": fit.bic,
+            "weight": weight,
+            "mttf": predict(fit._estimate, typical_mttf(fit.model, "parallel")).item(),
+            "note": " ".join(text.split(". ")[0].rstrip(".") + "." for text in fit.warnings),
+        }
+        for fit, weight in zip(fits.values(), weights / weights.sum(), strict=True)
+    ]
+    table = pd.DataFrame(
+        rows + [{"note": reason} for reason in out.values()], pd.Index([*fits, *out], name="model")
+    )
+    found = Comparison(table.astype({"n_params": "Int64"}))
+    found.fits, found.resolution, found.notes = fits, resolution, notes
+    found.attrs["resolution"] = resolution
+    return found

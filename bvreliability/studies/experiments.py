@@ -1,0 +1,259 @@
+"""Monte Carlo studies of estimators."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bvreliability import plots
+from bvreliability._util import Array, floats, fraction, one_of, positive, quiet, whole
+from bvreliability.data.plans import Plan, as_plan
+from bvreliability.data.records import PATTERNS, Records
+from bvreliability.distributions.base import Distribution
+from bvreliability.distributions.law import WORKS
+from bvreliability.inference.parallel import repeat
+from bvreliability.studies.estimators import Estimator, Targets
+from bvreliability.studies.planning import Precision
+from bvreliability.studies.simulation import check_distribution
+
+_CELLS = 1 << 16  # systems simulated at once
+_QUANTITIES = ("params", "mttf", "reliability")
+
+
+def _batch(
+    dist: Distribution,
+    n: int,
+    plan: Plan,
+    estimators: Sequence[Estimator],
+    targets: Targets,
+    rng: np.random.Generator,
+    size: int,
+) -> tuple[Array, Array, Array]:
+    time, status = plan._observe(dist._law.draw(rng, (size, n)), rng)
+    seed = int(rng.integers(2**63))
+    found, known = zip(*(one.apply(time, status, targets, seed) for one in estimators), strict=True)
+    masks = Records(time.reshape(2, -1), status.reshape(2, -1)).pattern_masks()
+    return np.stack(found, axis=1), np.array(known), np.reshape(masks, (-1, size, n)).sum(axis=2).T
+
+
+def monte_carlo(
+    dist: Distribution,
+    n: int,
+    reps: int = 1000,
+    censoring: Any = None,
+    estimators: Mapping[str, Any] | None = None,
+    rng: Any = None,
+    n_jobs: int = 1,
+    *,
+    quantities: Sequence[str] = _QUANTITIES,
+    times: Any = None,
+    system: str = "parallel",
+    alpha: float | None = 0.05,
+) -> "MonteCarloResults":
+    """Simulate a life test many times, and apply each estimator to the same samples.
+
+    Parameters
+    ----------
+    dist : Distribution
+        The truth.
+    n, reps : int
+        The systems in each test, and the number of tests.
+    censoring : TypeI or TypeII, optional
+        The test plan; by default complete data.
+    estimators : dict, optional
+        By label: ``{}`` for maximum likelihood in the true family (the default), ``{"c": 2}`` or
+        ``{"prior": ...}`` for Bayes, model keywords such as ``{"unknown_time": 0.5}``,
+        ``{"model": BVGE}``, ``{"interval": "profile"}``, or a function from a frame to a result.
+    rng : int or numpy.random.Generator, optional
+        A seed gives the same result for any `n_jobs`.
+    n_jobs : int
+        The number of joblib workers.
+    quantities : sequence of {"params", "mttf", "reliability"}
+        What to estimate.
+    times : float or array, optional
+        For reliability; by default the true median life, to two digits.
+    system : {"parallel", "series", "component1", "component2"}
+        Whose MTTF and reliability.
+    alpha : float or None
+        The intervals' level is ``1 - alpha``. None skips them, which saves time.
+
+    Returns
+    -------
+    MonteCarloResults
+    """
+    dist, plan, n, reps = (
+        check_distribution(dist),
+        as_plan(censoring),
+        whole("n", n),
+        whole("reps", reps, 2),
+    )
+    wanted = [one_of("quantities", one, _QUANTITIES) for one in np.atleast_1d(quantities).tolist()]
+    if estimators is None:
+        estimators = {"ml": {}}
+    if not (isinstance(estimators, Mapping) and estimators and wanted):
+        raise ValueError(
+            'Give estimators as a dict, such as {"ml": {}, "bayes": {"c": 2}}, and some quantities.'
+        )
+    parsed = {label: Estimator.parse(spec, dist) for label, spec in estimators.items()}
+    one_of("system", system, WORKS)
+    if "reliability" not in wanted:
+        times = []
+    elif times is None:
+        times = float(f"{dist.quantile(0.5, system):.2g}")
+    at = np.array([positive("times", t, zero=True) for t in floats("times", times).ravel()])
+    params = tuple(dist.params) if "params" in wanted else ()
+    targets = Targets(
+        params, "mttf" in wanted, at, system, None if alpha is None else fraction("alpha", alpha)
+    )
+    work = partial(_batch, dist, n, plan, list(parsed.values()), targets)
+    batch = int(np.clip(reps // 16, min(10, _CELLS // n + 1), _CELLS // n + 1))
+    found, known, patterns = zip(
+        *repeat(work, reps, rng, n_jobs, "monte carlo", batch), strict=True
+    )
+    table, present = np.concatenate(found), np.any(known, axis=0)
+    return MonteCarloResults(
+        dist, n, plan, parsed, targets, table, present, np.concatenate(patterns)
+    )
+
+
+class MonteCarloResults:
+    """The result of `monte_carlo`.
+
+    Attributes
+    ----------
+    n, reps : int
+        The systems in each test, and the number of tests.
+    truth : pandas.Series
+        The true value of each quantity.
+    estimates : pandas.DataFrame
+        A row for each replicate, and a column for each (estimator, quantity).
+    patterns : pandas.DataFrame
+        Each replicate's counts of the failure patterns.
+    """
+
+    def __init__(
+        self,
+        dist: Distribution,
+        n: int,
+        plan: Plan,
+        estimators: dict[str, Estimator],
+        targets: Targets,
+        table: Array,
+        present: Array,
+        patterns: Array,
+    ) -> None:
+        self._dist, self._plan, self._estimators, self._targets = dist, plan, estimators, targets
+        self.n, self.reps = n, len(table)
+        values = [dist.params[name] for name in targets.params] + [
+            dist.mttf(targets.system)
+        ] * targets.mttf
+        values += list(dist.reliability(targets.times, targets.system))
+        self.truth = pd.Series(values, targets.names)[present.any(axis=0)]
+        self._table, self._quantity = table[:, present], np.nonzero(present)[1]
+        self._true = np.array(values)[self._quantity]
+        labels = [
+            (label, name)
+            for label, row in zip(estimators, present, strict=True)
+            for name in np.array(targets.names, dtype=object)[row]
+        ]
+        self._index = pd.MultiIndex.from_tuples(labels, names=["estimator", "quantity"])
+        self.estimates = pd.DataFrame(self._table[..., 0], columns=self._index)
+        self.patterns = pd.DataFrame(patterns, columns=PATTERNS)
+
+    @cached_property
+    def _bounds(self) -> Array:
+        """The Cramer-Rao bound of each quantity; NaN where there is none."""
+        targets = self._targets
+        try:
+            found = Precision.of(self._dist, self._plan)
+            variances = dict(
+                zip(
+                    found.layout.names,
+                    ((found.jacobian @ found.root) ** 2).sum(axis=1),
+                    strict=True,
+                )
+            )
+        except ValueError:  # a Type II plan, or a parameter on the boundary
+            return np.full(len(targets.names), np.nan)
+        own = [variances.get(name, np.nan) for name in targets.params]
+        rest = [
+            found.variance(which, targets.system, times) for which, times in targets.predictions
+        ]
+        return np.concatenate([own, *rest]) / self.n
+
+    @quiet
+    def summary_frame(self, keep: Any = None) -> pd.DataFrame:
+        """Return a row for each (estimator, quantity).
+
+        `bias` and `mse` are over the replicates with a finite estimate, and `n_failed` counts the
+        rest. `coverage` is over those with an interval, which an infinite MTTF still has.
+        `efficiency` is the Cramer-Rao bound over the MSE. Columns that end in ``_se`` are Monte
+        Carlo standard errors.
+
+        Parameters
+        ----------
+        keep : boolean array, optional
+            The replicates to use, for instance chosen by their `patterns`.
+        """
+        table = self._table if keep is None else self._table[np.asarray(keep, dtype=bool)]
+        value, lower, upper = np.moveaxis(table, -1, 0)
+        finite, errors = np.isfinite(value), value - self._true
+        columns = {"true": self._true}
+        for name, values, used in (
+            ("bias", errors, finite),
+            ("mse", errors**2, finite),
+            (
+                "coverage",
+                (lower <= self._true) & (self._true <= upper),
+                ~np.isnan(lower) & ~np.isnan(upper),
+            ),
+        ):
+            count = used.sum(axis=0)
+            columns[name] = np.where(used, values, 0).sum(axis=0) / count
+            squares = np.where(used, (values - columns[name]) ** 2, 0).sum(axis=0)
+            columns[f"{name}_se"] = np.sqrt(squares / (count * (count - 1)))
+        columns["efficiency"] = self._bounds[self._quantity] / columns["mse"]
+        return pd.DataFrame(columns | {"n_failed": (~finite).sum(axis=0)}, self._index)
+
+    def efficiency(self, keep: Any = None) -> pd.Series:
+        """Return Park's efficiency of each estimator.
+
+        It is the sum of the parameters' Cramer-Rao bounds over the sum of their MSEs. `keep` is
+        as for `summary_frame`.
+        """
+        table = self.summary_frame(keep).assign(bound=self._bounds[self._quantity])
+        table = table[
+            (self._quantity < len(self._targets.params)) & table["bound"].notna().to_numpy()
+        ]
+        sums = table.groupby(level="estimator", sort=False)[["bound", "mse"]].sum(min_count=1)
+        return (sums["bound"] / sums["mse"]).reindex(list(self._estimators)).rename("efficiency")
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the bias and the MSE of the ``unknown_time=p`` estimators against p.
+
+        Parameters
+        ----------
+        ax : array of 2 matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        table = self.summary_frame().reset_index()
+        table["p"] = [self._estimators[label].fraction for label in table["estimator"]]
+        if table["p"].isna().all():
+            raise ValueError('The plot needs estimators such as {"p=0.5": {"unknown_time": 0.5}}.')
+        by_p = table.dropna(subset="p").sort_values("p", kind="stable")
+        plain = [
+            label
+            for label, one in self._estimators.items()
+            if one.model and not one.bayes and isinstance(one.keywords.get("unknown_time", ""), str)
+        ]
+        exact = table[table["estimator"] == plain[0]].set_index("quantity") if plain else None
+        return plots.study(by_p, exact, ax)
+
+    def __repr__(self) -> str:
+        return f"{self.reps} tests of {self.n} systems\n{self.summary_frame().to_string(float_format='{:.4g}'.format)}"

@@ -1,0 +1,208 @@
+"""What a test plan can tell: its information, and the systems it needs."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bvreliability._util import Array, floats, fraction, listing, one_of, positive, quiet
+from bvreliability.data.plans import Plan, TypeI, as_plan
+from bvreliability.distributions.base import Distribution
+from bvreliability.distributions.law import WORKS, Life
+from bvreliability.errors import warn
+from bvreliability.estimation.layout import Layout
+from bvreliability.inference.information import fixed_time_plan, information
+from bvreliability.inference.prediction import Quantity, delta
+from bvreliability.studies.simulation import check_distribution, model_for
+
+_FEW_FAILURES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Precision:
+    """One system's information about a distribution. A location is taken as known."""
+
+    layout: Layout
+    point: Array
+    information: Array
+    mu: float
+
+    @classmethod
+    @quiet
+    def of(cls, dist: Distribution, plan: Plan, baseline: str | None = None) -> "Precision":
+        """Find the information under a plan."""
+        params, plan = check_distribution(dist).params, fixed_time_plan(plan)
+        family, mu = model_for(dist, location=False).family, params.get("mu", 0.0)
+        weibull = params.get("shape", 1.0) != 1
+        if baseline is not None:
+            wanted = one_of("baseline", baseline, ("exponential", "weibull")) == "weibull"
+            if (weibull and not wanted) or (wanted and not family.is_chain):
+                raise ValueError(f"baseline={baseline!r} does not describe {dist!r}.")
+            weibull = wanted
+        if zero := [name for name in family.names if params[name] == 0]:
+            raise ValueError(
+                f"{listing(zero)} is 0, on the boundary, where information does not measure "
+                "precision. Give a small positive value, or study the plan with monte_carlo."
+            )
+        stops = [stop - mu for stop in (plan.t1, plan.t2 or plan.t1)]
+        if min(stops) <= 0:
+            raise ValueError(f"The test stops before the location, {mu:g}, so nothing can fail.")
+        layout = Layout(family, weibull, dist.mttf("series") - mu)
+        point = layout.point(np.array([params[name] for name in layout.names]))
+        return cls(
+            layout,
+            point,
+            information(layout, point, [], replace(plan, t1=stops[0], t2=stops[1])),
+            mu,
+        )
+
+    @property
+    def root(self) -> Array:
+        """A square root of the covariance from one system."""
+        sizes, vectors = np.linalg.eigh(self.information)
+        if not sizes[0] > 1e-14 * sizes[-1]:
+            raise ValueError("This plan sees too few failures to determine every parameter.")
+        return vectors / np.sqrt(sizes)
+
+    @property
+    def jacobian(self) -> Array:
+        """The derivatives of the parameters in the point."""
+        layout = self.layout
+        params = layout.natural(layout.linear(self.point))
+        return np.where(layout.logged, params, 1.0)[:, None] * layout.affine[0]
+
+    def variance(self, which: str, system: str, times: Array) -> Array:
+        """Return the large-sample variance of a prediction, times the number of systems."""
+        quantity = Quantity(self.layout, (), which, Life(system), np.maximum(times - self.mu, 0))
+        return delta(quantity, self.point, self.root).standard_error(quantity)[0] ** 2
+
+
+def expected_information(
+    dist: Distribution, censoring: Any = None, *, baseline: str | None = None
+) -> pd.DataFrame:
+    """Return the expected Fisher information from one system.
+
+    Parameters
+    ----------
+    dist : Distribution
+        The true distribution. A location is taken as known.
+    censoring : TypeI, optional
+        The test plan; by default complete data.
+    baseline : {"exponential", "weibull"}, optional
+        Whether the shape is estimated; by default, if it is not 1.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A matrix labelled by the parameters.
+    """
+    found = Precision.of(dist, as_plan(censoring), baseline)
+    inverse, names = np.linalg.inv(found.jacobian), list(found.layout.names)
+    return pd.DataFrame(inverse.T @ found.information @ inverse, names, names)
+
+
+@dataclass(frozen=True, repr=False)
+class SampleSize:
+    """The result of `plan_test`.
+
+    Attributes
+    ----------
+    n : int
+        The number of systems needed.
+    quantity : str
+        What is to be estimated.
+    value, se, half_width : float
+        Its true value, and the standard error and the interval's half-width with `n` systems.
+    alpha : float
+        The interval's level is ``1 - alpha``.
+    expected_failures : pandas.Series
+        The failures to expect of ``component1``, of ``component2`` and of the whole ``system``.
+    """
+
+    n: int
+    quantity: str
+    value: float
+    se: float
+    half_width: float
+    alpha: float
+    expected_failures: pd.Series
+
+    def __repr__(self) -> str:
+        one, two, both = self.expected_failures
+        return (
+            f"{self.n} systems estimate {self.quantity} = {self.value:.4g} to within "
+            f"{self.half_width:.3g} at {100 * (1 - self.alpha):g}% confidence.\n"
+            f"Expect {one:.1f} failures of component 1, {two:.1f} of component 2, and {both:.1f} "
+            "of both."
+        )
+
+
+@quiet
+def plan_test(
+    dist: Distribution,
+    censoring: TypeI | None = None,
+    *,
+    precision: float,
+    which: str = "reliability",
+    times: Any = None,
+    system: str = "parallel",
+    relative: bool = False,
+    alpha: float = 0.05,
+    baseline: str | None = None,
+) -> SampleSize:
+    """Find how many systems a test needs, by large-sample theory.
+
+    Parameters
+    ----------
+    dist : Distribution
+        A guess at the true distribution. A location is taken as known.
+    censoring : TypeI, optional
+        The test plan; by default the test runs until everything has failed.
+    precision : float
+        The wanted half-width of the confidence interval.
+    which : {"reliability", "mttf"}
+        The quantity to estimate.
+    times : float or array
+        For reliability, its time. Of several, the hardest decides.
+    system : {"parallel", "series", "component1", "component2"}
+        Whose life.
+    relative : bool
+        Whether `precision` is a fraction of the quantity's value.
+    alpha : float
+        The interval's level is ``1 - alpha``.
+    baseline : {"exponential", "weibull"}, optional
+        Whether the shape will be estimated; by default, if it is not 1.
+
+    Returns
+    -------
+    SampleSize
+    """
+    one_of("system", system, WORKS)
+    precision, z = positive("precision", precision), ndtri(1 - fraction("alpha", alpha) / 2)
+    if (one_of("which", which, ("reliability", "mttf")) == "mttf") != (times is None):
+        raise ValueError('Give times with which="reliability", and no times with which="mttf".')
+    plan = fixed_time_plan(as_plan(censoring))
+    found = Precision.of(dist, plan, baseline)
+    at = (
+        np.zeros(1)
+        if times is None
+        else np.array([positive("times", t) for t in floats("times", times).ravel()])
+    )
+    values = np.atleast_1d(dist.mttf(system) if times is None else dist.reliability(at, system))
+    spread = np.sqrt(found.variance(which, system, at))
+    needed = np.nan_to_num((z * spread / (precision * (values if relative else 1))) ** 2)
+    i = int(np.argmax(needed))
+    n, stops = max(math.ceil(needed[i]), 1), (plan.t1, plan.t2 or plan.t1)
+    chances = [dist.cdf(stops[0], np.inf), dist.cdf(np.inf, stops[1]), dist.cdf(*stops)]
+    failures = pd.Series(n * np.array(chances), ["component1", "component2", "system"])
+    if failures.min() < _FEW_FAILURES:
+        warn(
+            f"The plan expects only {failures.min():.1f} system failures, too few for large-sample "
+            "theory to be sure. Check it with monte_carlo."
+        )
+    label = "MTTF" if times is None else f"R({at[i]:g})"
+    se = float(spread[i] / math.sqrt(n))
+    return SampleSize(n, label, float(values[i]), se, float(z * se), alpha, failures)

@@ -1,0 +1,60 @@
+"""Simulated life tests."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bvreliability._util import Array, quiet, whole
+from bvreliability.data.columns import STATUSES, TIMES
+from bvreliability.data.plans import as_plan
+from bvreliability.distributions.base import Distribution
+from bvreliability.models.base import MODELS, Model
+
+
+def check_distribution(dist: Any) -> Distribution:
+    """Refuse anything but one of the package's distributions."""
+    if not isinstance(dist, Distribution):
+        raise TypeError(
+            "dist must be a distribution, such as FreundDistribution(...) or a fit's "
+            f"get_distribution(); got {type(dist).__name__}."
+        )
+    return dist
+
+
+def model_for(dist: Distribution, *, location: bool) -> type[Model]:
+    """Return the model of a distribution's family, with or without a location."""
+    for model in MODELS.values():
+        if model.family.distribution is type(dist) and model.family.location == location:
+            return model
+    raise ValueError(f"No model estimates a {type(dist).__name__} with a location. Set mu=0.")
+
+
+def to_frame(time: Array, status: Array) -> pd.DataFrame:
+    """Lay out arrays of shape (2, n) as a model's default columns."""
+    return pd.DataFrame(dict(zip(TIMES + STATUSES, [*time, *status.astype(np.int64)], strict=True)))
+
+
+@quiet
+def simulate(dist: Distribution, n: int, censoring: Any = None, rng: Any = None) -> pd.DataFrame:
+    """Simulate a life test.
+
+    Parameters
+    ----------
+    dist : Distribution
+        The true distribution.
+    n : int
+        The number of systems.
+    censoring : TypeI or TypeII, optional
+        The test plan; by default the test runs until everything has failed.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `time1`, `time2`, `status1` and `status2`, ready for a model.
+    """
+    plan, generator = as_plan(censoring), np.random.default_rng(rng)
+    lifetimes = check_distribution(dist).rvs(whole("n", n), generator).T
+    return to_frame(*plan._observe(lifetimes, generator))

@@ -107,11 +107,11 @@ def _maximise_at(
 def _starts(problem: Problem) -> list[Array]:
     """Start from several points where failures of unknown order can give several maxima."""
     events = problem.counts.events
-    if problem.layout.family.direct is not None and events[2] > 0.25 * events[:2].min():
-        return [
-            problem.start(share)
-            for share in (0.5, 0.0, 1.0)[: 1 if problem.layout.family.distribution.has_shock else 3]
-        ]
+    doubtful = problem.layout.family.direct is not None and events[2] > 0.25 * events[:2].min()
+    if doubtful and (
+        problem.seen.has_intervals or not problem.layout.family.distribution.has_shock
+    ):
+        return [problem.start(), problem.start(tie_share=0.0), problem.start(tie_share=1.0)]
     return [problem.start()]
 
 

@@ -73,7 +73,7 @@ def search(problem: Problem, fit_at: Callable[[float, Array | None], Fit]) -> Fi
 
     def loss(mu: float) -> float:
         best = max(fits, key=lambda fit: fit.llf, default=None)
-        fits.append(fit_at(max(mu, 0.0), best.point if best and best.converged else None))
+        fits.append(fit_at(max(mu, 0.0), best.point if best and not best.unbounded else None))
         return -fits[-1].llf
 
     # The profile is close to concave, so a fall to the left of the edge settles the matter.

@@ -14,7 +14,7 @@ from bvreliability.estimation.space import Space
 MAXITER = 300
 #: A log parameter beyond this has run off to infinity.
 LIMIT = 100.0
-_SHAPE_LIMIT = 1e7
+_SHAPE_LIMIT, _STEEP = 1e7, 100.0
 _LONGEST_STEP = 3.0
 # The squared distance to the optimum, in standard errors, at which to stop.
 _DECREMENT = 1e-15
@@ -139,6 +139,9 @@ class Search:
                 break
             state = better
             path.append(state.llf)
+        if better is None and not stationary and self._layout.scales(state.finite).max() > _STEEP:
+            # The clock overflowed while the shape was still rising.
+            stationary, self._frozen = True, [len(self._layout.base) - 1]
         good = sizes > floor
         flat, runaway = self._classified(state, level)
         return Fit(

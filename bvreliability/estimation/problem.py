@@ -113,10 +113,12 @@ class Problem:
         extremes = [np.maximum(x.max(axis=1), -x.min(axis=1)) for x in self.design]
         return np.concatenate([np.ones(len(self.layout.base)), *extremes])
 
-    def start(self, tie_share: float = 0.5) -> Array:
-        """Return a rough estimate. Without a shock, `tie_share` of the ties put 1 first."""
+    def start(self, tie_share: float | None = None) -> Array:
+        """Return a rough estimate. With `tie_share`, ties are no shocks: that share had 1 first."""
         layout, events = self.layout, self.counts.events.copy()
-        if not layout.family.distribution.has_shock:
+        if tie_share is None and not layout.family.distribution.has_shock:
+            tie_share = 0.5
+        if tie_share is not None:
             events += events[2] * np.array([tie_share, 1 - tie_share, -1, 1 - tie_share, tie_share])
         exposure = self.counts.exposure[STATE_OF_RATE] / layout.unit
         rough = Rates(*((events + 0.5) / (exposure + 0.5)))

@@ -138,7 +138,10 @@ class Estimate:
         """Return a profile limit of `row @ point`, and the point there."""
         key = f"{rule} {side:+d} {alpha:.12g} " + " ".join(f"{entry:.9g}" for entry in row + 0.0)
         if key not in self.limits:
-            profile = Profile(self.problem, self.space, self.fit, row)
+            space = self.space
+            if rule == "poisson" and self.layout.mu is not None and not row[self.layout.mu]:
+                space = space.holding([self.layout.mu], self.fit.point)  # it has limits of its own
+            profile = Profile(self.problem, space, self.fit, row)
             self.limits[key] = profile.limit(side, self.cutoff(alpha, rule))
         return self.limits[key]
 

@@ -123,7 +123,7 @@ class BayesResults(Saveable):
         return Prediction(asked, posterior.expectation(quantity, draws), error, limits, "posterior")
 
     def summary(self, alpha: float = 0.05) -> Report:
-        """Summarise the data, the prior and the posterior, with intervals of level ``1 - alpha``."""
+        """Summarise the data, prior and posterior, with intervals of level ``1 - alpha``."""
         model = self.model
         right = [("Method:", "Bayes"), ("Posterior:", "exact" if self.exact else "Gibbs sampler")]
         columns = {"mean": self.params, "std dev": self.bse}

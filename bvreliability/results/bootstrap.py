@@ -111,4 +111,5 @@ class BootstrapResults:
         return Prediction(asked, value, error, limits, "bootstrap", self.n_failed)
 
     def __repr__(self) -> str:
-        return f"Bootstrap of {self.reps} replicates ({self.n_failed} failed)\n{self.summary_frame()!r}"
+        title = f"Bootstrap of {self.reps} replicates ({self.n_failed} failed)"
+        return f"{title}\n{self.summary_frame()!r}"

@@ -256,4 +256,5 @@ class MonteCarloResults:
         return plots.study(by_p, exact, ax)
 
     def __repr__(self) -> str:
-        return f"{self.reps} tests of {self.n} systems\n{self.summary_frame().to_string(float_format='{:.4g}'.format)}"
+        table = self.summary_frame().to_string(float_format="{:.4g}".format)
+        return f"{self.reps} tests of {self.n} systems\n{table}"

@@ -233,4 +233,6 @@ def _part(stored: dict[str, Any]) -> Any:
         patsy.EvalFactor(code): patsy.ContrastMatrix(*contrast)
         for code, contrast in stored["contrasts"].items()
     }
-    return patsy.SubtermInfo(map(patsy.EvalFactor, stored["factors"]), contrasts, stored["width"])
+    return patsy.SubtermInfo(
+        [*map(patsy.EvalFactor, stored["factors"])], contrasts, stored["width"]
+    )

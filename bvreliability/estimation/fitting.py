@@ -43,7 +43,7 @@ def maximise(
         return fit
 
     if not space.basis[j].any():
-        if space.origin[j] > problem.latest_location:
+        if not problem.allows(space.origin[j]):
             raise DataError(
                 f"mu cannot be later than the first failure, at {problem.latest_location:g}."
             )

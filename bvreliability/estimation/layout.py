@@ -31,7 +31,8 @@ class Block:
 
     def whiten(self, matrix: Array) -> Array:
         """Return covariates in internal coordinates, with shape (columns, rows)."""
-        return self.whitener.T @ (matrix - self.centre).T
+        # One memory order, so that a reloaded model rounds exactly as the original did.
+        return self.whitener.T @ np.ascontiguousarray((matrix - self.centre).T)
 
 
 def make_block(targets: tuple[int, ...], names: Sequence[str], matrix: Array) -> Block:

@@ -19,19 +19,15 @@ from bvreliability.estimation.problem import Problem
 _REGULAR_COUNT = 5
 
 
-def is_attainable(problem: Problem) -> bool:
-    """Tell whether mu can equal its upper bound, which an interval ending there forbids."""
-    seen = problem.at(problem.latest_location).seen
-    return not (seen.has_intervals and ((seen.status < 0) & (seen.time == 0)).any())
-
-
 def slopes_in_mu(
     problem: Problem, mu: float, function: Callable[[Problem], Any]
 ) -> tuple[Any, Any]:
     """Return the first two derivatives of `function` in mu, from the left unless mu is 0."""
     room = problem.latest_location - mu
     scale = float(np.mean(np.maximum(problem.records.time - mu, 0))) or 1.0
-    step = 1e-4 * (min(room, scale) if room > 0 and not is_attainable(problem) else scale)
+    step = 1e-4 * (
+        min(room, scale) if room > 0 and not problem.allows(problem.latest_location) else scale
+    )
     if mu < 3 * step < room:
         step = -step
     step = mu - (mu - step)
@@ -65,7 +61,7 @@ def search(problem: Problem, fit_at: Callable[[float, Array | None], Fit]) -> Fi
     """Maximise the profile likelihood over mu. `fit_at(mu, start)` fits the other parameters."""
     bound = problem.latest_location
     fits: list[Fit] = []
-    if is_attainable(problem):
+    if problem.allows(problem.latest_location):
         edge = fit_at(bound, None)
         if bound == 0 or not problem.at(bound).seen.has_intervals:
             return edge
@@ -77,9 +73,10 @@ def search(problem: Problem, fit_at: Callable[[float, Array | None], Fit]) -> Fi
         return -fits[-1].llf
 
     # The profile is close to concave, so a fall to the left of the edge settles the matter.
-    if fits and -loss(bound - 1e-6 * problem.layout.unit) < fits[0].llf:
+    if fits and -loss(max(bound - 1e-6 * problem.layout.unit, 0.0)) < fits[0].llf:
         return fits[0]
-    gaps = np.linspace(np.log(min(bound, problem.layout.unit)) - 14, np.log(bound), 15)
+    nearest = max(1e-6 * min(bound, problem.layout.unit), 4 * np.spacing(bound))
+    gaps = np.linspace(np.log(nearest), np.log(bound), 15)
     best = int(np.argmin([loss(bound - np.exp(gap)) for gap in gaps]))
     bracket = gaps[max(best - 1, 0)], gaps[min(best + 1, len(gaps) - 1)]
     found = minimize_scalar(

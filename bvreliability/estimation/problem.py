@@ -135,6 +135,18 @@ class Problem:
         """The age by which the first failure had certainly happened."""
         return float(self.records.interpreted(self.resolution, None).upper.min())
 
+    def ruled_out(self, mu: float) -> Array:
+        """Tell which rows cannot happen with this location. An interval needs room after it."""
+        whole = self.records.interpreted(self.resolution, None)
+        needs_room = whole.status < 0
+        if self.fractions is not None:
+            needs_room &= ~self.records.unknown
+        return np.array(np.where(needs_room, whole.upper <= mu, whole.upper < mu).any(axis=0))
+
+    def allows(self, mu: float) -> bool:
+        """Tell whether all rows can happen with this location."""
+        return mu < self.latest_location or not self.ruled_out(mu).any()
+
     def at(self, mu: float) -> "Problem":
         """Return the problem with the location fixed at `mu`."""
         return self if mu == self.mu else replace(self, mu=float(mu))

@@ -22,7 +22,8 @@ from bvreliability.estimation.counts import Tally, tally, tally_rows
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.prediction import Quantity
 
-_BURN_IN = 150
+GOOD_R_HAT = 1.05
+_BURN_IN = 100
 _CELLS = 20_000  # hidden rows times chains, completed at once
 
 
@@ -159,20 +160,24 @@ def posterior(problem: Problem, prior: Array, draws: int, rng: Any) -> Posterior
     rows = np.flatnonzero(hidden)
     if seen.weights is not None:
         rows = np.repeat(rows, seen.weights[rows].astype(int))
-    chains = int(np.clip(min(_CELLS // len(rows), draws // 40), 4, 500))
+    chains = int(np.clip(min(_CELLS // len(rows), draws // 200), 4, 500))
     sampler = _Gibbs(replace(seen.take(np.tile(rows, chains)), weights=None), chains, unit)
     generator = np.random.default_rng(rng)
     current = np.exp(problem.start() + generator.normal(0, 0.5, (chains, 4)))
-    kept = []
-    for _ in range(_BURN_IN + max(-(-draws // chains), 10)):
-        update = gamma_update(sampler.complete(current, generator), np.array([shapes, rates]))
-        current = np.maximum(generator.gamma(update[0]) / update[1], 1e-200)
-        kept.append((*update, np.log(current)))
-    all_shapes, all_rates, logs = (np.array(part[_BURN_IN:]) for part in zip(*kept, strict=True))
-    halves = np.concatenate(np.split(logs[: len(logs) // 2 * 2], 2), axis=1)
-    r_hat = np.sqrt(halves.var(axis=(0, 1)) / halves.var(axis=0, ddof=1).mean(axis=0)).max()
+    length = -(-draws // chains)
+    for thinning in (1, 4):  # chains that have not mixed run on for longer
+        kept = []
+        for _ in range(_BURN_IN + length * thinning):
+            update = gamma_update(sampler.complete(current, generator), np.array([shapes, rates]))
+            current = np.maximum(generator.gamma(update[0]) / update[1], 1e-200)
+            kept.append((*update, np.log(current)))
+        mixed_shapes, mixed_rates, logs = np.swapaxes(kept[_BURN_IN::thinning], 0, 1)
+        halves = np.concatenate(np.split(logs[: length // 2 * 2], 2), axis=1)
+        within = halves.var(axis=0, ddof=1).mean(axis=0)
+        if (r_hat := float(np.sqrt(halves.var(axis=(0, 1)) / within).max())) <= GOOD_R_HAT:
+            break
     return Posterior(
-        all_shapes.reshape(-1, 4), all_rates.reshape(-1, 4), least, tails, draws, float(r_hat)
+        mixed_shapes.reshape(-1, 4), mixed_rates.reshape(-1, 4), least, tails, draws, r_hat
     )
 
 

@@ -11,7 +11,7 @@ from bvreliability.distributions.law import Law, trapezoid
 from bvreliability.estimation.layout import Layout
 from bvreliability.estimation.likelihood import PathLikelihood
 
-_STEP, _TAIL = 0.45, 21.0  # each leaves an error near 1e-9
+_STEP, _TAIL = 0.38, 22.0  # each leaves an error near 1e-9
 
 
 def fixed_time_plan(plan: Plan) -> TypeI:

@@ -181,7 +181,7 @@ def limit_points(estimate: Estimate, alpha: float) -> list[Array]:
         rows += [(direction / (direction @ direction), -1) for direction in fit.runaway.T]
     found = [estimate.limit(row, side, alpha, "poisson")[1][None] for row, side in rows]
     # At such a limit a parameter with no exposure starts to matter, and it could be anything.
-    pushes = np.vstack([0 * fit.point, 25 * fit.flat.T, -25 * fit.flat.T])
+    pushes = np.vstack([np.zeros(len(unit)), 25 * fit.flat.T, -25 * fit.flat.T])
     found = [points + pushes for points in found]
     if (j := estimate.layout.mu) is not None and not estimate.fixed[j]:
         found.append(

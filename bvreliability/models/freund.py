@@ -11,7 +11,7 @@ from bvreliability.distributions.jets import Value
 from bvreliability.distributions.paths import Rates
 from bvreliability.errors import EstimationWarning
 from bvreliability.estimation.family import Family, Hypothesis
-from bvreliability.inference.bayes import posterior
+from bvreliability.inference.bayes import GOOD_R_HAT, posterior
 from bvreliability.models.base import Model
 from bvreliability.results.bayes import BayesResults, gamma_prior
 
@@ -94,7 +94,7 @@ class FreundCensored(Model, name="freund"):
             doubts.append(
                 f"The posterior mean of {listing(wild)} is infinite. Give a proper prior."
             )
-        if found.r_hat > 1.05:
+        if found.r_hat > GOOD_R_HAT:
             doubts.append(
                 f"The Gibbs sampler mixed poorly (R-hat {found.r_hat:.2f}). Raise draws, or give a "
                 "proper prior."

@@ -149,11 +149,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
             value < 0 or (value == 0 and name in ("lam", "shape")) for name, value in base.items()
         ):
             return True
-        if base.get("mu", 0) <= 0:
-            return False
-        return (
-            self._problem.records.interpreted(self._problem.resolution, None).upper < base["mu"]
-        ).any(axis=0)
+        return "mu" in base and self._problem.ruled_out(base["mu"])
 
     def _weighted(self, rows: Array) -> Array:
         weights = self._problem.records.weights

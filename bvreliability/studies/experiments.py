@@ -188,7 +188,7 @@ class MonteCarloResults:
         """Return a row for each (estimator, quantity).
 
         `bias` and `mse` are over the replicates with a finite estimate, and `n_failed` counts the
-        rest. `coverage` is over those with an interval, which an infinite MTTF still has.
+        rest. `coverage` also counts infinite estimates, which still have an interval.
         `efficiency` is the Cramer-Rao bound over the MSE. Columns that end in ``_se`` are Monte
         Carlo standard errors.
 
@@ -207,7 +207,7 @@ class MonteCarloResults:
             (
                 "coverage",
                 (lower <= self._true) & (self._true <= upper),
-                ~np.isnan(lower) & ~np.isnan(upper),
+                ~np.isnan(value) & (self._targets.alpha is not None),
             ),
         ):
             count = used.sum(axis=0)

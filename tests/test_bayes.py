@@ -1,0 +1,111 @@
+"""Posteriors against gamma formulas and importance sampling."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import FREUND, dataset, frame, ignoring, inspected, randomly_censored
+
+import bvreliability as bvr
+
+MODEL = bvr.FreundCensored(dataset("freund_type1"))
+EVENTS = np.array([8, 9, 5, 4])
+EXPOSURE = EVENTS / MODEL.fit().params.to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("options", "shapes", "rates"),
+    [
+        ({}, 0, 0),
+        ({"c": [0.5, 1, 2, 0]}, [0.5, 0, -1, 1], 0),
+        ({"prior": (2, 3)}, 2, 3),
+        ({"prior": {"beta": (2, 3)}, "c": 2}, [-1, 2, -1, -1], [0, 3, 0, 0]),
+    ],
+)
+def test_exact_posterior(options, shapes, rates):
+    result, exact = (
+        MODEL.fit_bayes(**options),
+        stats.gamma(EVENTS + shapes, scale=1 / (EXPOSURE + rates)),
+    )
+    assert result.exact
+    assert np.r_[result.params, result.bse] == pytest.approx(np.r_[exact.mean(), exact.std()])
+    assert result.conf_int(0.1)[1].to_numpy() == pytest.approx(exact.ppf(0.95))
+    a, b, a2, b2 = result.sample(400_000, rng=0).to_numpy().T
+    mttf = (1 + a / b2 + b / a2) / (a + b)
+    found = result.get_prediction(which="mttf")
+    assert found.predicted == pytest.approx(mttf.mean(), rel=0.005)
+    assert found.conf_int()[0] == pytest.approx(np.quantile(mttf, [0.025, 0.975]), rel=0.01)
+    series = np.prod((1 + exact.kwds["scale"][:2]) ** -exact.args[0][:2])
+    assert result.predict(times=1, system="series").item() == pytest.approx(series, rel=1e-4)
+    assert "credible" in str(result.summary())
+
+
+HIDDEN = {
+    "unknown times": (dataset("freund_type1_unknown"), {}),
+    "ties": (dataset("uefa"), {}),
+    "unequal censoring": (
+        randomly_censored(FREUND, 40, seed=0),
+        {"freq_weights": np.tile([1, 2], 20)},
+    ),
+    "inspections": (
+        inspected(FREUND.rvs(50, 1) + 0.1, 0.4, 1.6, np.full(50, 0.1)),
+        {"upper": ("upper1", "upper2"), "entry": np.full(50, 0.1)},
+    ),
+}
+
+
+@pytest.mark.parametrize(("data", "options"), HIDDEN.values(), ids=list(HIDDEN))
+def test_hidden_failures_against_importance_sampling(data, options):
+    model = bvr.FreundCensored(data, **options)
+    with ignoring(bvr.TieWarning):
+        result, fit = model.fit_bayes(rng=0), model.fit()
+    centre = fit.params.to_numpy()
+    spread = np.linalg.cholesky(fit.cov_params().to_numpy() / np.outer(centre, centre)) * 1.4
+    normal = stats.norm.ppf(stats.qmc.Sobol(4, seed=0).random(2048))
+    draws = centre * np.exp(normal @ spread.T)
+    # The prior 1 / rate is flat in the logs.
+    weights = np.exp([model.loglike(one) - fit.llf for one in draws] + (normal**2).sum(axis=1) / 2)
+    weights /= weights.sum()
+    assert not result.exact
+    assert result.params.to_numpy() == pytest.approx(weights @ draws, rel=0.015)
+    assert weights @ (draws < result.conf_int(0.2)[0].to_numpy()) == pytest.approx(
+        [0.1] * 4, abs=0.02
+    )
+
+
+def test_improper_posteriors_are_refused():
+    with pytest.raises(bvr.DataError, match="improper: beta_prime has too few events"):
+        MODEL.fit_bayes(c=5)
+    unexposed = bvr.FreundCensored(frame([[1, 2, 1, 1], [2, 2, 1, 1], [3, 3, 0, 1], [1, 3, 1, 1]]))
+    with pytest.raises(bvr.DataError, match="improper: alpha_prime has no certain exposure"):
+        unexposed.fit_bayes(c=0.5)
+    with pytest.warns(bvr.TieWarning):
+        assert np.isfinite(unexposed.fit_bayes(prior=(1, 1), draws=1000, rng=0).params).all()
+
+
+def test_an_infinite_posterior_mean_is_reported():
+    result = MODEL.fit_bayes(c=4)
+    with pytest.warns(bvr.EstimationWarning, match="infinite"):
+        found = result.get_prediction(which="mttf")
+    assert found.predicted == np.inf
+    assert np.isfinite(found.conf_int()).all()
+    assert result.predict(which="mttf", system="series") == pytest.approx(EXPOSURE[0] / 10)
+
+
+def test_what_bayes_does_not_cover():
+    data = dataset("freund_type1")
+    for model in (
+        bvr.BVGE(data),
+        bvr.FreundLocation(data),
+        bvr.FreundCensored(data, np.arange(20)),
+        bvr.FreundCensored(data, baseline="weibull"),
+    ):
+        with pytest.raises(NotImplementedError, match="conjugate"):
+            model.fit_bayes()
+    for options in (
+        {"c": [1, 2]},
+        {"prior": (0, 1)},
+        {"prior": {"mu": (1, 1)}},
+        {"c": 1, "prior": (1, 1)},
+    ):
+        with pytest.raises(ValueError, match="c |prior"):
+            MODEL.fit_bayes(**options)

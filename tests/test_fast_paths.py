@@ -1,0 +1,106 @@
+"""Every fast path against the general one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import CASES, FREUND, randomly_censored
+
+import bvreliability as bvr
+from bvreliability.estimation import counts, em, likelihood
+
+
+@np.errstate(all="ignore")
+def assert_same_likelihood(model, kind):
+    problem = model._problem
+    values = problem.layout.natural(problem.start() + 0.1)
+    assert isinstance(problem.likelihood, kind)
+    for fast, general in zip(
+        problem.likelihood.derivatives(values), problem.general.derivatives(values), strict=True
+    ):
+        assert fast == pytest.approx(general, rel=1e-10, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["freund", "marshall-olkin", "block-basu", "freund-shock"])
+@pytest.mark.parametrize("extras", [False, True])
+def test_counts(name, extras):
+    model, _, dist = CASES[name]
+    plan, rng = bvr.TypeI(1.2, 0.8 if name == "marshall-olkin" else 1.2), np.random.default_rng(0)
+    data = bvr.simulate(dist, 200, plan, rng).round(1)
+    entry = data[["time1", "time2"]].min(axis=1) * rng.random(200)
+    options = {
+        "exog": rng.normal(size=(200, 2)),
+        "entry": entry,
+        "freq_weights": rng.integers(1, 4, 200),
+    }
+    assert_same_likelihood(model(data, **(options if extras else {})), counts.CountsLikelihood)
+
+
+def test_complete_bvge():
+    model = bvr.BVGE(bvr.simulate(CASES["bvge"][2], 200, rng=0), freq_weights=np.tile([1, 3], 100))
+    assert_same_likelihood(model, em.CompleteLikelihood)
+    assert model.fit().params.to_dict() == pytest.approx(model.fit("newton").params.to_dict())
+
+
+@pytest.mark.parametrize("name", ["freund", "location", "freund-shock"])
+def test_closed_form(name):
+    model = CASES[name][0](bvr.simulate(CASES[name][2], 100, bvr.TypeII(60), rng=0))
+    closed, newton = model.fit(), model.fit("newton")
+    assert closed.method == "closed_form"
+    assert np.r_[closed.params, closed.bse] == pytest.approx(np.r_[newton.params, newton.bse])
+
+
+def test_chunks_do_not_matter(monkeypatch):
+    def fits():
+        data = randomly_censored(FREUND, 100, seed=0).assign(x=np.arange(100) % 7)
+        complete = bvr.simulate(CASES["bvge"][2], 100, rng=0)
+        models = [
+            bvr.FreundCensored(data, ["x"]),
+            bvr.MarshallOlkinType1(complete),
+            bvr.BVGE(complete),
+        ]
+        return np.hstack([model.fit(cov_type="HC0").bse for model in models])
+
+    whole = fits()
+    for module in (counts, em, likelihood):
+        monkeypatch.setattr(module, "_CHUNK", 17)
+    monkeypatch.setattr(likelihood, "_MOST_CACHED", 0)
+    assert fits() == pytest.approx(whole)
+
+
+@pytest.mark.parametrize(
+    ("name", "plan", "fast", "one_by_one", "quantities"),
+    [
+        (
+            "freund",
+            bvr.TypeI(0.5),
+            {},
+            lambda d: bvr.FreundCensored(d).fit(),
+            ["params", "mttf", "reliability"],
+        ),
+        (
+            "freund-shock",
+            bvr.TypeII(5),
+            {},
+            lambda d: bvr.FreundShock(d).fit(),
+            ["params", "mttf", "reliability"],
+        ),
+        (
+            "freund",
+            bvr.TypeI(0.7, hide_times=True),
+            {"unknown_time": (0, 0.6)},
+            lambda d: bvr.FreundCensored(d, unknown_time=(0, 0.6)).fit(),
+            ["params", "mttf"],
+        ),
+        ("freund", None, {"c": 2}, lambda d: bvr.FreundCensored(d).fit_bayes(c=2), ["params"]),
+    ],
+)
+def test_batched_studies(name, plan, fast, one_by_one, quantities):
+    study = bvr.monte_carlo(
+        CASES[name][2], 10, 40, plan, {"fast": fast, "slow": one_by_one}, 0, quantities=quantities
+    )
+    half = study._table.shape[1] // 2
+    assert study._table[:, :half] == pytest.approx(
+        study._table[:, half:], rel=1e-5, abs=1e-9, nan_ok=True
+    )
+    table = study.summary_frame()
+    pd.testing.assert_frame_equal(table.loc["fast"], table.loc["slow"])

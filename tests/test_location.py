@@ -1,0 +1,106 @@
+"""The location, which is not a normal parameter."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import FREUND, SURV, dataset, frame, inspected
+
+import bvreliability as bvr
+
+SHIFTED = replace(FREUND, mu=1)
+
+
+def test_interval_error_and_bias_correction():
+    data = dataset("freund_location")
+    result = bvr.FreundLocation(data).fit()
+    mu, n, m = 1.0129, 20, 19
+    exposure = (data[["time1", "time2"]].min(axis=1) - mu).sum()
+    lower = mu - stats.f.ppf(0.95, 2, 2 * (m - 1)) * exposure / (n * (m - 1))
+    for method in ("log", "wald", "profile"):
+        assert result.conf_int(method=method).loc["mu"].tolist() == pytest.approx(
+            [lower, mu], rel=1e-8
+        )
+    assert result.bse["mu"] == pytest.approx(1 / (n * result.params.iloc[:2].sum()))
+    assert result.bias_corrected_mu() == pytest.approx(mu - exposure / (n * (m - 1)))
+    assert result.bootstrap(30, rng=0).conf_int().loc["mu", 0] == pytest.approx(lower)
+    with pytest.raises(ValueError, match="location"):
+        result.wald_test("mu = 1")
+
+
+def test_the_interval_stops_at_zero():
+    result = bvr.FreundLocation(bvr.simulate(FREUND, 20, rng=1)).fit()
+    assert result.conf_int().loc["mu"].tolist() == [0, result.params["mu"]]
+
+
+def test_the_earliest_of_all_failures_counts_and_early_censoring_does_not():
+    rows = [[0.5, 3, 1, 0], [1, 2, 1, 1], [2.5, 1.5, 1, 1], [0.2, 0.2, 0, 0]]
+    result = bvr.FreundLocation(frame(rows)).fit()
+    assert result.params[["mu", "alpha"]].tolist() == pytest.approx([0.5, 2 / 1.5])
+    assert result.model.loglike(result.params + np.eye(5)[4] * 0.01) == -np.inf
+
+
+def test_predictions_near_the_location_carry_its_uncertainty():
+    result = bvr.FreundLocation(dataset("freund_location")).fit()
+    table = result.get_prediction(times=[0.5, 1.0], system="series").summary_frame()
+    assert table["predicted"].tolist() == table["ci_upper"].tolist() == [1, 1]
+    assert table["ci_lower"].iloc[0] == 1
+    assert 0.85 < table["ci_lower"].iloc[1] < 0.95
+    lowest = result.get_prediction(which="quantile", q=1e-12, system="series").conf_int()[0, 0]
+    assert lowest == pytest.approx(result.conf_int().loc["mu", 0], rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["unknown", "inspected", "rounded"])
+def test_the_search_finds_the_maximum_below_the_first_exact_failure(kind):
+    lifetimes, options = SHIFTED.rvs(60, rng=4), {}
+    data = frame(np.c_[lifetimes, np.ones((60, 2))])
+    if kind == "unknown":
+        data.loc[0] = [0.9, 2.0, -1, 0]
+    elif kind == "inspected":
+        data, options = inspected(lifetimes, 0.3, 3), {"upper": ("upper1", "upper2")}
+    else:
+        data, options = data.round(1), {"resolution": 0.1}
+    model = bvr.FreundLocation(data, **options)
+    result, bound = model.fit(), model._problem.latest_location
+    profile = [model.fit_constrained({"mu": mu}).llf for mu in np.linspace(0.6, bound - 1e-4, 25)]
+    assert result.params["mu"] < bound
+    assert model.loglike(result.params.mask(result.params.index == "mu", bound)) == -np.inf
+    assert max(profile) - 1e-9 < result.llf < max(profile) + 0.5
+    assert (
+        result.conf_int().loc["mu", 0]
+        < result.params["mu"]
+        < result.conf_int().loc["mu", 1]
+        < bound
+    )
+
+
+def test_a_distant_location_changes_nothing_else():
+    data = dataset("freund_location_unknown")
+    near, far = (
+        bvr.FreundLocation(data + np.array([shift, shift, 0, 0])).fit() for shift in (0, 1e5)
+    )
+    assert far.params.iloc[:4].tolist() == pytest.approx(near.params.iloc[:4].tolist(), rel=1e-7)
+    assert far.conf_int().loc["mu", 0] - 1e5 == pytest.approx(
+        near.conf_int().loc["mu", 0], rel=1e-7
+    )
+
+
+def test_no_location_is_tested_with_two_degrees_of_freedom():
+    data = bvr.simulate(FREUND, 40, rng=2)
+    statistic, pvalue, df = (
+        bvr.FreundLocation(data).fit().compare_lr_test(bvr.FreundCensored(data).fit())
+    )
+    assert (pvalue, df) == (pytest.approx(stats.chi2.sf(statistic, 2)), 1)
+
+
+def test_what_a_location_refuses():
+    data = dataset("freund_location").assign(x=range(20), entry=0.5)
+    with pytest.raises(bvr.DataError, match="cannot take entry="):
+        bvr.FreundLocation(data, entry="entry")
+    with pytest.raises(ValueError, match="unbounded"):
+        bvr.FreundLocation(data, baseline="weibull")
+    with pytest.raises(ValueError, match="mu takes no covariates"):
+        bvr.FreundLocation.from_formula(f"{SURV} ~ 1", data, {"mu": "~ x"})
+    with pytest.raises(bvr.DataError, match="later than the first failure"):
+        bvr.FreundLocation(data).fit_constrained("mu = 1.5")

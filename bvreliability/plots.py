@@ -51,8 +51,8 @@ def pairs(lower: Array, upper: Array, labels: Sequence[str], ax: Any = None) -> 
     centre = lower + half
     kinds = (
         (~working[0] & ~working[1], "o", "Both failed"),
-        (working[0] & ~working[1], ">", "1 still working"),
-        (~working[0] & working[1], "^", "2 still working"),
+        (working[0] & ~working[1], ">", "Only 1 still working"),
+        (~working[0] & working[1], "^", "Only 2 still working"),
         (working[0] & working[1], "+", "Both still working"),
     )
     end = (centre + half).max() * 1.04 or 1.0

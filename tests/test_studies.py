@@ -188,6 +188,7 @@ def test_the_ranking_ignores_the_time_unit(name, step):
     base = bvr.compare(data)
     assert base.resolution == step
     assert f"resolution={step}" in repr(base)
+    assert "includes 0" in base.loc["FreundLocation", "note"]
     assert base["weight"].sum() == pytest.approx(1)
     for factor in (1 / 60, np.pi * 1e6):
         scaled = bvr.compare(data.assign(time1=data.time1 * factor, time2=data.time2 * factor))

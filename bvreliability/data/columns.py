@@ -46,6 +46,11 @@ def find_column(frame: pd.DataFrame, name: Hashable) -> pd.Series | None:
     return column
 
 
+def has_column(frame: pd.DataFrame, name: Hashable) -> bool:
+    """Tell whether `find_column` finds this name."""
+    return name in frame.columns or find_column(frame, name) is not None
+
+
 def require_column(frame: pd.DataFrame, name: Hashable, keyword: str) -> pd.Series:
     """Return a column, or say which `keyword` names it."""
     column = find_column(frame, name)

@@ -104,7 +104,7 @@ def select_columns(
         if status is not STATUSES and status is not None:
             raise DataError("Give status= or censored=, not both.")
         status_columns = _named(frame, "censored", censored)
-    elif status is STATUSES and all(columns.find_column(frame, name) is None for name in status):
+    elif status is STATUSES and not any(columns.has_column(frame, name) for name in status):
         taken = [column.name for column in time_columns + upper_columns if column is not None]
         _refuse_lookalikes(frame, [*used, *taken])
         status_columns = [None, None]

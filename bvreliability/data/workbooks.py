@@ -33,7 +33,7 @@ def read_sheet(content: bytes, sheet: str | int | None, max_bytes: int) -> Grid:
         import openpyxl  # noqa: F401
     except ImportError:
         raise DataError(
-            'Reading a workbook needs openpyxl: pip install "bvreliability[excel]". '
+            "Reading a workbook needs openpyxl. Install the package's `excel` extra. "
             "Or save the sheet as CSV."
         ) from None
     try:

@@ -8,7 +8,7 @@ from scipy.special import xlogy
 from bvreliability._util import Array
 from bvreliability.data.records import Records
 
-_CHUNK = 1 << 14
+_CHUNK = 1 << 13  # below the length at which BLAS starts threads, which cost more than they save
 # The five shapes that appear in the densities: alpha1, alpha2, alpha3 and the two marginals.
 _SHAPES = np.array([[1.0, 0, 0, 1, 0], [0, 1, 0, 0, 1], [0, 0, 1, 1, 1]])
 # The times fall in five groups: x and y where x < y, x and y where x > y, and the ties.
@@ -29,7 +29,7 @@ class CompleteLikelihood:
         n1, _, n2, _, n0 = (part.sum() for part in self._weights)
         self.counts = np.array([n2, n1, n0, n1, n2])
         self._failures = self.counts.sum()
-        self._total = sum(t @ w for t, w in zip(self._times, self._weights, strict=True))
+        self._total = sum((t * w).sum() for t, w in zip(self._times, self._weights, strict=True))
         self._constant = -self._failures * np.log(unit)
         self.sums = lru_cache(maxsize=2)(self._sums)
 

@@ -106,11 +106,11 @@ def _maximise_at(
 
 def _starts(problem: Problem) -> list[Array]:
     """Start from several points where failures of unknown order can give several maxima."""
-    events = problem.counts.events
-    doubtful = problem.layout.family.direct is not None and events[2] > 0.25 * events[:2].min()
-    if doubtful and (
-        problem.seen.has_intervals or not problem.layout.family.distribution.has_shock
-    ):
+    family, (first1, first2, together) = problem.layout.family, problem.counts.events[:3]
+    known = min(first1, first2)
+    outweighed = together > (0.25 if known < 50 else 4) * known
+    exact_shocks = family.distribution.has_shock and not problem.seen.has_intervals
+    if outweighed and family.direct is not None and not exact_shocks:
         return [problem.start(), problem.start(tie_share=0.0), problem.start(tie_share=1.0)]
     return [problem.start()]
 

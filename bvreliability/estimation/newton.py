@@ -100,10 +100,10 @@ class Search:
 
     def run(self, start: Array, maxiter: int) -> Fit | None:
         """Climb from `start`; return None if the likelihood is zero there."""
-        zero = self._space.zero.copy()
-        for group in self._space.groups:
-            zero[group] = (start[group] == -np.inf).all()
-        state = self._state(self._space.project(np.where(start == -np.inf, 0.0, start)), zero)
+        zero, absent = self._space.zero.copy(), start == -np.inf
+        for group in self._space.groups if absent.any() else ():
+            zero[group] = absent[group].all()
+        state = self._state(self._space.project(np.where(absent, 0.0, start)), zero)
         if state is None:
             return None
         path = [state.llf]
@@ -176,9 +176,10 @@ class Search:
 
     def _snapped(self, state: _State) -> _State | None:
         """Set a parameter to exactly 0 if a Newton step on its natural scale would cross 0."""
-        for group in self._space.groups:
-            slope = state.grad[group].sum()
-            if slope < 0 and 2 * slope <= state.hess[np.ix_(group, group)].sum():
+        members = self._space.members
+        slopes, bends = members @ state.grad, (members @ state.hess * members).sum(axis=1)
+        for group, slope, bend in zip(self._space.groups, slopes, bends, strict=True):
+            if slope < 0 and 2 * slope <= bend:
                 zero = state.zero.copy()
                 zero[group] = True
                 if self._value(state.finite, zero) >= state.llf - self._noise(state.llf):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,13 +23,10 @@ class Space:
     zero: Array
     own: int  # how many leading entries are the family's parameters, which may reach 0
 
-    @classmethod
-    def free(cls, layout: Layout) -> "Space":
+    @staticmethod
+    def free(layout: Layout) -> "Space":
         """Return the space without constraints."""
-        p = layout.size
-        return cls(
-            np.zeros(p), np.eye(p), np.zeros((0, p)), np.zeros(p, bool), len(layout.family.names)
-        )
+        return _free(layout.size, len(layout.family.names))
 
     @property
     def dimension(self) -> int:
@@ -79,6 +76,14 @@ class Space:
         count, labels = connected_components(np.abs(own).T @ np.abs(own) > 0, directed=False)
         groups = [np.flatnonzero(labels == label) for label in range(count)]
         return [group for group in groups if np.abs(own[:, group].sum(axis=1)).max() < 1e-9]
+
+    @cached_property
+    def members(self) -> Array:
+        """A row for each of `groups`, with 1 at its parameters."""
+        members = np.zeros((len(self.groups), len(self.origin)))
+        for row, group in zip(members, self.groups, strict=True):
+            row[group] = 1.0
+        return members
 
     def vanishing(self, position: int, layout: Layout) -> "Space":
         """Fix a parameter at 0, with all that are tied to it and their own coefficients."""
@@ -161,6 +166,11 @@ class Space:
         for name in hypothesis.zero:
             space = space.vanishing(layout.names.index(name), layout)
         return space
+
+
+@lru_cache(maxsize=64)
+def _free(size: int, own: int) -> Space:
+    return Space(np.zeros(size), np.eye(size), np.zeros((0, size)), np.zeros(size, bool), own)
 
 
 def equality_rows(left: int, right: int, layout: Layout, design: Sequence[Array]) -> Array:

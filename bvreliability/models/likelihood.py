@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
@@ -25,6 +25,11 @@ from bvreliability.estimation.layout import Block, Layout
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.estimate import NO_DATA
 from bvreliability.models import setup
+
+
+@lru_cache(maxsize=64)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(list(names))
 
 
 class ModelCore(storage.Stored, GenericLikelihoodModel):
@@ -58,9 +63,9 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
         assert self._rows is not None
         return Sample(records, self._covariates, self._rows, self._labels, self._notes)
 
-    @cached_property
+    @property
     def _names(self) -> pd.Index:
-        return pd.Index(self._layout.names, dtype=object)
+        return _index(self._layout.names).view()
 
     @cached_property
     def _facts(self) -> dict[str, Any]:

@@ -209,6 +209,16 @@ def _attempt(
     return result
 
 
+def _remarks(fit: Results) -> str:
+    remarks = [text.split(". ")[0].rstrip(".") + "." for text in fit.warnings]
+    layout = fit._estimate.layout
+    if layout.mu is not None:
+        row = np.eye(layout.size)[layout.mu]
+        if fit._estimate.limit(row, -1, 0.05, "location")[0] == 0:
+            remarks.append("The interval for mu includes 0, so AIC flatters this model.")
+    return " ".join(remarks)
+
+
 def _ranked(
     fits: dict[str, Results], out: dict[str, str], resolution: float | None, notes: list[str]
 ) -> Comparison:
@@ -224,7 +234,7 @@ def _ranked(
             "bic": fit.bic,
             "weight": weight,
             "mttf": predict(fit._estimate, typical_mttf(fit.model, "parallel")).item(),
-            "note": " ".join(text.split(". ")[0].rstrip(".") + "." for text in fit.warnings),
+            "note": _remarks(fit),
         }
         for fit, weight in zip(fits.values(), weights / weights.sum(), strict=True)
     ]

@@ -389,7 +389,7 @@ def test_wrong_sheet():
 
 def test_workbook_without_openpyxl(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(DataError, match=r"bvreliability\[excel\]"):
+    with pytest.raises(DataError, match="`excel` extra"):
         read(FORMS["workbook"])
 
 

@@ -186,3 +186,31 @@ def test_data_that_cannot_be_judged_or_simulated():
         result.goodness_of_fit()
     with pytest.raises(bvr.DataError, match="inspection times are unknown"):
         result.bootstrap(method="parametric")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        bvr.simulate(FREUND, 30, bvr.TypeII(15), rng=1),
+        bvr.simulate(FREUND, 200, bvr.TypeI(1), rng=1).round(1),
+    ],
+)
+def test_a_failure_at_the_stop_leaves_nobody_uncensored(data):
+    estimate, rng = (
+        bvr.FreundCensored(data, resolution=0.1).fit()._estimate,
+        np.random.default_rng(0),
+    )
+    plan = Simulate(estimate.problem, estimate.fit.point, None)._plan
+    assert {stop for _ in range(20) for stop in plan._stops(None, rng).ravel()} == {
+        data.time1.max()
+    }
+
+
+def test_diverged_replicates_count_with_their_limit():
+    data = bvr.simulate(FREUND, 60, bvr.TypeI(1), rng=0).assign(x=np.arange(60) < 8)
+    data.iloc[:8, :4] = [[0.5, 1, 1, 0]] + [[1, 1, 0, 0]] * 7
+    boot = bvr.FreundCensored(data, ["x"]).fit().bootstrap(100, rng=0)
+    assert boot.n_diverged == (boot.replicates["x"] == -np.inf).sum() > 20
+    assert (boot.bse["x"], boot.conf_int().loc["x", 0]) == (np.inf, -np.inf)
+    upper = boot.get_prediction({"x": [0, 1]}, which="mttf").conf_int()[:, 1]
+    assert np.isinf(upper).tolist() == [False, True]

@@ -104,3 +104,22 @@ def test_what_a_location_refuses():
         bvr.FreundLocation.from_formula(f"{SURV} ~ 1", data, {"mu": "~ x"})
     with pytest.raises(bvr.DataError, match="later than the first failure"):
         bvr.FreundLocation(data).fit_constrained("mu = 1.5")
+
+
+@pytest.mark.parametrize("digits", [0, 2, 5])
+def test_fine_rounding_changes_neither_the_error_nor_the_correction(digits):
+    data = bvr.simulate(bvr.FreundDistribution(1e-4, 1.5e-4, 2.5e-4, 0.7e-4, mu=5000), 30, rng=3)
+    exact, rounded = (
+        bvr.FreundLocation(data).fit(),
+        bvr.FreundLocation(data.round(digits), resolution=10.0**-digits).fit(),
+    )
+    assert rounded.bse["mu"] == pytest.approx(exact.bse["mu"], rel=1e-3)
+    assert rounded.bias_corrected_mu() == pytest.approx(exact.bias_corrected_mu(), abs=1)
+
+
+def test_coarse_rounding_needs_little_correction():
+    fits = [
+        bvr.FreundLocation(bvr.simulate(SHIFTED, 60, rng=seed).round(1), resolution=0.1).fit()
+        for seed in range(5)
+    ]
+    assert np.mean([fit.params["mu"] - fit.bias_corrected_mu() for fit in fits]) < 0.002

@@ -193,3 +193,33 @@ def test_any_small_frame_gives_an_error_or_an_explained_fit(rows, name, fault):
     assert told or (result.converged and np.isfinite(np.hstack(numbers)).all())
     for parameter in result.params.index[~np.isfinite(result.params + result.bse)]:
         assert parameter in told
+
+
+def test_two_rates_of_zero_share_their_limit():
+    rows = [
+        [0.2, 1, 1, 0],
+        [0.5, 1, 1, 0],
+        [0.7, 1, 1, 0],
+        [1, 0.3, 0, 1],
+        [1, 1, 0, 0],
+        [1, 1, 0, 0],
+    ]
+    with pytest.warns(bvr.EstimationWarning, match="alpha_prime, beta_prime"):
+        result = bvr.FreundCensored(frame(rows)).fit()
+    half = -np.log(0.025) / 2
+    edge = bvr.FreundDistribution(3 / 3.7, 1 / 3.7, half / 0.7, half / 1.6)
+    assert result.get_prediction(which="mttf").conf_int()[0] == pytest.approx([edge.mttf(), np.inf])
+
+
+def test_intervals_cover_when_the_test_is_too_short_for_any_system_to_fail():
+    dist = bvr.FreundDistribution(1, 1.5, 2.5, 0.7)
+    study = bvr.monte_carlo(dist, 20, 1000, bvr.TypeI(0.2), times=2, rng=0)
+    assert (study.patterns.iloc[:, :2].sum(axis=1) == 0).mean() > 0.15
+    assert (study.summary_frame()["coverage"] > 0.92).all()
+
+
+def test_the_higher_of_two_maxima_is_found():
+    model = bvr.FreundShock(dataset("two_maxima"))
+    low, high = (model.fit(start_params=[0.5, 0.3, rate, 0.5, 0.4]).llf for rate in (0.7, 20))
+    assert model.fit().llf == pytest.approx(high)
+    assert high > low + 1

@@ -106,13 +106,20 @@ def _maximise_at(
 
 def _starts(problem: Problem) -> list[Array]:
     """Start from several points where failures of unknown order can give several maxima."""
-    family, (first1, first2, together) = problem.layout.family, problem.counts.events[:3]
-    known = min(first1, first2)
-    outweighed = together > (0.25 if known < 50 else 4) * known
+    family, counts, starts = problem.layout.family, problem.counts, [problem.start()]
+    if family.direct is None:
+        return starts
+    known = counts.events[:2].min()
+    # Many failures of known order leave one maximum, unless the others far outnumber them.
+    tolerated = (0.25 if known < 50 else 4) * known
     exact_shocks = family.distribution.has_shock and not problem.seen.has_intervals
-    if outweighed and family.direct is not None and not exact_shocks:
-        return [problem.start(), problem.start(tie_share=0.0), problem.start(tie_share=1.0)]
-    return [problem.start()]
+    if counts.events[2] > tolerated and not exact_shocks:
+        starts += [problem.start(tie_share=0.0), problem.start(tie_share=1.0)]
+    if counts.unwatched > (0 if known < 50 else tolerated):
+        # An unseen failure followed at once by the survivor's can explain such rows too.
+        survivors = np.eye(problem.layout.size)[np.flatnonzero(STATE_OF_RATE[family.direct])]
+        starts += list(starts[0] + 3 * survivors)
+    return starts
 
 
 def _closed_form(problem: Problem) -> Array:

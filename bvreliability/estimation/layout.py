@@ -54,7 +54,7 @@ def make_block(targets: tuple[int, ...], names: Sequence[str], matrix: Array) ->
         if abs(factor[j, j]) <= 1e-13 * (size[j] + slopes @ size[:j]) + 1e-10 * spread[j]:
             others = [names[i] for i in range(j) if slopes[i] * spread[i] > 1e-6 * spread[j]]
             raise DataError(f"Covariate {name!r} is collinear with {listing(others)}. Drop one.")
-    return Block(targets, tuple(names), centre, solve_triangular(factor, np.eye(q)))
+    return Block(targets, tuple(names), centre, solve_triangular(factor, np.eye(q)).copy("C"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,13 +23,15 @@ def slopes_in_mu(
     problem: Problem, mu: float, function: Callable[[Problem], Any]
 ) -> tuple[Any, Any]:
     """Return the first two derivatives of `function` in mu, from the left unless mu is 0."""
-    room = problem.latest_location - mu
     scale = float(np.mean(np.maximum(problem.records.time - mu, 0))) or 1.0
-    step = 1e-4 * (
-        min(room, scale) if room > 0 and not problem.allows(problem.latest_location) else scale
-    )
-    if mu < 3 * step < room:
-        step = -step
+    # Only an interval that reaches across mu bends the likelihood sharply to its left.
+    whole = problem.records.interpreted(problem.resolution, None)
+    across = (whole.status < 0) & (whole.lower < mu) & (whole.time > mu)
+    step = min(1e-4 * scale, 1e-3 * np.min(whole.time[across] - mu, initial=np.inf))
+    if mu == 0 < problem.latest_location:
+        step = -min(step, 1e-3 * problem.latest_location)
+    elif mu > 0:
+        step = min(step, mu / 3)
     step = mu - (mu - step)
     f0, f1, f2, f3 = (function(problem.at(mu - i * step)) for i in range(4))
     return (3 * f0 - 4 * f1 + f2) / (2 * step), (2 * f0 - 5 * f1 + 4 * f2 - f3) / step**2

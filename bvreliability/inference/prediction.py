@@ -1,5 +1,6 @@
 """Predicted quantities and their delta-method limits."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -153,18 +154,24 @@ def widened(
 
 
 @quiet
+def limiting_values(quantity: Quantity, points: Array, drift: Array) -> Array:
+    """Evaluate at points; a value that keeps moving in the direction `drift` becomes its limit."""
+    links = quantity.links(points)
+    if drift.any():
+        change = quantity.links(points + 3 * drift) - links
+        links = np.where(np.abs(change) > 1e-2, change * np.inf, links)
+    return quantity.natural(links)
+
+
+@quiet
 def predict(estimate: Estimate, quantity: Quantity) -> Array:
     """Return the prediction: NaN if it needs an undetermined parameter, or else its limit."""
     fit = estimate.fit
-    link = quantity.links(fit.point)
     free = [fit.point + sign * 3 * direction for direction in fit.flat.T for sign in (1, -1)]
     if fit.unbounded:
         far = fit.runaway.any(axis=1)
         free.append(np.where(far, 1.0, fit.point))
-    elif fit.runaway.size:
-        further = quantity.links(fit.point + 3 * fit.runaway.sum(axis=1)) - link
-        link = np.where(np.abs(further) > 1e-2, further * np.inf, link)
-    value = quantity.natural(link)
+    value = limiting_values(quantity, fit.point, fit.runaway.sum(axis=1) * (not fit.unbounded))
     if free:
         same = np.isclose(
             quantity.values(np.array(free)), quantity.values(fit.point), rtol=1e-5, atol=0
@@ -173,16 +180,30 @@ def predict(estimate: Estimate, quantity: Quantity) -> Array:
     return value
 
 
+def blends(count: int) -> Array:
+    """Return weights for the corners of a simplex and for the centres of all its faces."""
+    masks = np.array(list(itertools.product((0.0, 1.0), repeat=count))[1:])
+    return masks / masks.sum(axis=1, keepdims=True)
+
+
+@quiet
 def limit_points(estimate: Estimate, alpha: float) -> list[Array]:
-    """Return, for each parameter that is not normal, the points at its confidence limits."""
-    fit, unit = estimate.fit, np.eye(estimate.layout.size)
-    rows = [(unit[group[0]], 1) for group in estimate.space.groups if estimate.zero[group[0]]]
-    if not fit.unbounded:
-        rows += [(direction / (direction @ direction), -1) for direction in fit.runaway.T]
-    found = [estimate.limit(row, side, alpha, "poisson")[1][None] for row, side in rows]
+    """Return, for each source of error that is not normal, points at its confidence limits."""
+    fit, layout, unit = estimate.fit, estimate.layout, np.eye(estimate.layout.size)
+    rows = [unit[group[0]] for group in estimate.space.groups if estimate.zero[group[0]]]
+    found = []
+    if rows:
+        # Rates of 0 share one region: a life can stay infinite until all of them have risen.
+        corners = np.array([estimate.limit(row, 1, alpha, "poisson")[1] for row in rows])
+        mixed = blends(len(rows)) @ layout.natural(corners)
+        found.append(np.where(layout.logged, np.log(mixed), mixed))
+    for direction in () if fit.unbounded else fit.runaway.T:
+        found.append(
+            estimate.limit(direction / (direction @ direction), -1, alpha, "poisson")[1][None]
+        )
     # At such a limit a parameter with no exposure starts to matter, and it could be anything.
     pushes = np.vstack([np.zeros(len(unit)), 25 * fit.flat.T, -25 * fit.flat.T])
-    found = [points + pushes for points in found]
+    found = [(points[:, None] + pushes).reshape(-1, layout.size) for points in found]
     if (j := estimate.layout.mu) is not None and not estimate.fixed[j]:
         found.append(
             np.array([estimate.limit(unit[j], side, alpha, "location")[1] for side in (-1, 1)])

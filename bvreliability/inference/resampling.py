@@ -66,8 +66,10 @@ class ObservedPlan(Plan):
         if (time == last)[ended].all():
             time, ended = last[None], ended.any(axis=0)[None]
         self._time, self._ended = time, ended
+        # A failure at a censoring time came first, so it does not outlast that censoring.
+        ages = np.where(ended, time, np.nextafter(time, -1))
         self._curves = [
-            kaplan_meier(t, e, entry=records.entry) for t, e in zip(time, ended, strict=True)
+            kaplan_meier(t, e, entry=records.entry) for t, e in zip(ages, ended, strict=True)
         ]
 
     def _stops(self, lifetimes: Array, rng: np.random.Generator) -> Array:
@@ -75,7 +77,8 @@ class ObservedPlan(Plan):
         for time, ended, (steps, curve) in zip(self._time, self._ended, self._curves, strict=True):
             reached = np.append(1.0, curve)[np.searchsorted(steps, time)]
             later = np.searchsorted(-curve, -reached * rng.random(len(time)))
-            stops.append(np.where(ended, time, np.maximum(np.append(steps, np.inf)[later], time)))
+            drawn = np.append(steps, time.max() if ended.any() else np.inf)[later]
+            stops.append(np.where(ended, time, np.maximum(drawn, time)))
         return np.array(stops)
 
 
@@ -122,22 +125,25 @@ def warm_start(fit: Fit) -> Array | None:
 def _bootstrap_batch(
     sampler: Sampler, space: Space, original: Fit, rng: np.random.Generator, size: int
 ) -> list[Array]:
-    points = []
+    found = []
     for _ in range(size):
-        fit = refit(sampler(rng), space, warm_start(original))
+        problem = sampler(rng)
+        fit = refit(problem, space, warm_start(original))
         # A replicate must determine everything that the data themselves determine.
         if fit is not None and fit.flat.shape[1] <= original.flat.shape[1]:
-            points.append(fit.point)
-    return points
+            params = Estimate(problem.layout, space, fit, fit.root, problem).params
+            found.append(np.array([params, fit.point, fit.runaway.sum(axis=1)]))
+    return found
 
 
-def bootstrap_points(
-    estimate: Estimate, sampler: Sampler, reps: int, rng: Any, n_jobs: int
-) -> Array:
-    """Return the points of the replicates that gave an estimate, shape (successes, parameters)."""
+def replicate(estimate: Estimate, sampler: Sampler, reps: int, rng: Any, n_jobs: int) -> Array:
+    """Refit to new samples, leaving out those that give no estimate.
+
+    Return the parameters, the points and the directions of divergence: (3, successes, parameters).
+    """
     work = partial(_bootstrap_batch, sampler, estimate.space, estimate.fit)
-    points = [point for batch in repeat(work, reps, rng, n_jobs, "bootstrap") for point in batch]
-    return np.reshape(points, (-1, estimate.layout.size))
+    found = [one for batch in repeat(work, reps, rng, n_jobs, "bootstrap") for one in batch]
+    return np.reshape(found, (-1, 3, estimate.layout.size)).swapaxes(0, 1)
 
 
 def percentiles(draws: Array, alpha: float) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from bvreliability._util import Array, listing, one_of, quiet, whole
 from bvreliability.data import sample as samples
 from bvreliability.data.columns import STATUSES, TIMES, reject
 from bvreliability.data.plans import as_plan
-from bvreliability.errors import DataError, TieWarning, warn
+from bvreliability.errors import DataError, EstimationWarning, TieWarning, warn
 from bvreliability.estimation.fitting import maximise
 from bvreliability.estimation.space import Space
 from bvreliability.inference import covariance
@@ -290,6 +290,12 @@ class Model(ModelCore):
                 "resolution=, or for true ties use MarshallOlkinType1, FreundShock or BVGE."
             )
             doubts = [(message, TieWarning), *doubts]
+        if setup.depends_on_unit(self._covariates, problem.design):
+            message = (
+                "With these terms on the shape, the model itself depends on the time unit. It "
+                "does not if they are categories that are in the shared formula too."
+            )
+            doubts = [(message, EstimationWarning), *doubts]
         for message, category in doubts:
             warn(message, category)
         return [*self._notes, *(message for message, _ in doubts)]

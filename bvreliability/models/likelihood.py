@@ -69,7 +69,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
 
     @cached_property
     def _facts(self) -> dict[str, Any]:
-        """What outlives the data: the pattern counts, and a digest that ignores the row order."""
+        """What outlives the data. The fingerprint ignores the order of the rows."""
         problem = self._problem
         seen = problem.seen
         digest = np.zeros(len(seen), dtype=np.uint64)
@@ -84,6 +84,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
         return {
             "patterns": problem.records.patterns().tolist(),
             "fingerprint": f"{digest.sum():016x}",
+            "first_failure": problem.latest_location,
         }
 
     @property

@@ -9,7 +9,7 @@ from bvreliability._util import Array, is_number, listing, one_of, positive, sug
 from bvreliability.data.columns import reject
 from bvreliability.data.covariates import SHARED, Covariates
 from bvreliability.data.sample import Sample
-from bvreliability.errors import DataError, warn
+from bvreliability.errors import DataError
 from bvreliability.estimation.family import Family
 from bvreliability.estimation.layout import Layout, make_block
 from bvreliability.estimation.problem import time_unit
@@ -107,8 +107,6 @@ def make_layout(family: Family, sample: Sample, weibull: bool) -> tuple[Layout, 
     ]
     by_target = dict(zip(targets, design, strict=True))
     _check_overlap(layout, sample.covariates[0], by_target)
-    if "shape" in by_target:
-        _check_shape(by_target)
     return layout, design
 
 
@@ -132,13 +130,12 @@ def _check_overlap(layout: Layout, first: Covariates, design: dict[str, Array]) 
         )
 
 
-def _check_shape(design: dict[str, Array]) -> None:
-    """Warn unless the rates can absorb a change of time unit, which scales them by c ** shape."""
+def depends_on_unit(covariates: Sequence[Covariates], whitened: Sequence[Array]) -> bool:
+    """Tell if the rates cannot absorb a change of time unit, which scales them by c ** shape."""
+    design = {one.target: x for one, x in zip(covariates, whitened, strict=True)}
+    if "shape" not in design:
+        return False
     shape = design["shape"]
     power = np.exp(np.sqrt(np.arange(2.0, len(shape) + 2)) @ shape / np.abs(shape).max())[None]
     power -= power.mean()
-    if SHARED not in design or np.abs(_unexplained(power, design[SHARED])).max() > 1e-8:
-        warn(
-            "With these terms on the shape, the model itself depends on the time unit. It does not "
-            "if they are categories that are in the shared formula too."
-        )
+    return SHARED not in design or bool(np.abs(_unexplained(power, design[SHARED])).max() > 1e-8)

@@ -1,6 +1,5 @@
 """The result of a bootstrap."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,11 @@ from bvreliability.results.predictions import Prediction, Request, request
 _WORRYING_SHARE = 0.05
 
 
+@quiet
+def _spread(draws: Array) -> Array:
+    return np.where(np.isinf(draws).any(axis=0), np.inf, draws.std(axis=0, ddof=1))
+
+
 class BootstrapResults:
     """Refits of a model to new samples, as `bootstrap` returns them.
 
@@ -27,11 +31,18 @@ class BootstrapResults:
         The replicates drawn.
     n_failed : int
         Those that gave no estimate. They are left out of everything here.
+    n_diverged : int
+        Those whose likelihood has no finite maximum. They count with their limits, 0 or infinite.
+    replicates : pandas.DataFrame
+        The estimates of each replicate.
     """
 
-    def __init__(self, results: Any, points: Array, reps: int) -> None:
-        self._results, self._estimate, self._points = results, results._estimate, points
+    def __init__(self, results: Any, found: Array, reps: int) -> None:
+        values, points, self._drift = found
+        self._model, self._estimate, self._points = results.model, results._estimate, points
         self.params, self.reps, self.n_failed = results.params, reps, reps - len(points)
+        self.n_diverged = int(self._drift.any(axis=1).sum())
+        self.replicates = pd.DataFrame(values, columns=self.params.index)
         if len(points) < 2:
             raise DataError(f"Only {len(points)} of {reps} bootstrap replicates gave an estimate.")
         if self.n_failed > _WORRYING_SHARE * reps:
@@ -40,20 +51,11 @@ class BootstrapResults:
                 'out, which biases the intervals. Prefer conf_int(method="profile").'
             )
 
-    @cached_property
-    @quiet
-    def replicates(self) -> pd.DataFrame:
-        """The estimates of each replicate."""
-        layout = self._estimate.layout
-        values = layout.natural(layout.linear(self._points))
-        values[:, np.isnan(self._estimate.params)] = np.nan
-        return pd.DataFrame(values, columns=self.params.index)
-
     @property
-    @quiet
     def bse(self) -> pd.Series:
-        """The standard deviations of the replicates."""
-        return self.replicates.std().where(~self._estimate.irregular)
+        """The standard deviations of the replicates; infinite if any replicate is."""
+        spread = _spread(self.replicates.to_numpy())
+        return pd.Series(np.where(self._estimate.irregular, np.nan, spread), self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return percentile intervals.
@@ -70,6 +72,7 @@ class BootstrapResults:
             limits[special] = wald_limits(estimate, alpha, log=True)[special]
         return pd.DataFrame(limits, self.params.index)
 
+    @quiet
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each estimate with its bootstrap bias, standard error and interval."""
         limits = self.conf_int(alpha)
@@ -89,27 +92,26 @@ class BootstrapResults:
         state: str = "both",
     ) -> Prediction:
         """Predict with percentile limits from these replicates; arguments as for `predict`."""
-        return self._predict(
-            request(self._results.model, exog, which, times, system, q, age, state)
-        )
+        return self._predict(request(self._model, exog, which, times, system, q, age, state))
 
     @quiet
     def _predict(self, asked: Request) -> Prediction:
         estimate, quantity, points = self._estimate, asked.quantity, self._points.copy()
         value = prediction.predict(estimate, quantity)
-        spread = quantity.values(points).std(axis=0, ddof=1)
+        spread = _spread(prediction.limiting_values(quantity, points, self._drift))
         if (j := estimate.layout.mu) is not None:
             points[:, j] = estimate.fit.point[j]  # the location enters through its own limits
-        draws = quantity.values(points)
+        draws = prediction.limiting_values(quantity, points, self._drift)
 
         def limits(alpha: float) -> tuple[Array, Array]:
             return prediction.with_irregular(
                 estimate, quantity, value, percentiles(draws, alpha), alpha
             )
 
-        error = np.where(np.isfinite(value), np.where(np.isnan(spread), np.inf, spread), np.nan)
+        error = np.where(np.isfinite(value), spread, np.nan)
         return Prediction(asked, value, error, limits, "bootstrap", self.n_failed)
 
     def __repr__(self) -> str:
         title = f"Bootstrap of {self.reps} replicates ({self.n_failed} failed)"
+        title += f"; {self.n_diverged} diverged" * bool(self.n_diverged)
         return f"{title}\n{self.summary_frame()!r}"

@@ -207,17 +207,21 @@ class Results(Contrasts, Plotting, Estimates):
         """Return the location less its bias, for `FreundLocation`.
 
         The estimate is the earliest failure, so it is always too late. With m first failures,
-        exposure T and n systems, this is ``mu - T / (n (m - 1))``, but not below 0.
+        exposure T and n systems, this is ``mu - T / (n (m - 1))``, but not below 0. With
+        intervals the estimate already lies before the first failure, and that lead is taken off
+        the correction.
         """
         estimate, j = self._estimate, self._estimate.layout.mu
         if j is None:
             raise ValueError(f"{type(self.model).__name__} has no location.")
+        mu, facts = float(estimate.params[j]), self.model._facts
         if estimate.fit.location_error is None:
-            return float(estimate.params[j])
-        m = self.nobs - self.model._facts["patterns"][-1]
+            return mu
+        m = self.nobs - facts["patterns"][-1]
         if m < 2:
             raise DataError("The bias of mu needs failures in at least two systems.")
-        return float(max(estimate.params[j] - estimate.fit.location_error * m / (m - 1), 0.0))
+        bias = estimate.fit.location_error * m / (m - 1) - (facts["first_failure"] - mu)
+        return max(mu - max(bias, 0.0), 0.0)
 
     def test_symmetry(self, method: str = "lr", **bootstrap: Any) -> HypothesisTest:
         """Test that the two components are alike, at every value of the covariates.
@@ -325,7 +329,7 @@ class Results(Contrasts, Plotting, Estimates):
         else:
             sampler = resampling.Redraw(estimate.problem, self._settings.groups)
         return BootstrapResults(
-            self, resampling.bootstrap_points(estimate, sampler, reps, rng, n_jobs), reps
+            self, resampling.replicate(estimate, sampler, reps, rng, n_jobs), reps
         )
 
     def goodness_of_fit(

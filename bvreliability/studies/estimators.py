@@ -17,7 +17,7 @@ from bvreliability.errors import DataError
 from bvreliability.estimation.counts import STATE_OF_RATE, Tally, tally_rows
 from bvreliability.estimation.layout import Layout
 from bvreliability.inference.bayes import gamma_update
-from bvreliability.inference.prediction import Quantity, delta, widened
+from bvreliability.inference.prediction import Quantity, blends, delta, widened
 from bvreliability.models import setup
 from bvreliability.models.base import Model
 from bvreliability.models.freund import FreundCensored
@@ -216,14 +216,16 @@ def _likelihood_tables(
     spread = np.exp(ndtri(1 - alpha / 2) * errors)
     tables = [np.stack([rates, rates / spread, np.where(zero, ceiling, rates * spread)], axis=-1)]
     points, unit, some = np.log(rates), np.eye(layout.size), zero.any(axis=1)
-    # One point per parameter, with that parameter at its upper limit if it was estimated as 0.
-    at_limits = np.log(np.where(zero[some] & (unit[:, None] > 0), ceiling[some], rates[some]))
+    # The region of the rates that were estimated as 0, as in `limit_points`.
+    raised = (blends(layout.size)[:, None] > 0) & zero[some]
+    shares = ceiling[some] / raised.sum(axis=-1, keepdims=True)
+    at_limits = np.log(np.where(raised, shares, rates[some]))
     for which, times in targets.predictions:
         quantity = Quantity(layout, (), which, Life(targets.system), times)
         parts = delta(quantity, points, errors[:, None] * unit)
         value, (lower, upper) = quantity.natural(parts.link), parts.limits(quantity, alpha)
         if some.any():
-            others = list(quantity.values(at_limits)[:, None])
+            others = [quantity.values(at_limits)]
             lower[some], upper[some] = widened(
                 quantity, value[some], (lower[some], upper[some]), others
             )

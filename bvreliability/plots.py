@@ -33,7 +33,7 @@ def panel(ax: Any, rows: int = 1, columns: int = 1) -> Any:
     except ImportError as error:
         raise ImportError("Plots need matplotlib. Install the package's `plot` extra.") from error
     size = (6.4, 4.4) if rows * columns == 1 else (4.8 * columns, 3.6 * rows)
-    return pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[
+    return pyplot.subplots(rows, columns, figsize=size, layout="compressed", squeeze=False)[
         1
     ].ravel()
 
@@ -89,6 +89,7 @@ def reliability(
     """Draw curves with columns `predicted` and optionally limits, over an observed step curve."""
     (ax,) = panel(ax)
     for (label, table), colour, dash in zip(curves.items(), cycle(_COLOURS), cycle(_DASHES)):
+        table = table.sort_index()
         if "ci_lower" in table:
             ax.fill_between(
                 table.index,

@@ -69,7 +69,8 @@ def _survival_term(columns: dict[str, Any], i: int) -> str:
     def quoted(name: str) -> str:
         return name if name.isidentifier() else f"Q({name!r})"
 
-    named = {"status": STATUSES} | columns if "censored" not in columns else columns
+    usual = STATUSES[::-1] if tuple(columns.get("times", ())) == TIMES[::-1] else STATUSES
+    named = {"status": usual} | columns if "censored" not in columns else columns
     rest = [f"{role}={quoted(named[role][i])}" for role in _COLUMNS[1:] if named.get(role)]
     return f"Surv({', '.join([quoted(columns.get('times', TIMES)[i]), *rest])})"
 
@@ -252,6 +253,8 @@ def _simulate(arguments: Namespace) -> str:
     )
     if arguments.output in (None, "-"):
         return text
+    if Path(arguments.output).suffix.lower() in (".xlsx", ".xls", ".tsv"):
+        raise ValueError("--output writes CSV, or JSON with --json. Choose a name to match.")
     with atomic_write(arguments.output) as stream:
         stream.write(text.encode())
     return ""

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
@@ -33,6 +34,8 @@ def plain_name(name: Any) -> str:
 
 def find_column(frame: pd.DataFrame, name: Hashable) -> pd.Series | None:
     """Return the column of this name, or of this name in another case or spacing."""
+    if not isinstance(name, Hashable):
+        raise DataError(f"Expected the name of one column; got {name!r}.")
     if name not in frame.columns:
         alike = [label for label in frame.columns if plain_name(label) == plain_name(name)]
         if len(alike) > 1:
@@ -55,9 +58,11 @@ def require_column(frame: pd.DataFrame, name: Hashable, keyword: str) -> pd.Seri
     """Return a column, or say which `keyword` names it."""
     column = find_column(frame, name)
     if column is None:
+        # The other component's column is always close, and never what was meant.
+        others = [label for label in frame.columns if str(label)[:-1] != str(name)[:-1]]
         raise DataError(
             f"Column {name!r} is not in the data, which has {listing(frame.columns)}. "
-            f"Name the right one with {keyword}=.{suggestion(name, frame.columns)}"
+            f"Name the right one with {keyword}=.{suggestion(name, others)}"
         )
     return column
 
@@ -223,7 +228,8 @@ def reads_backwards(column: pd.Series) -> bool:
 
 def status_lookalikes(frame: pd.DataFrame, used: Collection[Hashable]) -> list[Hashable]:
     """Name the unused columns that may be statuses, by their names or their values."""
-    named, flags = [], []
+    named = [name for name in frame.index.names if name and _STATUS_NAME.search(plain_name(name))]
+    flags, stems = [], defaultdict(list)
     for name, column in frame.items():
         if name in used:
             continue
@@ -231,6 +237,8 @@ def status_lookalikes(frame: pd.DataFrame, used: Collection[Hashable]) -> list[H
             values: set[Any] = set(_words(column).unique()) - {""}
             worded = bool(values & (_FAILED | _WORKING - {"c"})) and len(values) <= 4
             flag = values <= _TRUE | _FALSE | {"f", "0", "1", "-1"}
+            if len(values) <= 2 and plain_name(name)[-1:] in ("1", "2"):
+                stems[plain_name(name)[:-1]].append(name)
         else:
             values, worded = set(column.dropna().unique()[:5].tolist()), False
             flag = values <= {-1, 0, 1} or values <= {1, 2}
@@ -239,4 +247,5 @@ def status_lookalikes(frame: pd.DataFrame, used: Collection[Hashable]) -> list[H
         elif flag and values:
             flags.append(name)
     # One flag of another name is usually a covariate; two may be the pair of statuses.
-    return named + (flags if len(flags) > 1 else [])
+    pairs = [name for group in (flags, *stems.values()) if len(group) > 1 for name in group]
+    return list(dict.fromkeys(named + pairs))

@@ -10,12 +10,14 @@ import pandas as pd
 import patsy
 
 from bvreliability._util import Array, listing
+from bvreliability.data.columns import is_text
 from bvreliability.data.covariates import Covariates
-from bvreliability.data.recipes import FormulaRecipe, patsy_frame, variable_names
+from bvreliability.data.recipes import FormulaRecipe, patsy_frame, variable_names, widened
 from bvreliability.data.responses import Columns
 from bvreliability.data.rows import Rows
 from bvreliability.errors import DataError
 
+_USUAL_LEFT = "Surv(time1, status1) + Surv(time2, status2) ~ 1"
 # Above this many systems, stateful transforms learn from the rows without their counts.
 _MOST_REPEATED = 10_000_000
 
@@ -24,7 +26,7 @@ _MOST_REPEATED = 10_000_000
 def _explained(formula: str, frame: pd.DataFrame) -> Iterator[None]:
     try:
         yield
-    except (patsy.PatsyError, SyntaxError) as error:
+    except (patsy.PatsyError, SyntaxError, TypeError) as error:
         reason = getattr(error, "message", error)
         raise DataError(
             f"Cannot use the formula {formula!r}: {reason}. The data has {listing(frame.columns)}."
@@ -45,6 +47,8 @@ class Scope:
                 found[name] = self.rows.vector(name, "formula").array
                 continue
             value = self.env.namespace.get(name)
+            if isinstance(value, pd.DataFrame) and len(value) == len(self.frame):
+                self.rows.align(value, name)  # patsy would pair its columns by position
             is_vector = isinstance(value, np.ndarray | list) and len(value) == len(
                 self.rows.source_index
             )
@@ -56,6 +60,7 @@ class Scope:
         """Evaluate the left side of a formula."""
         with _explained(formula, self.frame):
             terms = patsy.ModelDesc.from_formula(formula).lhs_termlist
+            terms = terms or patsy.ModelDesc.from_formula(_USUAL_LEFT).lhs_termlist
             if len(terms) != 2 or any(len(term.factors) != 1 for term in terms):
                 raise DataError(
                     "The left side must be two different terms, as in 'Surv(time1, status1) + "
@@ -80,7 +85,7 @@ class Scope:
         return Columns(found["time"], status, found.get("upper"), "censored" in found)
 
     def _column(self, code: str) -> pd.Series:
-        table = self.table([code])
+        table = widened(self.table([code]))
         factor = patsy.EvalFactor(code)
         state: dict[str, Any] = {}
         factor.memorize_passes_needed(state, self.env)
@@ -134,8 +139,26 @@ class FormulaSource:
                 f"{listing(empty)} is constant in the rows used. Drop it from the formula."
             )
         names = recipe.design.column_names[1:]
-        return Covariates(self._target, names, terms, recipe.matrix(table), recipe)
+        _check_categories(recipe.design)
+        return Covariates(self._target, names, terms, recipe.fitted_matrix(table), recipe)
 
     def _learn(self, table: pd.DataFrame) -> FormulaRecipe:
         design = patsy.design_matrix_builders([self._terms], lambda: iter([table]), self._scope.env)
-        return FormulaRecipe.learned(design[0], list(table.columns), self._scope.env)
+        return FormulaRecipe.learned(design[0], table, self._scope.env)
+
+
+def _check_categories(design: Any) -> None:
+    """Refuse numbers kept as text, and dates, which patsy would turn into a dummy per value."""
+    for factor, info in design.factor_infos.items():
+        if info.type != "categorical" or factor.code.startswith("C(") or len(info.categories) < 6:
+            continue
+        levels = pd.Series(info.categories)
+        dates = levels.dtype.kind in "mM"
+        if dates or (
+            is_text(levels) and pd.to_numeric(levels, errors="coerce").notna().mean() > 0.8
+        ):
+            raise DataError(
+                f"{factor.code} holds {'dates' if dates else 'numbers as text'}, which would "
+                "become "
+                f"{len(levels)} categories. Convert it to numbers, or write C({factor.code})."
+            )

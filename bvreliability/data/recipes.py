@@ -5,6 +5,7 @@ means) and rebuilds the design through patsy's public constructors.
 """
 
 import ast
+import copy
 import importlib
 import sys
 import uuid
@@ -22,6 +23,7 @@ import patsy
 from patsy.missing import NAAction
 
 from bvreliability._util import Array, listing, quiet
+from bvreliability.data.columns import to_numbers
 from bvreliability.errors import DataError
 from bvreliability.storage import is_plain
 
@@ -41,10 +43,20 @@ def variable_names(codes: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def widened(table: pd.DataFrame) -> pd.DataFrame:
+    """Widen narrow numbers, whose arithmetic in a formula would silently wrap around."""
+    narrow = {
+        name: float if kind.kind == "f" else np.int64
+        for name, kind in table.dtypes.items()
+        if isinstance(kind, np.dtype) and kind.kind in "iuf" and kind not in (float, np.int64)
+    }
+    return table.astype(narrow) if narrow else table
+
+
 def patsy_frame(table: pd.DataFrame) -> pd.DataFrame:
     """Give complete columns the NumPy types that patsy understands."""
     converted = {}
-    for name, column in table.items():
+    for name, column in widened(table).items():
         if isinstance(column.dtype, pd.CategoricalDtype):
             converted[name] = column.cat.remove_unused_categories()
         elif column.dtype.kind in "mM" or (
@@ -67,13 +79,17 @@ class FormulaRecipe:
         self._state, self.objects = state, dict(objects or {})
 
     @classmethod
-    def learned(cls, design: Any, columns: list[str], env: Any) -> "FormulaRecipe":
+    def learned(cls, design: Any, table: pd.DataFrame, env: Any) -> "FormulaRecipe":
         """Record a design that patsy has just learned."""
         names = variable_names(factor.code for factor in design.factor_infos)
-        objects = {n: env.namespace[n] for n in names if n not in columns and n in env.namespace}
+        used = {n: env.namespace[n] for n in names if n not in table and n in env.namespace}
+        # Copies, so that a list or a dict that the caller changes later changes no prediction.
+        objects = {n: copy.deepcopy(v) if is_plain(v) else v for n, v in used.items()}
         state = {
             "kind": "formula",
-            "inputs": columns,
+            "inputs": list(table.columns),
+            "numeric": [name for name, kind in table.dtypes.items() if kind.kind in "iuf"],
+            "row_by_row": True,
             "objects": {name: _reference(value) for name, value in objects.items()},
             "columns": list(design.column_names),
             "factors": [_factor_state(info) for info in design.factor_infos.values()],
@@ -85,9 +101,20 @@ class FormulaRecipe:
                 for term, parts in design.term_codings.items()
             ],
         }
-        recipe = cls(state, objects)
-        recipe.__dict__["design"] = design
-        return recipe
+        return cls(state, objects)
+
+    def fitted_matrix(self, table: pd.DataFrame) -> Array:
+        """Return the block for the fitted rows, and note whether it can be made for others."""
+        matrix = self.matrix(table)
+        for row in (0, -1) if matrix.size else ():
+            try:
+                alone = self.matrix(table.iloc[[row, row]])
+                same = np.allclose(alone, matrix[row], rtol=1e-12, atol=1e-12, equal_nan=True)
+            except Exception:  # the caller's code may raise anything on so few rows
+                same = False
+            if not same:
+                self._state["row_by_row"] = False
+        return matrix
 
     @property
     def inputs(self) -> list[str]:
@@ -110,7 +137,7 @@ class FormulaRecipe:
 
     @cached_property
     def design(self) -> Any:
-        """The patsy design, rebuilt on first use after loading."""
+        """The patsy design."""
         objects = {
             name: self.objects[name] if name in self.objects else _resolve(name, reference)
             for name, reference in self._state["objects"].items()
@@ -127,6 +154,12 @@ class FormulaRecipe:
     def matrix(self, data: pd.DataFrame) -> Array:
         """Return the block for `data`, with NaN in rows that lack a covariate."""
         inputs = self.inputs
+        if not self._state["row_by_row"]:
+            raise DataError(
+                "The formula has a term that depends on a whole column or on another frame, such "
+                "as x / x.max() or df.x, so it would mean something else for new rows. Use "
+                "center(), standardize(), or a column computed beforehand."
+            )
         if absent := [name for name in inputs if name not in data.columns]:
             raise DataError(
                 f"The new data lacks {listing(absent)}; it has {listing(data.columns)}."
@@ -135,13 +168,19 @@ class FormulaRecipe:
         matrix = np.full((len(data), len(self._state["columns"]) - 1), np.nan, order="F")
         if len(complete) and matrix.size:
             table = patsy_frame(data[inputs].iloc[complete])
+            for name in self._state["numeric"]:
+                if table[name].dtype.kind not in "iuf":
+                    table[name] = to_numbers(table[name], "It was numeric in the fit.")
             try:
                 self._check_levels(table)
                 built = patsy.build_design_matrices(
                     [self.design], _uncoded(table), NAAction(), return_type="dataframe"
                 )[0]
-            except patsy.PatsyError as error:
-                raise DataError(f"The formula cannot be applied: {error.message}") from error
+            except (patsy.PatsyError, TypeError) as error:
+                reason = getattr(error, "message", "every term must give numbers or categories")
+                raise DataError(
+                    f"The formula cannot be applied to {listing(inputs)}: {reason}."
+                ) from error
             matrix[complete[built.index]] = built.to_numpy()[:, 1:]
         return matrix
 

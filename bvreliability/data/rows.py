@@ -81,6 +81,8 @@ class Rows:
             return self.keep(
                 self.align(subset, "subset").astype("boolean").fillna(False).to_numpy(bool)
             )
+        if len(subset) == len(self) > 2 and set(subset) <= {0, 1}:
+            raise DataError("subset holds only 0 and 1, which would be labels. Use .astype(bool).")
         absent = [label for label in subset if label not in self.index]
         if absent:
             raise DataError(f"subset has labels that are not in the index: {listing(absent, 5)}.")

@@ -5,6 +5,7 @@ draws of the parameters. Nothing is validated here.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,9 +76,15 @@ class Law(ABC):
         possible = np.where(exact, (upper >= self.mu) & (upper < np.inf), upper > self.mu)
         possible = (possible & (lower <= upper)).all(axis=0)
         lo, hi = (np.where(possible, np.maximum(end - self.mu, 0), 1.0) for end in (lower, upper))
-        paths = find_paths(lo, hi, shock=self.shock, backwards=self.clock.backwards)
-        found = log_probability(paths, self.rates, self.clock, self.parameter)
-        return np.where(possible, found, -np.inf)
+
+        def evaluate(gap: float) -> Array:
+            ends = (np.where(exact & (hi == 0), gap, end) for end in (lo, hi))
+            paths = find_paths(*ends, shock=self.shock, backwards=self.clock.backwards)
+            return log_probability(paths, self.rates, self.clock, self.parameter)
+
+        at_origin = (exact & (hi == 0)).any(axis=0) & (self.parameter is not None)
+        found = evaluate(1.0 if at_origin.any() else 0.0)
+        return np.where(possible, _with_origin(found, at_origin, evaluate), -np.inf)
 
     def log_sf_cdf(self, time: Array, life: Life) -> tuple[Array, Array]:
         """Return the logs of the reliability and of its complement, each accurate when tiny."""
@@ -94,15 +101,10 @@ class Law(ABC):
         """Return the log density of the lifetime, or its log hazard."""
         found = self._log_rate(time, life, hazard)
         at_origin = np.isnan(found) & (time + life.age == self.mu)
-        if at_origin.any():
-            # Zero times infinity. The density is a power of t there: read off its exponent.
-            near, nearer = (self._log_rate_after_origin(gap, life) for gap in (1e-100, 1e-200))
-            limit = np.where(np.abs(nearer - near) < 1e-6, nearer, (nearer - near) * np.inf)
-            found = np.where(at_origin, limit, found)
-        return found
-
-    def _log_rate_after_origin(self, gap: float, life: Life) -> Array:
-        return self._log_rate(np.array(gap), life._replace(age=self.mu), False)
+        fresh = life._replace(age=self.mu)
+        return _with_origin(
+            found, at_origin, lambda gap: self._log_rate(np.array(gap), fresh, False)
+        )
 
     def _log_rate(self, time: Array, life: Life, hazard: bool) -> Array:
         logs = self.occupancy(time, life.age, life.state)
@@ -158,6 +160,15 @@ class Law(ABC):
             low = np.where(reached(low + step), low, low + step)
         start = np.maximum(self.mu - life.age, 0.0)
         return np.where(q == 0, start, np.where(finite & (q < 1), np.exp(low + step), np.inf))
+
+
+def _with_origin(logs: Array, at_origin: Array, evaluate: Callable[[float], Array]) -> Array:
+    """Fill in log densities at time 0, where they are powers of t, from two tiny times."""
+    if not at_origin.any():
+        return logs
+    near, nearer = evaluate(1e-100), evaluate(1e-200)
+    level = (nearer == near) | (np.abs(nearer - near) < 1e-6)
+    return np.where(at_origin, np.where(level, nearer, (nearer - near) * np.inf), logs)
 
 
 def trapezoid(start: Array, stop: Array, step: float) -> tuple[Array, Array]:

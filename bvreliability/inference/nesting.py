@@ -3,85 +3,76 @@
 import numpy as np
 
 from bvreliability._util import Array
-from bvreliability.distributions import jets
 from bvreliability.inference.estimate import Estimate
 
 _MOST_ROWS = 400
+_VANISHED = 25.0  # e-folds below the other rates
+_UNITS = (
+    "with exact ties, families with and without a shock have likelihoods in different units. "
+    "Fit both with resolution="
+)
 
 
 def _description(estimate: Estimate, points: Array, rows: Array) -> Array:
     """Return what fixes the law of each of some rows, in the user's units: (points, values)."""
     layout = estimate.layout
+    points = np.where(estimate.space.zero, -np.inf, points)
     law = layout.law(points, [x[:, rows] for x in estimate.problem.design])
     shape = 1.0 if law.parameter is None else law.parameter
     if layout.family.is_chain:
         parts = [np.log(rate) - shape * np.log(layout.unit) for rate in law.rates] + [np.log(shape)]
     else:
         parts = [*np.log(law.rates[:3]), np.log(shape / layout.unit)]
-    parts.append(jets.value_of(law.mu) / estimate.problem.records.time.max())
+    parts.append(law.mu / estimate.problem.records.time.max())
     return np.hstack([np.broadcast_to(part, (len(points), len(rows))) for part in parts])
 
 
 def nesting_obstacle(full: Estimate, small: Estimate) -> tuple[str | None, bool]:
     """Return why `small` is not nested in `full` (or None), and if it lies on the boundary.
 
-    The check is numerical: a typical law of the small model must be one that the full model can
-    give, on the same rows.
+    The check is numerical, so it covers families, covariates and constraints alike: a typical law
+    of the small model must be one that the full model can give, on the same rows.
     """
     big, little = full.layout.family, small.layout.family
+    records = full.problem.records
     if big.is_chain != little.is_chain:
         return "BVGE and the chain families have no model in common", False
-    seen = full.problem.seen
-    if big.distribution.has_shock != little.distribution.has_shock and seen.ties.any():
-        return (
-            "with exact ties, families with and without a shock have likelihoods in different "
-            "units. Fit both with resolution=",
-            False,
-        )
+    if big.distribution.has_shock != little.distribution.has_shock and full.problem.seen.ties.any():
+        return _UNITS, False
+    if small.layout.blocks and not np.array_equal(records.time, small.problem.records.time):
+        return "their rows are in a different order, so the covariates cannot be matched", False
     rng = np.random.default_rng(0)
-    rows = rng.permutation(len(seen))[:_MOST_ROWS]
-    if not np.array_equal(full.problem.records.time, small.problem.records.time):
-        if small.layout.blocks:
-            return "their rows are in a different order, so the covariates cannot be matched", False
-        rows = rows[:1].repeat(len(rows)) if not full.layout.blocks else rows
-    basis = small.space.basis
-    point = small.space.project(small.problem.start()) + basis @ rng.normal(
-        0, 0.02, basis.shape[1]
-    ) * _sizes(small)
-    target = _description(small, np.where(small.space.zero, -np.inf, point)[None], rows)[0]
-    live = np.isfinite(target)
-
-    # Gauss-Newton on the full model. A rate that the target lacks is driven towards 0.
-    basis, point = (
-        full.space.basis * _sizes(full)[:, None],
-        full.space.project(full.problem.start()),
-    )
-    goal = np.where(live, target, target[live].min() - 25)
-    for _ in range(60):
-        points = np.where(full.space.zero, -np.inf, np.vstack([point, point + 1e-6 * basis.T]))
-        values = _description(full, points, rows)
-        used = np.isfinite(values[0])
-        slopes = (values[1:, used] - values[0, used]) / 1e-6
-        gap = np.where(live, goal - values[0], np.minimum(goal - values[0], 0))[used]
-        step = np.linalg.lstsq(
-            slopes.T * np.where(live, 1, 1e-4)[used, None],
-            gap * np.where(live, 1, 1e-4)[used],
-            rcond=1e-9,
-        )[0]
-        point = point + basis @ (step / max(np.abs(step).max() / 2, 1))
-    if (live & ~used).any() or np.abs(gap[live[used]]).max() > 1e-4 or (gap < -8).any():
+    rows = rng.permutation(min(len(records), len(small.problem.records)))[:_MOST_ROWS]
+    start = small.space.project(small.problem.start())
+    point = start + _directions(small) @ rng.normal(0, 0.02, small.space.dimension)
+    target = _description(small, point[None], rows)[0]
+    reached, positive = _approach(full, target, rows), np.isfinite(target)
+    vanished = reached[~positive] < target[positive].min() - _VANISHED / 2
+    if not (np.allclose(reached[positive], target[positive], rtol=0, atol=1e-4) and vanished.all()):
         return "the larger model cannot give the smaller one's distributions", False
-    lost_shock = bool((used & ~live).any())
-    same_family = big.names == little.names
-    return None, lost_shock or (
-        same_family
-        and bool((small.space.zero[: len(big.names)] & ~full.space.zero[: len(big.names)]).any())
-    )
+    k = len(big.names)
+    newly_zero = big.names == little.names and (small.space.zero[:k] > full.space.zero[:k]).any()
+    return None, bool(newly_zero or np.isfinite(reached[~positive]).any())
 
 
-def _sizes(estimate: Estimate) -> Array:
-    """Return a natural step for each coordinate; the location is in the user's time unit."""
-    sizes = np.ones(estimate.layout.size)
+def _approach(estimate: Estimate, target: Array, rows: Array) -> Array:
+    """Return the description nearest to `target` that a model can give, by Gauss-Newton."""
+    positive = np.isfinite(target)
+    goal = np.where(positive, target, target[positive].min() - _VANISHED)
+    weights = np.where(positive, 1.0, 1e-4)  # a rate of 0 need only become small
+    directions, point = _directions(estimate), estimate.space.project(estimate.problem.start())
+    for _ in range(60):
+        values = _description(estimate, np.vstack([point, point + 1e-6 * directions.T]), rows)
+        used = np.isfinite(values[0])
+        slopes = ((values[1:] - values[0]) / 1e-6 * weights)[:, used]
+        step = np.linalg.lstsq(slopes.T, ((goal - values[0]) * weights)[used], rcond=1e-9)[0]
+        point = point + directions @ (step / max(np.abs(step).max() / 2, 1))
+    return values[0]
+
+
+def _directions(estimate: Estimate) -> Array:
+    """Return the free directions, with the location's scaled to the data."""
+    directions = estimate.space.basis.copy()
     if estimate.layout.mu is not None:
-        sizes[estimate.layout.mu] = estimate.problem.records.time.max()
-    return sizes
+        directions[estimate.layout.mu] *= estimate.problem.records.time.max()
+    return directions

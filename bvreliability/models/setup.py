@@ -1,12 +1,14 @@
 """From a sample and a model's options to a problem that can be estimated."""
 
+import datetime
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bvreliability._util import Array, is_number, listing, one_of, positive, suggestion
-from bvreliability.data.columns import reject
+from bvreliability.data.columns import reject, unit_length
 from bvreliability.data.covariates import SHARED, Covariates
 from bvreliability.data.sample import Sample
 from bvreliability.errors import DataError
@@ -40,6 +42,8 @@ def checked_options(
                 f"{unknown_time!r}."
             )
         unknown_time = float(pair[0]), float(pair[1])
+    if isinstance(resolution, datetime.timedelta | np.timedelta64) and unit is not None:
+        resolution = pd.Timedelta(resolution) / unit_length(unit)
     return {
         "baseline": baseline,
         "resolution": None if resolution is None else positive("resolution", resolution),

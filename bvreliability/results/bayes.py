@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from bvreliability import storage
 from bvreliability._util import Array, floats, fraction, listing, quiet, whole
 from bvreliability.errors import warn
 from bvreliability.inference.bayes import Posterior
+from bvreliability.inference.resampling import percentiles
 from bvreliability.results import summary
 from bvreliability.results.core import Saveable
 from bvreliability.results.predictions import Prediction, Request, request, typical_mttf
@@ -19,6 +21,12 @@ from bvreliability.results.tables import Report, number
 
 def gamma_prior(names: tuple[str, ...], c: Any, prior: Any) -> Array:
     """Return the shapes and rates, (2, 4), that the arguments of `fit_bayes` describe."""
+    if isinstance(c, Mapping | pd.Series):
+        if set(c.keys()) != set(names):
+            raise ValueError(f"A labelled c must name {listing(names)}; got {listing(c.keys())}.")
+        c = [c[name] for name in names]
+    if isinstance(prior, pd.DataFrame):
+        prior = {name: row.to_numpy() for name, row in prior[["shape", "rate"]].iterrows()}
     powers = floats("c", 1.0 if c is None else c)
     if powers.shape not in ((), (4,)) or not np.isfinite(powers).all():
         raise ValueError(f"c must be one number, or four for {listing(names)}; got {c!r}.")
@@ -116,10 +124,7 @@ class BayesResults(Saveable):
         if quantity.which in ("mttf", "quantile") and posterior.life_order(quantity.life) <= 2:
             error = np.where(draws.max(axis=0) > 0, np.inf, 0.0)
 
-        def limits(alpha: float) -> tuple[Array, Array]:
-            lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, method="nearest")
-            return lower, upper
-
+        limits = partial(percentiles, draws)
         return Prediction(asked, posterior.expectation(quantity, draws), error, limits, "posterior")
 
     def summary(self, alpha: float = 0.05) -> Report:

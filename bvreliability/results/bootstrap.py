@@ -1,5 +1,6 @@
 """The result of a bootstrap."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from bvreliability._util import Array, fraction, quiet
 from bvreliability.errors import DataError, warn
 from bvreliability.inference import prediction
+from bvreliability.inference.estimate import Estimate
 from bvreliability.inference.intervals import wald_limits
 from bvreliability.inference.resampling import percentiles
 from bvreliability.results.predictions import Prediction, Request, request
@@ -18,6 +20,12 @@ _WORRYING_SHARE = 0.05
 @quiet
 def _spread(draws: Array) -> Array:
     return np.where(np.isinf(draws).any(axis=0), np.inf, draws.std(axis=0, ddof=1))
+
+
+def _limits(
+    estimate: Estimate, quantity: prediction.Quantity, value: Array, draws: Array, alpha: float
+) -> tuple[Array, Array]:
+    return prediction.with_irregular(estimate, quantity, value, percentiles(draws, alpha), alpha)
 
 
 class BootstrapResults:
@@ -103,11 +111,7 @@ class BootstrapResults:
             points[:, j] = estimate.fit.point[j]  # the location enters through its own limits
         draws = prediction.limiting_values(quantity, points, self._drift)
 
-        def limits(alpha: float) -> tuple[Array, Array]:
-            return prediction.with_irregular(
-                estimate, quantity, value, percentiles(draws, alpha), alpha
-            )
-
+        limits = partial(_limits, estimate, quantity, value, draws)
         error = np.where(np.isfinite(value), spread, np.nan)
         return Prediction(asked, value, error, limits, "bootstrap", self.n_failed)
 

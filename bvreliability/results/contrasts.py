@@ -19,7 +19,7 @@ def parse_constraints(constraints: Any, names: Sequence[str]) -> tuple[Array, Ar
     """Return (R, q) with R @ params == q, from a string, a dict, an array or a pair (R, q)."""
     try:
         parsed = patsy.DesignInfo(list(names)).linear_constraint(constraints)
-    except (patsy.PatsyError, ValueError, TypeError) as error:
+    except (patsy.PatsyError, ValueError, TypeError, IndexError) as error:
         raise ValueError(
             f"Cannot read the constraint {constraints!r}: {getattr(error, 'message', error)}. "
             f"The parameters are {listing(names, 30)}."

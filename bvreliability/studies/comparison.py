@@ -50,6 +50,13 @@ class Comparison(pd.DataFrame):
         """The fit with the lowest AIC."""
         return next(iter(self.fits.values()))
 
+    def copy(self, deep: bool = True) -> "Comparison":
+        """Copy the table; the copy shares the fits."""
+        twin = Comparison(super().copy(deep))
+        twin.fits, twin.resolution, twin.notes = self.fits, self.resolution, self.notes
+        twin.attrs = dict(self.attrs)
+        return twin
+
     def __repr__(self) -> str:
         table = pd.DataFrame(self)
         remarks = [f"{name}: {note}" for name, note in table.get("note", {}).items() if note]
@@ -154,9 +161,10 @@ def compare(
         common["exog"] = (
             {"shared": common["exog"]["shared"]} if "shared" in common["exog"] else None
         )
-    records = build(MarshallOlkinType1, common)._problem.records
+    problem = build(MarshallOlkinType1, common)._problem
+    records = problem.records
     resolution, ties, notes, out = (
-        model_keywords.get("resolution"),
+        problem.resolution,
         records.count(records.ties),
         [],
         {},

@@ -1,6 +1,7 @@
 """Monte Carlo studies of estimators."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -144,7 +145,9 @@ class MonteCarloResults:
         present: Array,
         patterns: Array,
     ) -> None:
-        self._dist, self._plan, self._estimators, self._targets = dist, plan, estimators, targets
+        self._dist, self._plan, self._targets = dist, plan, targets
+        # Without the user's functions, which may not pickle.
+        self._estimators = {label: replace(one, function=None) for label, one in estimators.items()}
         self.n, self.reps = n, len(table)
         values = [dist.params[name] for name in targets.params] + [
             dist.mttf(targets.system)

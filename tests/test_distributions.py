@@ -120,7 +120,7 @@ def test_bvge_survival_is_accurate_far_into_the_tail(a1, a2, a3, x, y):
     assert dist.sf(x, y) == pytest.approx(float(exact), rel=1e-10, abs=0)
 
 
-@pytest.mark.parametrize("shape", [0.1, 0.5, 3, 60])
+@pytest.mark.parametrize("shape", [0.03, 0.1, 0.5, 3, 60])
 def test_weibull_mttf_for_extreme_shapes_and_rates(shape):
     dist = bvr.MarshallOlkinDistribution(1e-5, 30, 2e-6, shape=shape)
     one, two, first = (
@@ -128,7 +128,7 @@ def test_weibull_mttf_for_extreme_shapes_and_rates(shape):
         for r in (1.2e-5, 30 + 2e-6, 30 + 1.2e-5)
     )
     assert dist.mttf() == pytest.approx(one + two - first, rel=1e-9)
-    assert dist.mttf("series") == pytest.approx(first, rel=1e-9)
+    assert dist.mttf("series") == pytest.approx(first, rel=1e-9, abs=0)
 
 
 def test_block_basu_is_marshall_olkin_without_its_ties():
@@ -141,6 +141,9 @@ def test_density_at_the_origin_is_its_limit():
     assert bvr.BVGEDistribution(0.5, 2, 0.5, 3).marginal_pdf(0, 1) == pytest.approx(3)
     assert bvr.BVGEDistribution(0.5, 2, 0.5, 3).marginal_pdf(0, 2) == 0
     assert bvr.BVGEDistribution(0.2, 2, 0.5, 3).marginal_pdf(0, 1) == np.inf
+    origin = [bvr.BVGEDistribution(a1, 1, 0.5, 1).pdf(0, 1) for a1 in (0.2, 0.5, 2)]
+    assert origin == pytest.approx([np.inf, np.exp(-1), 0])
+    assert FREUND.pdf(0, 0) == pytest.approx((1.6 + 1.2 * 1.4) / 2)
     assert FREUND.marginal_pdf([-1, 0, np.inf], 1) == pytest.approx([0, 1, 0])
 
 

@@ -223,3 +223,11 @@ def test_the_higher_of_two_maxima_is_found():
     low, high = (model.fit(start_params=[0.5, 0.3, rate, 0.5, 0.4]).llf for rate in (0.7, 20))
     assert model.fit().llf == pytest.approx(high)
     assert high > low + 1
+
+
+def test_an_estimate_just_off_the_boundary_has_useful_limits():
+    data = bvr.simulate(bvr.BlockBasuDistribution(1, 1, 0.1), 40, rng=50)
+    result = bvr.BlockBasu(data).fit()
+    assert 0 < result.params["lambda3"] < result.bse["lambda3"] / 10
+    limits = result.conf_int().loc["lambda3"]
+    assert limits.tolist() == pytest.approx([0, 1.96 * result.bse["lambda3"]], rel=0.2)

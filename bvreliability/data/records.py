@@ -108,7 +108,8 @@ class Records:
             time, status = time + exact * (resolution / 2), np.where(exact, -1, status)
         if mu != 0:
             time = np.maximum(time - mu, 0)
-            start = None if start is None else np.maximum(start - mu, 0)
+            # A start of 0 is "from the beginning", also for the negative mu of a derivative at 0.
+            start = None if start is None else np.maximum(start - mu, 0) * (start > 0)
         if fractions is not None:
             begin = 0.0 if self.entry is None else self.entry
             share = np.array(fractions)[:, None]

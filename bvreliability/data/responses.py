@@ -212,10 +212,16 @@ def make_records(
 
 def check_ages(ages: Array, index: pd.Index, name: Hashable) -> None:
     """Refuse ages that are negative, infinite, or too extreme for floating point."""
-    if ages.min() >= 0 and 1e-100 < ages.max() < 1e100:
+    if ages.min() > 1e-100 and ages.max() < 1e100:
         return
     reject(ages < 0, index, name, "is negative", "Times are ages since the start of service.")
     remedy = "For a component that has not failed, give its last age and status 0."
     reject(np.isinf(ages), index, name, "is infinite", remedy)
     extreme = (ages >= 1e100) | ((ages > 0) & (ages <= 1e-100))
-    reject(extreme, index, name, "is outside 1e-100 to 1e100", "Use another time unit.")
+    reject(
+        extreme,
+        index,
+        name,
+        "is outside 1e-100 to 1e100",
+        "Write 0 for 0, or use another time unit.",
+    )

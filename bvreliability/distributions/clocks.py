@@ -24,6 +24,10 @@ class Clock(Protocol):
 
     backwards: ClassVar[bool]
 
+    @property
+    def unit(self) -> float:
+        """The time that reads as 1."""
+
     def log_span(self, parameter: Value, start: Array, width: Array) -> Value:
         """Return the log of the clock time between `start` and `start + width`."""
 

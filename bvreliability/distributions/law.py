@@ -129,8 +129,13 @@ class Law(ABC):
     def moment(self, life: Life, power: int) -> Array:
         """Return a moment of the remaining life by quadrature, leaving out mass at infinity."""
         nodes, weights = self.grid(life.age)
-        terms = np.exp(self._log_rate(nodes, life, False)) * weights * nodes**power
-        return np.where(nodes + life.age > self.mu, terms, 0.0).sum(axis=0)
+        # In logs, since a small shape spreads the nodes over the whole range of floating point.
+        logs = self._log_rate(nodes, life, False) + np.log(weights) + power * np.log(nodes)
+        beyond = nodes / self.clock.unit > 1e300
+        usable = (nodes + life.age > self.mu) & ~(nodes / self.clock.unit < 1e-300) & ~beyond
+        terms = np.where(usable, np.exp(logs), 0.0)
+        total = terms.sum(axis=0)
+        return np.where((terms[:-1] * beyond[1:]).sum(axis=0) > 1e-9 * total, np.inf, total)
 
     def product_moment(self) -> float:
         """Return E[XY] by conditioning on the first failure. The parameters must be scalars."""

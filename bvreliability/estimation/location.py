@@ -22,16 +22,12 @@ _REGULAR_COUNT = 5
 def slopes_in_mu(
     problem: Problem, mu: float, function: Callable[[Problem], Any]
 ) -> tuple[Any, Any]:
-    """Return the first two derivatives of `function` in mu, from the left unless mu is 0."""
+    """Return the first two derivatives of `function` in mu, from the left."""
     scale = float(np.mean(np.maximum(problem.records.time - mu, 0))) or 1.0
     # Only an interval that reaches across mu bends the likelihood sharply to its left.
     whole = problem.records.interpreted(problem.resolution, None)
     across = (whole.status < 0) & (whole.lower < mu) & (whole.time > mu)
     step = min(1e-4 * scale, 1e-3 * np.min(whole.time[across] - mu, initial=np.inf))
-    if mu == 0 < problem.latest_location:
-        step = -min(step, 1e-3 * problem.latest_location)
-    elif mu > 0:
-        step = min(step, mu / 3)
     step = mu - (mu - step)
     f0, f1, f2, f3 = (function(problem.at(mu - i * step)) for i in range(4))
     return (3 * f0 - 4 * f1 + f2) / (2 * step), (2 * f0 - 5 * f1 + 4 * f2 - f3) / step**2
@@ -109,5 +105,9 @@ def with_error(problem: Problem, fit: Fit) -> Fit:
     smooth = information > 0 and grad[j] ** 2 < 1e-4 * information
     if smooth and seen.count(earliest) >= _REGULAR_COUNT and not (seen.status == 1).any():
         return replace(fit, root=np.column_stack([fit.root, line / np.sqrt(information)]))
-    bend = max(information, 0.0) if seen.has_intervals else 0.0
-    return replace(fit, location_error=float(1 / np.sqrt(grad[j] ** 2 + bend)))
+    bend = np.fmax(information, 0.0) if seen.has_intervals else 0.0
+    error = 1 / np.hypot(grad[j], np.sqrt(bend))
+    # Where the likelihood is level in mu, all that is known is that it lies before the failures.
+    return replace(
+        fit, location_error=float(error if np.isfinite(error) else problem.latest_location)
+    )

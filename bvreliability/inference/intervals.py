@@ -6,6 +6,8 @@ from scipy.special import ndtri
 from bvreliability._util import Array, quiet
 from bvreliability.inference.estimate import Estimate
 
+_FAINT = 3.0  # a standard error this many times the estimate
+
 
 @quiet
 def wald_limits(estimate: Estimate, alpha: float, *, log: bool) -> Array:
@@ -20,6 +22,10 @@ def wald_limits(estimate: Estimate, alpha: float, *, log: bool) -> Array:
         limits[layout.logged] = np.exp(estimate.linear[:, None] + half)[layout.logged]
         if (j := layout.shape) is not None and not layout.logged[j]:
             limits[j] = estimate.params[j] * np.exp(half[j] / estimate.params[j])
+        # Just off the boundary the log scale gives limits of 0 and infinity, which say nothing.
+        faint = (np.linalg.norm(estimate.root, axis=1) > _FAINT) & ~estimate.irregular
+        for i in np.flatnonzero(faint[: len(layout.family.names)]).tolist():
+            limits[i] = _profile_limits(estimate, i, alpha, "chi2")
     for i in np.flatnonzero(estimate.irregular & ~np.isnan(estimate.params)).tolist():
         limits[i] = _profile_limits(estimate, i, alpha, "poisson")
     if layout.mu is not None and not estimate.irregular[layout.mu]:

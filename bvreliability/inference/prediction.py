@@ -220,6 +220,8 @@ def with_irregular(
     lower, upper = widened(quantity, value, limits, others)
     if estimate.fit.flat.size and quantity.which in ("mttf", "quantile"):
         upper = np.where(upper > 1e6 * value, np.inf, upper)
+    # A limit that could not be computed rules nothing out.
+    lower, upper = np.fmax(lower, 0.0), np.fmin(upper, quantity.ceiling)
     return np.minimum(lower, value), np.maximum(upper, value)
 
 

@@ -39,7 +39,7 @@ class Profile:
         self._is_mu = layout.mu is not None and bool(row[layout.mu])
         if self._is_mu:
             self._bounds = (0.0, problem.latest_location)
-            self.step = min(fit.location_error or error, problem.latest_location)
+            self.step = float(np.fmin(fit.location_error or error or np.inf, self._bounds[1]))
         elif np.flatnonzero(row).tolist() == [layout.shape] and not layout.logged[layout.shape]:
             self._bounds = (1e-4 * min(self.centre, 1.0), 1e3 * self.centre)
         self._known = {self.centre: start}

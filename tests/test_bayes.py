@@ -17,6 +17,7 @@ EXPOSURE = EVENTS / MODEL.fit().params.to_numpy()
     [
         ({}, 0, 0),
         ({"c": [0.5, 1, 2, 0]}, [0.5, 0, -1, 1], 0),
+        ({"c": {"beta": 0, "alpha": 2, "alpha_prime": 1, "beta_prime": 1}}, [-1, 1, 0, 0], 0),
         ({"prior": (2, 3)}, 2, 3),
         ({"prior": {"beta": (2, 3)}, "c": 2}, [-1, 2, -1, -1], [0, 3, 0, 0]),
     ],

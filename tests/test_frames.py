@@ -92,6 +92,12 @@ FAULTS = {
         "'left'",
     ),
     "a lone flag": (CLEAN[TIMES].assign(survived=CLEAN.status1), {}, "'survived'"),
+    "two other words": (
+        worded("broken", "ok").rename(columns={"status1": "state1", "status2": "state2"}),
+        {},
+        "'state1', 'state2'",
+    ),
+    "statuses in the index": (CLEAN.set_index(STATUSES), {}, "'status1', 'status2' may hold"),
     "which way": (FLAGGED, {}, "'censored1'.*censored="),
     "mark against status": (
         CLEAN.assign(time1=CLEAN.time1.astype(str) + "*"),
@@ -200,3 +206,13 @@ def test_datasets_say_what_they_are():
     assert table.index[table["kind"] == "real"].tolist() == ["retinopathy", "uefa"]
     assert [len(bvr.datasets.load(name)) for name in table.index] == table["rows"].tolist()
     assert len(table) == 5
+
+
+def test_default_statuses_follow_their_times():
+    swapped = bvr.FreundCensored(CLEAN, times=("time2", "time1")).fit()
+    assert (swapped.llf, swapped.params["alpha"]) == pytest.approx((FIT.llf, FIT.params["beta"]))
+
+
+def test_a_duration_as_the_resolution():
+    ours = bvr.FreundCensored(HOURS, time_unit="h", resolution=pd.Timedelta("6min")).fit()
+    assert ours.llf == pytest.approx(bvr.FreundCensored(CLEAN, resolution=0.1).fit().llf)

@@ -95,3 +95,13 @@ def test_matplotlib_is_imported_on_use_only():
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
         == "False\n"
     )
+
+
+def test_nothing_is_cut_off_the_pairs():
+    figure = RESULT.plot_pairs().figure
+    figure.canvas.draw()
+    drawn = figure.get_tightbbox()
+    assert (
+        min(drawn.x0, drawn.y0, figure.get_figwidth() - drawn.x1, figure.get_figheight() - drawn.y1)
+        >= 0
+    )

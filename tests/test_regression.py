@@ -332,3 +332,45 @@ def test_statsmodels_tools():
     ):
         with pytest.raises(NotImplementedError):
             unavailable("x")
+
+
+def test_narrow_integers_do_not_wrap_around():
+    narrow = DATA.astype({"g": "uint8"})
+    ours, wide = fit("I((g - 20) ** 2)", narrow), fit("I((g - 20) ** 2)")
+    assert ours.llf == pytest.approx(wide.llf)
+    assert wide.predict(narrow, which="mttf").equals(wide.predict(DATA, which="mttf"))
+
+
+@pytest.mark.parametrize("right", ["I(z / z.max())", "I(z - z.mean())", "DATA.z"])
+def test_a_term_that_new_rows_would_change_does_not_predict_them(right):
+    result = fit(right)
+    assert result.predict(which="mttf").to_numpy() == pytest.approx(
+        fit("z").predict(which="mttf").to_numpy()
+    )
+    with pytest.raises(bvr.DataError, match="whole column"):
+        result.predict(DATA[:3], times=1)
+
+
+def test_later_changes_to_the_caller_s_objects_do_not_matter():
+    settings = {"scale": 10}
+    result = bvr.FreundCensored.from_formula("~ I(x / settings['scale'])", DATA).fit()
+    settings["scale"] = 1
+    for value in (1, True, "1"):
+        assert result.predict({"x": [value]}, which="mttf").item() == pytest.approx(
+            fit("x").predict({"x": 1}, which="mttf").item()
+        )
+
+
+@pytest.mark.parametrize(
+    ("right", "data", "options", "message"),
+    [
+        ("DATA.x", DATA[::-1], {}, "index of DATA differs"),
+        ("x", DATA, {"subset": DATA.status1}, "only 0 and 1"),
+        ("g", DATA.astype({"g": str}), {}, "numbers as text"),
+        ("g", DATA.assign(g=pd.to_datetime(DATA.g, unit="D")), {}, "dates"),
+        ("g", DATA.assign(g=pd.to_timedelta(DATA.g, unit="D")), {}, "formula"),
+    ],
+)
+def test_inputs_that_would_be_misread(right, data, options, message):
+    with pytest.raises(bvr.DataError, match=message):
+        fit(right, data, **options)

@@ -189,3 +189,23 @@ def test_names_stay_text():
             in latex
         )
     assert ",'=1+<i>," in summary.as_csv()
+
+
+def test_everything_that_users_get_back_can_be_copied():
+    model = bvr.FreundCensored(dataset("freund_type1"))
+    fit, posterior = model.fit(), model.fit_bayes(draws=200)
+    study = bvr.monte_carlo(
+        fit.get_distribution(),
+        30,
+        3,
+        estimators={"own": lambda d: bvr.FreundCensored(d).fit()},
+        rng=0,
+    )
+    items = [
+        fit.get_prediction(times=1),
+        fit.get_prediction(times=1, method="bootstrap", reps=9, rng=0),
+        posterior.get_prediction(times=1),
+    ]
+    items += [fit.bootstrap(9, rng=0), fit.test_symmetry(), fit.get_distribution(), study]
+    for item in (*items, bvr.compare(dataset("freund_type1"), ["freund", "bvge"])):
+        assert repr(pickle.loads(pickle.dumps(item))) == repr(copy.deepcopy(item)) == repr(item)

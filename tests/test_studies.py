@@ -117,7 +117,7 @@ def test_a_dask_cluster_gives_the_same_result():
         Client(cluster) as client,
     ):
         with joblib.parallel_config(backend="dask"):
-            found = small_study(-1)
+            found = small_study(1)
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert sum(executed.values()) > 0
     assert found.equals(small_study(1))

@@ -27,9 +27,11 @@ def timed(*calls, budget=3.0):
     while rounds < 3 or time.perf_counter() - begun < budget:
         rounds += 1
         for i, call in enumerate(calls):
-            start = time.perf_counter()
-            call()
-            best[i] = min(best[i], time.perf_counter() - start)
+            turn = time.perf_counter()
+            # A turn repeats its call, as a bootstrap would, so that both sides have warm caches.
+            while (start := time.perf_counter()) - turn < 0.1:
+                call()
+                best[i] = min(best[i], time.perf_counter() - start)
     return best, answers
 
 

@@ -70,6 +70,16 @@ def coverage_rows(model, dist, reps, jobs):
     ]
 
 
+def profile_table(reps, jobs):
+    """BVGE's parameters at n = 20, where the default interval is weakest."""
+    _, dist, _ = STUDIES[-1]
+    estimators = {"log": {}, "profile": {"interval": "profile"}}
+    study = bvr.monte_carlo(dist, 20, reps, plan(dist), estimators, 1, jobs, quantities="params")
+    coverage = 100 * study.summary_frame()["coverage"]
+    rows = [[name, *(f"{value:.1f}" for value in coverage[name])] for name in estimators]
+    return table([f"{reps:,} further replicates", *dist.params], rows)
+
+
 def pvalues(model, dist, name, n, seeds):
     warnings.simplefilter("ignore")
     found, censoring = np.full((len(seeds), len(METHODS)), np.nan), plan(dist)
@@ -95,7 +105,7 @@ def size_row(model, dist, name, reps, jobs):
 
 
 def main():
-    chosen = options(__doc__, reps=5000)
+    chosen = options(__doc__, reps=10_000)
     reps, jobs = chosen.reps, chosen.jobs
     coverage = [row for model, dist, _ in STUDIES for row in coverage_rows(model, dist, reps, jobs)]
     sizes = [
@@ -109,6 +119,7 @@ def main():
         "replicates": f"Each figure rests on {reps:,} replicates; its Monte Carlo standard error "
         f"is about {error:.1f} points.",
         "coverage": table(["model", "quantity", "n = 20", "n = 100", "no estimate"], coverage),
+        "profile": profile_table(max(reps // 4, 2), jobs),
         "size": table(["model", "null", *columns], sizes),
     }
     fill("coverage.md", tables, chosen.into)

@@ -178,3 +178,15 @@ def test_help_and_version_import_nothing_heavy():
         )
         assert expected in done.stdout
         assert "numpy" not in done.stderr
+
+
+@pytest.mark.parametrize("formula", [(), ("--formula", "~ 1")])
+@pytest.mark.parametrize(
+    "names", [("time1", "time2"), ("time1", "b"), ("a", "time2"), ("Time 1", "TIME_2")]
+)
+def test_default_statuses_follow_swapped_times(run, tmp_path, names, formula):
+    data, path = dataset("freund_type1"), tmp_path / "pairs.csv"
+    data.rename(columns=dict(zip(("time1", "time2"), names, strict=True))).to_csv(path, index=False)
+    status, out, _ = run("fit", path, "--times", *names[::-1], *formula, "--json")
+    assert status == 0
+    assert strict(out)["llf"] == pytest.approx(bvr.FreundCensored(data).fit().llf, abs=1e-9)

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import atomic_write, fraction, listing, one_of, positive, whole
-from bvreliability.data.columns import STATUSES, TIMES
+from bvreliability.data.columns import TIMES, default_statuses, find_column
 from bvreliability.data.files import read_data
 from bvreliability.data.plans import Plan, TypeI, TypeII
 from bvreliability.distributions.law import Life
@@ -54,7 +54,7 @@ def _input(arguments: Namespace) -> tuple[pd.DataFrame, str | None, dict[str, An
     left, tilde, right = formula.partition("~")
     if not (tilde and left.strip()):
         formula = (
-            f"{_survival_term(columns, 0)} + {_survival_term(columns, 1)} ~ "
+            f"{_survival_term(data, columns, 0)} + {_survival_term(data, columns, 1)} ~ "
             f"{right if tilde else left}"
         )
     elif columns:
@@ -65,14 +65,16 @@ def _input(arguments: Namespace) -> tuple[pd.DataFrame, str | None, dict[str, An
     return data, formula, keywords | {"eval_env": {"np": np}}
 
 
-def _survival_term(columns: dict[str, Any], i: int) -> str:
+def _survival_term(data: pd.DataFrame, columns: dict[str, Any], i: int) -> str:
     def quoted(name: str) -> str:
+        if (column := find_column(data, name)) is not None:
+            name = str(column.name)
         return name if name.isidentifier() else f"Q({name!r})"
 
-    usual = STATUSES[::-1] if tuple(columns.get("times", ())) == TIMES[::-1] else STATUSES
-    named = {"status": usual} | columns if "censored" not in columns else columns
+    times = columns.get("times", TIMES)
+    named = columns if "censored" in columns else {"status": default_statuses(times)} | columns
     rest = [f"{role}={quoted(named[role][i])}" for role in _COLUMNS[1:] if named.get(role)]
-    return f"Surv({', '.join([quoted(columns.get('times', TIMES)[i]), *rest])})"
+    return f"Surv({', '.join([quoted(times[i]), *rest])})"
 
 
 def _check_picture(path: str, source: str) -> None:

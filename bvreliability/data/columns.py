@@ -32,6 +32,12 @@ def plain_name(name: Any) -> str:
     return re.sub(r"[\s_.\-]+", "", str(name)).casefold()
 
 
+def default_statuses(times: Sequence[Hashable]) -> tuple[str, ...]:
+    """Name the default statuses, which follow the default times in whichever order those come."""
+    swapped = plain_name(times[0]) == TIMES[1] or plain_name(times[1]) == TIMES[0]
+    return STATUSES[::-1] if swapped else STATUSES
+
+
 def find_column(frame: pd.DataFrame, name: Hashable) -> pd.Series | None:
     """Return the column of this name, or of this name in another case or spacing."""
     if not isinstance(name, Hashable):

@@ -109,10 +109,9 @@ def select_columns(
         _refuse_lookalikes(frame, [*used, *taken])
         status_columns = [None, None]
     else:
-        names = [columns.plain_name(column.name) for column in time_columns]
-        # Default statuses belong to the default times, in whichever order those are given.
-        swapped = status is STATUSES and (names[0] == TIMES[1] or names[1] == TIMES[0])
-        status_columns = _named(frame, "status", STATUSES[::-1] if swapped else status)
+        if status is STATUSES:
+            status = columns.default_statuses([column.name for column in time_columns])
+        status_columns = _named(frame, "status", status)
     return [
         Columns(*three, reverse=censored is not None)
         for three in zip(time_columns, status_columns, upper_columns, strict=True)

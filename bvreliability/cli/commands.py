@@ -125,8 +125,7 @@ def _predictions(result: Results, which: str, times: Any, system: str, alpha: fl
     """Return rows of estimate, standard error and limits, at the covariates' means."""
     model = result.model
     quantity = Quantity(model._layout, typical_design(model), which, Life(system), np.array(times))
-    found = DeltaPrediction.of(result._estimate, quantity)
-    return np.array([found.value, found.errors(), *found.limits(alpha)])[:, 0].T
+    return DeltaPrediction.of(result._estimate, quantity).table(alpha)
 
 
 def _tests(result: Results) -> dict[str, tuple[str, dict[str, Any]]]:

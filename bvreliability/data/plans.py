@@ -60,8 +60,12 @@ class TypeI(Plan):
                 raise ValueError(f"A censoring time must be a number above 0; got {value!r}.")
             object.__setattr__(self, name, float(value))
 
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return self.t1, self.t2 or self.t1
+
     def _stops(self, lifetimes: Array, rng: np.random.Generator) -> Array:
-        return np.reshape(np.array([self.t1, self.t2]), (2,) + (1,) * (lifetimes.ndim - 1))
+        return np.reshape(np.array(self._ends), (2,) + (1,) * (lifetimes.ndim - 1))
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,11 @@ class Records:
         """The number of systems."""
         return len(self) if self.weights is None else int(self.weights.sum())
 
+    @property
+    def frequencies(self) -> Array:
+        """The number of systems in each row."""
+        return np.ones(len(self)) if self.weights is None else self.weights
+
     def count(self, mask: Any) -> int:
         """Count the true entries, by the weights of their rows."""
         return int(np.count_nonzero(mask) if self.weights is None else (mask * self.weights).sum())

@@ -24,7 +24,7 @@ class CompleteLikelihood:
         below, above, tied = (np.flatnonzero(mask) for mask in (x < y, x > y, x == y))
         pieces = [(x, below), (y, below), (x, above), (y, above), (x, tied)]
         self._times = [time.take(rows) for time, rows in pieces]
-        weights = np.ones(len(x)) if records.weights is None else records.weights
+        weights = records.frequencies
         self._weights = [weights.take(rows) for _, rows in pieces]
         n1, _, n2, _, n0 = (part.sum() for part in self._weights)
         self.counts = np.array([n2, n1, n0, n1, n2])

@@ -49,7 +49,7 @@ class PathLikelihood:
             if part.entry is not None:
                 entry = np.array([part.entry, part.entry])
                 survival = find_paths(entry, np.full(entry.shape, np.inf), **kind)
-            weights = np.ones(len(part)) if part.weights is None else part.weights
+            weights = part.frequencies
             paths = find_paths(part.lower, part.upper, **kind)
             yield _Piece(paths, survival, weights, [matrix[:, rows] for matrix in self._design])
 

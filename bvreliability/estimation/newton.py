@@ -42,6 +42,11 @@ class Fit:
         """Whether the point is a verified maximum."""
         return self.stationary and not self.runaway.shape[1]
 
+    @property
+    def reached_top(self) -> bool:
+        """Whether `llf` is the likelihood's finite upper limit, though estimates may run away."""
+        return self.stationary and not self.unbounded
+
 
 class _State(NamedTuple):
     finite: Array  # for a parameter at zero, its size relative to those tied to it

@@ -135,6 +135,12 @@ class Problem:
         """The age by which the first failure had certainly happened."""
         return float(self.records.interpreted(self.resolution, None).upper.min())
 
+    def distinct_rows(self) -> tuple[Array, Array]:
+        """Return a row for each combination of covariates, and how many systems share it."""
+        stacked = np.vstack([np.zeros((1, len(self.records))), *self.design])
+        _, rows, labels = np.unique(stacked, axis=1, return_index=True, return_inverse=True)
+        return rows, np.bincount(labels.ravel(), self.records.weights)
+
     def ruled_out(self, mu: float) -> Array:
         """Tell which rows cannot happen with this location. An interval needs room after it."""
         whole = self.records.interpreted(self.resolution, None)

@@ -19,13 +19,19 @@ def point_scores(problem: Problem, point: Array) -> Array:
     return np.where(factor != 0, location.scores(problem, values) * factor, 0.0)
 
 
+def score_information(problem: Problem, point: Array, basis: Array) -> Array:
+    """Return the sum of the systems' outer products of scores, along the columns of `basis`."""
+    scores = point_scores(problem, point) @ basis
+    return (scores.T * problem.records.frequencies) @ scores
+
+
 def sandwich_root(
     problem: Problem, fit: Fit, groups: Array | None = None, correct: bool = True
 ) -> Array:
     """Return the root of the robust covariance, by systems or by `groups` numbered from 0."""
     scores = point_scores(problem, fit.point) @ fit.root
     records = problem.records
-    weights = np.ones(len(records)) if records.weights is None else records.weights
+    weights = records.frequencies
     if groups is None:
         scores = scores * np.sqrt(weights)[:, None]
     else:
@@ -47,12 +53,9 @@ def expected_root(problem: Problem, fit: Fit, plan: Plan) -> Array:
             "resolution= or unknown_time=p. Use the default, the observed information."
         )
     check_plan(problem, plan)
-    stacked = np.vstack([np.zeros((1, len(records))), *problem.design])
-    _, firsts, labels = np.unique(stacked, axis=1, return_index=True, return_inverse=True)
-    counts = np.bincount(labels.ravel(), records.weights)
     total = sum(
         count * information(layout, fit.point, [x[:, [row]] for x in problem.design], plan)
-        for row, count in zip(firsts, counts, strict=True)
+        for row, count in zip(*problem.distinct_rows(), strict=True)
     )
     sizes, vectors = np.linalg.eigh(fit.root.T @ total @ fit.root)
     return fit.root @ vectors / np.sqrt(sizes)

@@ -36,10 +36,7 @@ def average_reliability(problem: Problem, point: Array, system: str, times: Arra
     """Return the fitted reliability, averaged over the sample's covariates."""
     if not problem.design:
         return Quantity(problem.layout, (), "reliability", Life(system), times).values(point)[0]
-    _, rows, labels = np.unique(
-        np.vstack(problem.design), axis=1, return_index=True, return_inverse=True
-    )
-    counts = np.bincount(labels.ravel(), problem.records.weights)
+    rows, counts = problem.distinct_rows()
     total = np.zeros(len(times))
     for first in range(0, len(rows), 256):
         design = [x[:, rows[first : first + 256]] for x in problem.design]
@@ -89,7 +86,7 @@ def goodness_of_fit(
     reason = nonparametric.obstacle(records)
     if records.count(records.status == 1) < _FEWEST_FAILURES:
         reason = reason or f"there are fewer than {_FEWEST_FAILURES} failures"
-    if fit.unbounded or not fit.stationary:
+    if not fit.reached_top:
         reason = reason or "the fit did not reach a maximum"
     if reason:
         raise DataError(

@@ -16,7 +16,7 @@ from bvreliability.estimation.fitting import maximise
 from bvreliability.estimation.newton import Fit, in_logs
 from bvreliability.estimation.problem import Problem
 from bvreliability.estimation.space import Space
-from bvreliability.inference.covariance import point_scores
+from bvreliability.inference.covariance import score_information
 from bvreliability.inference.estimate import Estimate
 from bvreliability.inference.parallel import repeat
 from bvreliability.inference.resampling import Sampler, Simulate, refit, tail_fraction
@@ -77,7 +77,7 @@ def run_test(estimate: Estimate, hypothesis: Hypothesis, method: str, repeats: R
             'parameter space, where its statistic is not chi-square. Use method="lr" or '
             '"bootstrap".'
         )
-    if fit.unbounded or not fit.stationary:
+    if not fit.reached_top:
         raise DataError(
             "The fit did not reach a maximum of the likelihood, so it cannot be tested."
         )
@@ -154,8 +154,7 @@ def _score(problem: Problem, space: Space, null: Fit) -> float:
     slope, information = basis.T @ grad, -basis.T @ hess @ basis
     if np.linalg.eigvalsh(information)[0] < -1e-8:
         # Far from the optimum the observed information can be indefinite; this one never is.
-        scores, weights = point_scores(problem, null.point) @ basis, problem.records.weights
-        information = (scores.T * (1.0 if weights is None else weights)) @ scores
+        information = score_information(problem, null.point, basis)
     return float(slope @ np.linalg.lstsq(information, slope, rcond=1e-11)[0])
 
 

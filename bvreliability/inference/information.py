@@ -116,7 +116,7 @@ def information(layout: Layout, point: Array, design: list[Array], plan: Plan) -
     """
     plan = fixed_time_plan(plan)
     mu = 0.0 if layout.mu is None else point[layout.mu]
-    stops = [float(stop - mu) for stop in (plan.t1, plan.t2 or plan.t1)]
+    stops = [float(stop - mu) for stop in plan._ends]
     if min(stops) <= 0:
         raise ValueError(f"The test stops before the location, {mu:g}, so no failure can be seen.")
     records, weights = _Outcomes(layout.law(point, design)).under(stops, plan.hide_times)

@@ -64,7 +64,7 @@ def reliability_curve(records: Records, system: str, by_states: bool) -> tuple[A
 
 
 def _aalen_johansen(records: Records) -> tuple[Array, Array, float]:
-    weights = np.ones(len(records)) if records.weights is None else records.weights
+    weights = records.frequencies
     (first1, first2, tie, after1, after2), (start, _, _), unwatched = tally_rows(
         records.time, records.status
     )

@@ -36,7 +36,7 @@ class Redraw:
     def __call__(self, rng: np.random.Generator) -> Problem:
         """Draw a sample."""
         records = self.problem.records
-        weights = np.ones(len(records)) if records.weights is None else records.weights
+        weights = records.frequencies
         if self.groups is None:
             counts = rng.multinomial(records.nobs, weights / weights.sum()).astype(float)
         else:
@@ -114,7 +114,7 @@ def refit(problem: Problem, space: Space, start: Array | None = None) -> Fit | N
         fit = maximise(problem, space, start=start)
     except DataError:
         return None
-    return fit if fit.stationary and not fit.unbounded else None
+    return fit if fit.reached_top else None
 
 
 def warm_start(fit: Fit) -> Array | None:

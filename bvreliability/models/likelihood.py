@@ -43,9 +43,8 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
     ) -> None:
         # The base constructor would copy the data again and take the rank of exog; what it would
         # set is provided here on demand.
-        fractions = None if options["unknown_time"] == "exact" else options["unknown_time"]
         self._data: Problem | None = Problem(
-            layout, sample.records, design, options["resolution"], fractions
+            layout, sample.records, design, options["resolution"], setup.fractions_of(options)
         )
         self._rows: Rows | None = sample.rows
         self._covariates, self._labels, self._notes = sample.covariates, sample.labels, sample.notes

@@ -52,6 +52,11 @@ def checked_options(
     }
 
 
+def fractions_of(options: dict[str, Any]) -> tuple[float, float] | None:
+    """Return the fractions at which unknown times are imputed; None for the exact likelihood."""
+    return None if options["unknown_time"] == "exact" else options["unknown_time"]
+
+
 def check_sample(name: str, family: Family, sample: Sample, options: dict[str, Any]) -> None:
     """Refuse data that this model cannot describe honestly."""
     records, resolution = sample.records, options["resolution"]
@@ -65,8 +70,7 @@ def check_sample(name: str, family: Family, sample: Sample, options: dict[str, A
             f"resolution={resolution:g} is below the precision of the times. Leave it out."
         )
     if options["baseline"] == "weibull" or not family.is_chain:
-        fractions = None if options["unknown_time"] == "exact" else options["unknown_time"]
-        seen = records.interpreted(resolution, fractions)
+        seen = records.interpreted(resolution, fractions_of(options))
         if seen.time.min() == 0:
             remedy = (
                 "The density there is 0 or infinite in this model. If times are rounded, give "

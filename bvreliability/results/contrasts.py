@@ -36,6 +36,13 @@ class Contrasts:
     df_resid: int
     llf: Any
 
+    def _warn_if_robust(self, what: str) -> None:
+        if self.cov_type in ("HC0", "cluster"):
+            warn(
+                f"{what} assumes independent systems and a correct model, so it ignores the robust "
+                "covariance. A Wald test uses it."
+            )
+
     def _contrast(self, r_matrix: Any, cov_p: Any) -> tuple[Array, Array, Array]:
         """Return R @ params, q and a root of the covariance, with NaN rows where Wald fails."""
         estimate = self._estimate
@@ -205,14 +212,13 @@ class Contrasts:
         df = full.space.dimension - small.space.dimension
         if df <= 0:
             raise ValueError("restricted must have fewer free parameters than this fit.")
-        if any(one.fit.unbounded or not one.fit.stationary for one in (full, small)):
+        if not (full.fit.reached_top and small.fit.reached_top):
             raise DataError("One of the fits did not reach a maximum, so they cannot be compared.")
         reason, boundary = nesting_obstacle(full, small)
         statistic = 2 * (self.llf - restricted.llf)
         if reason or statistic < -1e-6:
             raise ValueError(f"The fits are not nested: {reason or 'the smaller one fits better'}.")
-        if self.cov_type in ("HC0", "cluster"):
-            warn(LR_IS_NOT_ROBUST)
+        self._warn_if_robust("This test")
         # A location found at the first failure gains as much as two ordinary parameters.
         edge = full.fit.location_error is not None and small.fit.location_error is None
         return max(statistic, 0.0), chi2_tail(statistic, df + edge, boundary), df
@@ -221,8 +227,4 @@ class Contrasts:
 _NOT_NORMAL = (
     "a parameter involved is on the boundary, fixed, undetermined, out of floating-point range, or "
     "a location. Use fit_constrained() and compare_lr_test()."
-)
-LR_IS_NOT_ROBUST = (
-    "This test assumes independent systems and a correct model, so it ignores the robust "
-    "covariance. A Wald test uses it."
 )

@@ -16,7 +16,7 @@ from bvreliability import storage
 from bvreliability._util import Array, quiet
 from bvreliability.estimation.newton import Fit
 from bvreliability.estimation.space import Space
-from bvreliability.inference.covariance import point_scores, sandwich_root
+from bvreliability.inference.covariance import sandwich_root, score_information
 from bvreliability.inference.estimate import Estimate
 from bvreliability.inference.intervals import wald_limits
 from bvreliability.inference.prediction import limit_points
@@ -215,8 +215,7 @@ class Estimates(Saveable, GenericLikelihoodModelResults):
     def covjac(self) -> Array:
         """The covariance from the outer product of the scores."""
         problem, fit = self._estimate.problem, self._estimate.fit
-        scores, weights = point_scores(problem, fit.point) @ fit.root, problem.records.weights
-        sizes, vectors = np.linalg.eigh((scores.T * (1.0 if weights is None else weights)) @ scores)
+        sizes, vectors = np.linalg.eigh(score_information(problem, fit.point, fit.root))
         return self._cov_from(fit.root @ vectors / np.sqrt(sizes))
 
     @property

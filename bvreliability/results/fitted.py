@@ -10,11 +10,11 @@ from bvreliability import storage
 from bvreliability._util import fraction, one_of, quiet, whole
 from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.law import Life
-from bvreliability.errors import DataError, warn
+from bvreliability.errors import DataError
 from bvreliability.inference import goodness, hypotheses, intervals, prediction, resampling
 from bvreliability.inference.estimate import Estimate
 from bvreliability.results.bootstrap import BootstrapResults
-from bvreliability.results.contrasts import LR_IS_NOT_ROBUST, Contrasts
+from bvreliability.results.contrasts import Contrasts
 from bvreliability.results.core import Estimates, Settings
 from bvreliability.results.plotting import Plotting
 from bvreliability.results.predictions import Prediction, new_design, request
@@ -99,10 +99,6 @@ class Results(Contrasts, Plotting, Estimates):
         else:
             limits = intervals.wald_limits(self._estimate, alpha, log=method == "log")
         return pd.DataFrame(limits, self.model._names)
-
-    def _warn_if_robust(self, what: str) -> None:
-        if self.cov_type in ("HC0", "cluster"):
-            warn(LR_IS_NOT_ROBUST.replace("This test", what))
 
     def predict(
         self,
@@ -319,7 +315,7 @@ class Results(Contrasts, Plotting, Estimates):
         estimate, reps = self._estimate, whole("reps", reps if nrep is None else nrep, 2)
         if method is None:
             method = "systems" if censoring is None else "parametric"
-        if estimate.fit.unbounded or not estimate.fit.stationary:
+        if not estimate.fit.reached_top:
             raise DataError("The fit did not reach a maximum, so it cannot be bootstrapped.")
         sampler: resampling.Sampler
         if one_of("method", method, ("systems", "parametric")) == "parametric":

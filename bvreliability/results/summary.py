@@ -102,7 +102,7 @@ def summarise(
         )
         notes.append("Parameters are at covariates 0; the MTTF is at the covariates' means.")
     lives = [DeltaPrediction.of(estimate, typical_mttf(model, system)) for system in SYSTEMS]
-    cells = np.array([[one.value, one.errors(), *one.limits(alpha)] for one in lives])[:, :, 0, 0]
+    cells = np.vstack([life.table(alpha) for life in lives])
     columns = {"estimate": cells[:, 0], "std err": cells[:, 1]}
     tables.append(estimates_table("MTTF", SYSTEMS, columns, cells[:, 2:], alpha))
     if method != "log":

@@ -47,7 +47,7 @@ class Precision:
                 f"{listing(zero)} is 0, on the boundary, where information does not measure "
                 "precision. Give a small positive value, or study the plan with monte_carlo."
             )
-        stops = [stop - mu for stop in (plan.t1, plan.t2 or plan.t1)]
+        stops = [stop - mu for stop in plan._ends]
         if min(stops) <= 0:
             raise ValueError(f"The test stops before the location, {mu:g}, so nothing can fail.")
         layout = Layout(family, weibull, dist.mttf("series") - mu)
@@ -195,7 +195,7 @@ def plan_test(
     spread = np.sqrt(found.variance(which, system, at))
     needed = np.nan_to_num((z * spread / (precision * (values if relative else 1))) ** 2)
     i = int(np.argmax(needed))
-    n, stops = max(math.ceil(needed[i]), 1), (plan.t1, plan.t2 or plan.t1)
+    n, stops = max(math.ceil(needed[i]), 1), plan._ends
     chances = [dist.cdf(stops[0], np.inf), dist.cdf(np.inf, stops[1]), dist.cdf(*stops)]
     failures = pd.Series(n * np.array(chances), ["component1", "component2", "system"])
     if failures.min() < _FEW_FAILURES:

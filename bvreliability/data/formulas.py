@@ -159,6 +159,6 @@ def _check_categories(design: Any) -> None:
         ):
             raise DataError(
                 f"{factor.code} holds {'dates' if dates else 'numbers as text'}, which would "
-                "become "
-                f"{len(levels)} categories. Convert it to numbers, or write C({factor.code})."
+                f"become {len(levels)} categories. Convert it to numbers, or write "
+                f"C({factor.code})."
             )

@@ -122,9 +122,9 @@ class Law(ABC):
         scale = -log_sum(*(logs[state] - top for state in works)) if hazard else top
         return log_sum(*flows) + scale
 
+    @abstractmethod
     def mean(self, life: Life) -> Array:
         """Return the expected remaining life."""
-        return self.moment(life, 1)
 
     def moment(self, life: Life, power: int) -> Array:
         """Return a moment of the remaining life by quadrature, leaving out mass at infinity."""

@@ -25,7 +25,7 @@ def slopes_in_mu(
     """Return the first two derivatives of `function` in mu, from the left."""
     scale = float(np.mean(np.maximum(problem.records.time - mu, 0))) or 1.0
     # Only an interval that reaches across mu bends the likelihood sharply to its left.
-    whole = problem.records.interpreted(problem.resolution, None)
+    whole = problem.recorded
     across = (whole.status < 0) & (whole.lower < mu) & (whole.time > mu)
     step = min(1e-4 * scale, 1e-3 * np.min(whole.time[across] - mu, initial=np.inf))
     step = mu - (mu - step)
@@ -94,8 +94,9 @@ def with_error(problem: Problem, fit: Fit) -> Fit:
     """Add the uncertainty of mu to a fit that was found by `search`."""
     layout, j = problem.layout, problem.layout.mu
     values = layout.natural(fit.point)
-    seen = problem.located(values).seen
-    _, grad, hess = derivatives(problem, values)
+    located = problem.located(values)
+    seen = located.seen
+    _, grad, hess = derivatives(located, values)
     grad, hess = in_logs(layout, values, grad, hess)
     # Move mu with the other parameters following; the curvature along that line is its information.
     line = fit.root @ (fit.root.T @ hess[:, j])

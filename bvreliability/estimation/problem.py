@@ -49,6 +49,11 @@ class Problem:
         return self.records.interpreted(self.resolution, self.fractions, self.mu)
 
     @cached_property
+    def recorded(self) -> Records:
+        """The records with rounded times as intervals, nothing imputed and no `mu` taken off."""
+        return self.records.interpreted(self.resolution, None)
+
+    @cached_property
     def counts(self) -> Tally:
         """The events and exposures, with interval failures put at their midpoints."""
         seen = self.seen
@@ -133,7 +138,7 @@ class Problem:
     @cached_property
     def latest_location(self) -> float:
         """The age by which the first failure had certainly happened."""
-        return float(self.records.interpreted(self.resolution, None).upper.min())
+        return float(self.recorded.upper.min())
 
     def distinct_rows(self) -> tuple[Array, Array]:
         """Return a row for each combination of covariates, and how many systems share it."""
@@ -143,7 +148,7 @@ class Problem:
 
     def ruled_out(self, mu: float) -> Array:
         """Tell which rows cannot happen with this location. An interval needs room after it."""
-        whole = self.records.interpreted(self.resolution, None)
+        whole = self.recorded
         needs_room = whole.status < 0
         if self.fractions is not None:
             needs_room &= ~self.records.unknown

@@ -110,8 +110,6 @@ class Space:
 
     def fixing(self, layout: Layout, position: int, linear_value: float) -> "Space":
         """Fix one entry of `params`, given in logs where the layout logs it."""
-        if linear_value == -np.inf:
-            return self.vanishing(position, layout)
         matrix, offset = layout.affine
         return self.where(matrix[position], linear_value - offset[position])
 

@@ -162,8 +162,8 @@ class Estimate:
         if (j := self.layout.shape) is not None and 0 < self.params[j] < 0.03:
             message = (
                 f"The shape is only {self.params[j]:.2g}, so lifetimes spread over dozens of "
-                "orders "
-                "of magnitude and a mean may overflow. Check for tiny times that stand for 0."
+                "orders of magnitude and a mean may overflow. Check for tiny times that stand "
+                "for 0."
             )
             found.append((message, EstimationWarning))
         extreme = self.layout.logged & np.isfinite(self.linear) & (np.abs(self.linear) > 340)

@@ -106,11 +106,11 @@ class BootstrapResults:
     def _predict(self, asked: Request) -> Prediction:
         estimate, quantity, points = self._estimate, asked.quantity, self._points.copy()
         value = prediction.predict(estimate, quantity)
-        spread = _spread(prediction.limiting_values(quantity, points, self._drift))
+        draws = prediction.limiting_values(quantity, points, self._drift)
+        spread = _spread(draws)
         if (j := estimate.layout.mu) is not None:
             points[:, j] = estimate.fit.point[j]  # the location enters through its own limits
-        draws = prediction.limiting_values(quantity, points, self._drift)
-
+            draws = prediction.limiting_values(quantity, points, self._drift)
         limits = partial(_limits, estimate, quantity, value, draws)
         error = np.where(np.isfinite(value), spread, np.nan)
         return Prediction(asked, value, error, limits, "bootstrap", self.n_failed)

@@ -81,7 +81,6 @@ class Estimates(Saveable, GenericLikelihoodModelResults):
     """The statsmodels attributes of a fit."""
 
     scale = 1.0
-    _use_t = False
 
     def __init__(self, model: Any, estimate: Estimate, settings: Settings) -> None:
         # The base constructor copies another result's attributes, and there is none here.

@@ -8,6 +8,7 @@ import pickle
 import pickletools
 import subprocess
 import sys
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -209,3 +210,28 @@ def test_everything_that_users_get_back_can_be_copied():
     items += [fit.bootstrap(9, rng=0), fit.test_symmetry(), fit.get_distribution(), study]
     for item in (*items, bvr.compare(dataset("freund_type1"), ["freund", "bvge"])):
         assert repr(pickle.loads(pickle.dumps(item))) == repr(copy.deepcopy(item)) == repr(item)
+
+
+def keys_of(state, path=""):
+    """Every key of a stored state, down to but not into its values and learned formulas."""
+    if isinstance(state, list):
+        return {key for item in state for key in keys_of(item, path)}
+    if not isinstance(state, dict) or "$" in state or path.endswith(("recipe", "terms", "limits")):
+        return set()
+    return {
+        name
+        for key, item in state.items()
+        for name in {f"{path}/{key}"} | keys_of(item, f"{path}/{key}")
+    }
+
+
+@pytest.mark.parametrize("name", ["formula", "stripped", "location", "constrained", "bayes"])
+def test_saving_again_writes_the_keys_of_the_format(name):
+    def stored(content):
+        payload = max(
+            (v for _, v, _ in pickletools.genops(content) if isinstance(v, bytes)), key=len
+        )
+        return keys_of(json.loads(zlib.decompress(payload)))
+
+    content = (SAVED / f"{name}.bvr").read_bytes()
+    assert stored(content) <= stored(pickle.dumps(bvr.load(io.BytesIO(content))))

@@ -25,7 +25,7 @@ from patsy.missing import NAAction
 from bvreliability._util import Array, listing, quiet
 from bvreliability.data.columns import to_numbers
 from bvreliability.errors import DataError
-from bvreliability.storage import is_plain
+from bvreliability.storage.codec import is_plain
 
 # Local functions have no importable name. This lets a copy find them while they are alive.
 _ALIVE: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()

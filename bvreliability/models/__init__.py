@@ -1,5 +1,9 @@
-"""The model classes. Each family is one short file, and importing it registers it."""
+"""The model classes. Each family is one short file, and importing it registers it.
+
+`load` and `restore` are offered from here, so that every reader is registered before they run.
+"""
 
 from bvreliability.models import block_basu, bvge, freund, freund_shock, marshall_olkin
+from bvreliability.storage import load, restore
 
-__all__ = ["block_basu", "bvge", "freund", "freund_shock", "marshall_olkin"]
+__all__ = ["block_basu", "bvge", "freund", "freund_shock", "load", "marshall_olkin", "restore"]

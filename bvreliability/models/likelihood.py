@@ -25,6 +25,7 @@ from bvreliability.estimation.layout import Block, Layout
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.estimate import NO_DATA
 from bvreliability.models import setup
+from bvreliability.storage import codec, schemas
 
 
 @lru_cache(maxsize=64)
@@ -238,26 +239,16 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
         return self._from_state(copy.deepcopy(self._state()))._supply(self._objects())
 
     def _state(self, with_data: bool = True) -> dict[str, Any]:
-        data = None
+        data, blocks = None, []
         if with_data and self._data is not None:
-            rows = self._sample.rows
             data = {
-                "records": self._data.records.arrays(),
-                "index": storage.index_state(rows.source_index),
-                "positions": rows.positions,
+                "records": schemas.RECORDS.write(self._data.records),
+                "index": codec.index_state(self._sample.rows.source_index),
+                "positions": self._sample.rows.positions,
             }
-        blocks = [
-            {
-                "target": one.target,
-                "columns": one.columns,
-                "terms": one.terms,
-                "recipe": one.recipe.state(),
-                "matrix": one.matrix if data else one.matrix[:0].copy(),
-                "centre": block.centre,
-                "whitener": block.whitener,
-            }
-            for one, block in zip(self._covariates, self._layout.blocks, strict=True)
-        ]
+        for one, block in zip(self._covariates, self._layout.blocks, strict=True):
+            kept = schemas.COVARIATES.write(one if data else replace(one, matrix=one.matrix[:0]))
+            blocks.append(kept | schemas.SCALING.write(block) | {"recipe": one.recipe.state()})
         return {
             "kind": type(self).__name__,
             "options": self._options,
@@ -272,42 +263,24 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        model, plain = (
-            object.__new__(cls),
-            Layout(cls.family, state["options"]["baseline"] == "weibull"),
-        )
-        covariates, blocks = [], []
-        for one in state["blocks"]:
-            stored = one["recipe"]
+        plain = Layout(cls.family, state["options"]["baseline"] == "weibull")
+        model, covariates, blocks = object.__new__(cls), [], []
+        for stored in state["blocks"]:
+            text = stored["recipe"]
             recipe = (
-                FormulaRecipe(stored)
-                if stored["kind"] == "formula"
-                else ColumnRecipe(stored["inputs"])
+                ColumnRecipe(text["inputs"]) if text["kind"] == "columns" else FormulaRecipe(text)
             )
-            covariates.append(
-                Covariates(one["target"], one["columns"], one["terms"], one["matrix"], recipe)
-            )
-            names = tuple(map(covariates[-1].label, one["columns"]))
-            blocks.append(
-                Block(setup.targets_of(one["target"], plain), names, one["centre"], one["whitener"])
-            )
+            covariates.append(one := schemas.COVARIATES.read(Covariates, stored, recipe=recipe))
+            names, targets = tuple(map(one.label, one.columns)), setup.targets_of(one.target, plain)
+            blocks.append(schemas.SCALING.read(Block, stored, targets=targets, names=names))
+        records, rows = Records(np.zeros((2, 0)), np.zeros((2, 0))), Rows(pd.RangeIndex(0))
+        if data := state["data"]:
+            records = schemas.RECORDS.read(Records, data["records"])
+            rows = Rows(codec.index_from(data["index"]), data["positions"])
+        sample = Sample(records, tuple(covariates), rows, state["labels"], state["notes"])
         layout = replace(plain, unit=state["unit"], blocks=tuple(blocks))
-        data = state["data"]
-        records = (
-            Records(**data["records"]) if data else Records(np.zeros((2, 0)), np.zeros((2, 0)))
-        )
-        rows = (
-            Rows(storage.index_from(data["index"]), data["positions"])
-            if data
-            else Rows(pd.RangeIndex(0))
-        )
         design = [block.whiten(one.matrix) for block, one in zip(blocks, covariates, strict=True)]
-        model._adopt(
-            Sample(records, tuple(covariates), rows, state["labels"], state["notes"]),
-            state["options"],
-            layout,
-            design,
-        )
+        model._adopt(sample, state["options"], layout, design)
         model.nobs, model.__dict__["_facts"] = state["nobs"], state["facts"]
         if not data:
             model._data = model._rows = None

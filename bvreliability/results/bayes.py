@@ -1,7 +1,6 @@
 """The result of `fit_bayes`."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from functools import partial
 from typing import Any, Self
 
@@ -17,6 +16,7 @@ from bvreliability.results import summary
 from bvreliability.results.core import Saveable
 from bvreliability.results.predictions import Prediction, Request, request, typical_mttf
 from bvreliability.results.tables import Report, number
+from bvreliability.storage import schemas
 
 
 def gamma_prior(names: tuple[str, ...], c: Any, prior: Any) -> Array:
@@ -162,15 +162,15 @@ class BayesResults(Saveable):
         return {
             "kind": "BayesResults",
             "model": self.model._state(),
-            "posterior": asdict(self._posterior),
+            "posterior": schemas.POSTERIOR.write(self._posterior),
             "prior": self.prior.to_numpy().T,
             "warnings": self.warnings,
         }
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        model, posterior = storage.rebuild(state["model"]), Posterior(**state["posterior"])
-        return cls(model, posterior, state["prior"], state["warnings"])
+        posterior = schemas.POSTERIOR.read(Posterior, state["posterior"])
+        return cls(storage.rebuild(state["model"]), posterior, state["prior"], state["warnings"])
 
 
 _INFINITE_LIFE = (

@@ -3,7 +3,7 @@
 import copy
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import IO, Any, Self
 
@@ -20,6 +20,7 @@ from bvreliability.inference.covariance import sandwich_root, score_information
 from bvreliability.inference.estimate import Estimate
 from bvreliability.inference.intervals import wald_limits
 from bvreliability.inference.prediction import limit_points
+from bvreliability.storage import schemas
 
 #: The levels at which likelihood limits are kept when the data are removed.
 KEPT_ALPHAS = (0.01, 0.05, 0.1, 0.2)
@@ -262,9 +263,9 @@ class Estimates(Saveable, GenericLikelihoodModelResults):
         return {
             "kind": "Results",
             "model": self.model._state(),
-            "settings": _plain(self._settings),
-            "fit": _plain(estimate.fit),
-            "space": _plain(estimate.space),
+            "settings": schemas.SETTINGS.write(self._settings),
+            "fit": schemas.OPTIMUM.write(estimate.fit),
+            "space": schemas.SPACE.write(estimate.space),
             "root": estimate.root,
             "limits": estimate.limits,
         }
@@ -272,11 +273,7 @@ class Estimates(Saveable, GenericLikelihoodModelResults):
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
         model = storage.rebuild(state["model"])
-        space, fit = Space(**state["space"]), Fit(**state["fit"])
+        space = schemas.SPACE.read(Space, state["space"])
+        fit = schemas.OPTIMUM.read(Fit, state["fit"])
         estimate = Estimate(model._layout, space, fit, state["root"], model._data, state["limits"])
-        return cls(model, estimate, Settings(**state["settings"]))
-
-
-def _plain(record: Any) -> dict[str, Any]:
-    """Return a dataclass's fields. Their names are part of the stored format."""
-    return {field.name: getattr(record, field.name) for field in fields(record)}
+        return cls(model, estimate, schemas.SETTINGS.read(Settings, state["settings"]))

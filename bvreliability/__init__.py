@@ -7,7 +7,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `bvreliability --help` does not wait for statsmodels.
 _MODULES = {
-    "data.files": ("read_data",),
+    "io.files": ("read_data",),
     "data.pairing": ("pair",),
     "data.plans": ("TypeI", "TypeII"),
     "distributions.base": ("Distribution",),
@@ -34,7 +34,6 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 if TYPE_CHECKING:
     from bvreliability import datasets
-    from bvreliability.data.files import read_data
     from bvreliability.data.pairing import pair
     from bvreliability.data.plans import TypeI, TypeII
     from bvreliability.distributions.base import Distribution
@@ -46,6 +45,7 @@ if TYPE_CHECKING:
         NoMaximumWarning,
         TieWarning,
     )
+    from bvreliability.io.files import read_data
     from bvreliability.models.base import Model
     from bvreliability.models.block_basu import BlockBasu, BlockBasuDistribution
     from bvreliability.models.bvge import BVGE

@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import atomic_write, fraction, listing, one_of, positive, whole
-from bvreliability.data.columns import TIMES, default_statuses, find_column
-from bvreliability.data.files import read_data
 from bvreliability.data.plans import Plan, TypeI, TypeII
 from bvreliability.distributions.law import Life
 from bvreliability.inference.prediction import DeltaPrediction, Quantity
+from bvreliability.io.columns import TIMES, default_statuses, find_column
+from bvreliability.io.files import read_data
 from bvreliability.models.base import MODELS
 from bvreliability.results.fitted import Results
 from bvreliability.results.predictions import typical_design

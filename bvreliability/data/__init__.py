@@ -1,1 +1,1 @@
-"""Files, frames and formulas in; validated records and designs out."""
+"""From a frame to validated records, and from logs to such frames."""

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array, is_number, listing
-from bvreliability.data.columns import (
+from bvreliability.errors import DataError
+from bvreliability.io.columns import (
     find_column,
     is_text,
     plain_name,
@@ -20,7 +21,6 @@ from bvreliability.data.columns import (
     to_numbers,
     to_statuses,
 )
-from bvreliability.errors import DataError
 
 
 def pair(

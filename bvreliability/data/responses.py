@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array, listing
-from bvreliability.data import columns
-from bvreliability.data.columns import STATUSES, TIMES, reject
 from bvreliability.data.records import Records
 from bvreliability.errors import DataError, DataWarning, warn
+from bvreliability.io import columns
+from bvreliability.io.columns import STATUSES, TIMES, reject
 
 
 @dataclass(frozen=True)

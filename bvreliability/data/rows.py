@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array, listing
-from bvreliability.data.columns import require_column
 from bvreliability.errors import DataError
+from bvreliability.io.columns import require_column
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,13 @@ import pandas as pd
 import patsy
 
 from bvreliability._util import Array, listing, one_of, quiet
-from bvreliability.data import columns, responses
-from bvreliability.data.covariates import SHARED, ColumnSource, Covariates, Source, are_names
-from bvreliability.data.formulas import FormulaSource, Scope
+from bvreliability.data import responses
+from bvreliability.data.covariates.blocks import SHARED, ColumnSource, Covariates, Source, are_names
+from bvreliability.data.covariates.formulas import FormulaSource, Scope
 from bvreliability.data.records import Records
 from bvreliability.data.rows import Rows
 from bvreliability.errors import DataError, DataWarning, warn
+from bvreliability.io import columns
 
 
 @dataclass(frozen=True, eq=False)

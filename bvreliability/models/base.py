@@ -11,13 +11,13 @@ import patsy
 from bvreliability import plots, storage
 from bvreliability._util import Array, listing, one_of, quiet, whole
 from bvreliability.data import sample as samples
-from bvreliability.data.columns import STATUSES, TIMES, reject
 from bvreliability.data.plans import as_plan
 from bvreliability.errors import DataError, EstimationWarning, TieWarning, warn
 from bvreliability.estimation.fitting import maximise
 from bvreliability.estimation.space import Space
 from bvreliability.inference import covariance
 from bvreliability.inference.estimate import Estimate
+from bvreliability.io.columns import STATUSES, TIMES, reject
 from bvreliability.models import setup
 from bvreliability.models.likelihood import ModelCore
 from bvreliability.results.bayes import BayesResults

@@ -13,8 +13,8 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from bvreliability import storage
 from bvreliability._util import Array, floats, listing, quiet
-from bvreliability.data.covariates import ColumnRecipe, Covariates
-from bvreliability.data.recipes import FormulaRecipe
+from bvreliability.data.covariates.blocks import ColumnRecipe, Covariates
+from bvreliability.data.covariates.recipes import FormulaRecipe
 from bvreliability.data.records import Records
 from bvreliability.data.rows import Rows
 from bvreliability.data.sample import Sample

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array, is_number, listing, one_of, positive, suggestion
-from bvreliability.data.columns import reject, unit_length
-from bvreliability.data.covariates import SHARED, Covariates
+from bvreliability.data.covariates.blocks import SHARED, Covariates
 from bvreliability.data.sample import Sample
 from bvreliability.errors import DataError
 from bvreliability.estimation.family import Family
 from bvreliability.estimation.layout import Layout, make_block
 from bvreliability.estimation.problem import time_unit
+from bvreliability.io.columns import reject, unit_length
 
 
 def checked_options(

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array, floats, fraction, listing, one_of, positive, quiet
-from bvreliability.data.columns import to_times
-from bvreliability.data.covariates import ColumnRecipe, default_names
+from bvreliability.data.covariates.blocks import ColumnRecipe, default_names
 from bvreliability.data.responses import frame_from_dict
 from bvreliability.distributions.base import probabilities
 from bvreliability.distributions.law import WORKS, Life
 from bvreliability.errors import DataError
 from bvreliability.inference.prediction import WHICH, Quantity
+from bvreliability.io.columns import to_times
 
 
 @dataclass(frozen=True, eq=False)

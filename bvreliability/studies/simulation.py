@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array, quiet, whole
-from bvreliability.data.columns import STATUSES, TIMES
 from bvreliability.data.plans import as_plan
 from bvreliability.distributions.base import Distribution
+from bvreliability.io.columns import STATUSES, TIMES
 from bvreliability.models.base import MODELS, Model
 
 

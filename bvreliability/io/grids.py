@@ -20,14 +20,14 @@ _SAMPLE_LINES = 300
 _FIGURE = re.compile(r"[*+\-\u2212]?\s?[.,]?\d[\d\s.,:/'\u2019eET+\-*]*|\d+ days? [\d:.]+")
 
 
-class Stored(str):
+class TypedCell(str):
     """The text of a workbook cell that holds a number, a date or a duration, with that value."""
 
     __slots__ = ("value",)
     value: Any
 
     @classmethod
-    def of(cls, value: Any) -> "Stored":
+    def of(cls, value: Any) -> "TypedCell":
         """Wrap a value."""
         cell = cls(value)
         cell.value = value
@@ -36,7 +36,7 @@ class Stored(str):
 
 def is_figure(cell: str) -> bool:
     """Tell whether a cell looks like a number or a date in any notation, and so like data."""
-    return isinstance(cell, Stored) or _FIGURE.fullmatch(cell) is not None
+    return isinstance(cell, TypedCell) or _FIGURE.fullmatch(cell) is not None
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array, listing
-from bvreliability.data.columns import to_numbers
 from bvreliability.data.rows import Rows
 from bvreliability.errors import DataError
+from bvreliability.io.columns import to_numbers
 
 SHARED = "shared"
 

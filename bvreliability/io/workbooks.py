@@ -10,9 +10,9 @@ from contextlib import closing
 from typing import Any
 
 from bvreliability._util import listing, suggestion
-from bvreliability.data.decoding import refuse_size
-from bvreliability.data.grids import Grid, Stored
 from bvreliability.errors import DataError
+from bvreliability.io.decoding import refuse_size
+from bvreliability.io.grids import Grid, TypedCell
 
 # About what a filled cell takes in the unpacked file. Empty cells take nothing there, but they
 # must be walked and held all the same, so they count towards the limit too.
@@ -60,7 +60,7 @@ def _text(value: Any) -> str:
         return "TRUE" if value else "FALSE"
     if isinstance(value, str):
         return unicodedata.normalize("NFC", value.strip())
-    return Stored.of(value)
+    return TypedCell.of(value)
 
 
 def _open(content: bytes, *, formulas: bool) -> Any:

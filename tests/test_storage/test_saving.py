@@ -99,7 +99,7 @@ def test_the_caller_s_functions(tmp_path):
     original = bvr.BVGE.from_formula(f"{SURV} ~ decades(age)", EYES).fit()
     original.save(tmp_path / "fit")
     assert answers(bvr.load(tmp_path / "fit")) == answers(original)
-    bvr.data.recipes._ALIVE.clear()  # as in a new process
+    bvr.data.covariates.recipes._ALIVE.clear()  # as in a new process
     assert answers(copy.deepcopy(original)) == answers(original)
     assert answers(bvr.load(tmp_path / "fit", namespace={"decades": decades})) == answers(original)
     assert str(bvr.load(tmp_path / "fit").summary()) == str(original.summary())

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bvreliability._util import Array, listing
-from bvreliability.data.columns import STATUSES, TIMES, plain_name
-from bvreliability.data.grids import Grid, is_figure
-from bvreliability.data.numerals import NOT_AVAILABLE, is_missing
 from bvreliability.errors import DataError
+from bvreliability.io.columns import STATUSES, TIMES, plain_name
+from bvreliability.io.grids import Grid, is_figure
+from bvreliability.io.numerals import NOT_AVAILABLE, is_missing
 
 _SAMPLE_ROWS = 300
 _SUMMARY = re.compile(
@@ -27,7 +27,7 @@ _GIVE_HEADER = (
 
 
 @dataclass(frozen=True)
-class Table:
+class RawTable:
     """Named columns of text, with the line that each row came from."""
 
     columns: dict[str, list[str]]
@@ -35,7 +35,7 @@ class Table:
     delimiter: str | None
 
 
-def find_table(grid: Grid, header: int | Sequence[str] | None) -> Table:
+def find_table(grid: Grid, header: int | Sequence[str] | None) -> RawTable:
     """Cut the table out of a grid, refusing rows that are not data."""
     if grid.delimiter is not None and grid.widths.max() == 1:
         raise DataError(
@@ -52,7 +52,7 @@ def find_table(grid: Grid, header: int | Sequence[str] | None) -> Table:
     columns = _columns(grid, names, first)
     _refuse_second_header(grid, names, first)
     _refuse_footer(grid, first)
-    return Table(columns, grid.lines[first:], grid.delimiter)
+    return RawTable(columns, grid.lines[first:], grid.delimiter)
 
 
 def _row_at(grid: Grid, line: int) -> int:

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array, is_number, listing, whole
-from bvreliability.data.columns import (
+from bvreliability.errors import DataError, DataWarning, warn
+from bvreliability.io.columns import (
     STATUSES,
     TIMES,
     is_text,
@@ -19,9 +20,9 @@ from bvreliability.data.columns import (
     to_numbers,
     to_statuses,
 )
-from bvreliability.data.decoding import Source, decode, read_source
-from bvreliability.data.grids import Stored, shorten, split_text
-from bvreliability.data.numerals import (
+from bvreliability.io.decoding import Source, decode, read_source
+from bvreliability.io.grids import TypedCell, shorten, split_text
+from bvreliability.io.numerals import (
     NOT_AVAILABLE,
     Notation,
     Numerals,
@@ -29,9 +30,8 @@ from bvreliability.data.numerals import (
     is_missing,
     read_numbers,
 )
-from bvreliability.data.tables import Table, find_table
-from bvreliability.data.workbooks import is_workbook, read_sheet
-from bvreliability.errors import DataError, DataWarning, warn
+from bvreliability.io.tables import RawTable, find_table
+from bvreliability.io.workbooks import is_workbook, read_sheet
 
 MAX_BYTES = 1 << 30
 
@@ -161,7 +161,7 @@ def _header(header: Any) -> int | list[str] | None:
     )
 
 
-def _frame(table: Table, notations: list[Notation]) -> pd.DataFrame:
+def _frame(table: RawTable, notations: list[Notation]) -> pd.DataFrame:
     """Give each column its type. The index holds line numbers, for messages."""
     numeric, values = {}, {}
     for name, cells in table.columns.items():
@@ -192,8 +192,8 @@ def _not_numbers(cells: list[str], blank_missing: bool) -> Array:
         return np.full(len(cells), np.nan)
     present = [cell for cell in distinct if not is_missing(cell)]
     try:
-        if present and all(isinstance(cell, Stored) for cell in present):
-            stored = [cell.value if isinstance(cell, Stored) else None for cell in cells]
+        if present and all(isinstance(cell, TypedCell) for cell in present):
+            stored = [cell.value if isinstance(cell, TypedCell) else None for cell in cells]
             kinds = set(map(type, stored)) - {type(None)}
             if kinds == {datetime.timedelta}:
                 return pd.to_timedelta(stored).to_numpy()

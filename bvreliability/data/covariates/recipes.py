@@ -23,8 +23,8 @@ import patsy
 from patsy.missing import NAAction
 
 from bvreliability._util import Array, listing, quiet
-from bvreliability.data.columns import to_numbers
 from bvreliability.errors import DataError
+from bvreliability.io.columns import to_numbers
 from bvreliability.storage.codec import is_plain
 
 # Local functions have no importable name. This lets a copy find them while they are alive.

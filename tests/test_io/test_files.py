@@ -15,10 +15,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bvreliability as bvr
-from bvreliability.data.files import read_data
 from bvreliability.errors import DataError, DataWarning
+from bvreliability.io.files import read_data
 
-DATASETS = Path(__file__).parents[1] / "datasets"
+DATASETS = Path(__file__).parents[2] / "datasets"
 TEXT = (DATASETS / "freund_type1.csv").read_text()
 HEAD, BODY = TEXT.split("\n", 1)
 CLEAN = pd.read_csv(io.StringIO(TEXT))

@@ -10,12 +10,17 @@ import pandas as pd
 import patsy
 
 from bvreliability._util import Array, listing
-from bvreliability.data.columns import is_text
-from bvreliability.data.covariates import Covariates
-from bvreliability.data.recipes import FormulaRecipe, patsy_frame, variable_names, widened
+from bvreliability.data.covariates.blocks import Covariates
+from bvreliability.data.covariates.recipes import (
+    FormulaRecipe,
+    patsy_frame,
+    variable_names,
+    widened,
+)
 from bvreliability.data.responses import Columns
 from bvreliability.data.rows import Rows
 from bvreliability.errors import DataError
+from bvreliability.io.columns import is_text
 
 _USUAL_LEFT = "Surv(time1, status1) + Surv(time2, status2) ~ 1"
 # Above this many systems, stateful transforms learn from the rows without their counts.

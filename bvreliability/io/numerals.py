@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from bvreliability._util import Array, is_number
-from bvreliability.data.grids import Stored, shorten
 from bvreliability.errors import DataError
+from bvreliability.io.grids import TypedCell, shorten
 
 NOT_AVAILABLE = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>"})
 _MISSING = NOT_AVAILABLE | {"null", "none", "n.a.", ".", "?", "-", "--", "\u2013", "\u2014"}
@@ -89,7 +89,7 @@ class Numerals:
         self._stored = {
             row: cell
             for row, cell in enumerate(cells if workbook else ())
-            if isinstance(cell, Stored) and is_number(cell.value)
+            if isinstance(cell, TypedCell) and is_number(cell.value)
         }
         written = (
             ["1" if row in self._stored else c for row, c in enumerate(cells)]

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import bvreliability as bvr
-from bvreliability.data.files import read_data
 from bvreliability.data.pairing import pair
 from bvreliability.errors import DataError
+from bvreliability.io.files import read_data
 
-DATASETS = Path(__file__).parents[1] / "datasets"
+DATASETS = Path(__file__).parents[2] / "datasets"
 CLEAN = read_data(DATASETS / "freund_type1.csv")
 
 

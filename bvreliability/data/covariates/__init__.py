@@ -1,0 +1,1 @@
+"""Covariates: plain columns, formulas, and the recipes that make them for new rows."""

@@ -1,0 +1,1 @@
+"""From bytes to a frame: text files, workbooks, and the cells of a column."""

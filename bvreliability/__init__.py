@@ -22,7 +22,7 @@ _MODULES = {
     "models.marshall_olkin": ("MarshallOlkinDistribution", "MarshallOlkinType1"),
     "results.bayes": ("BayesResults",),
     "results.bootstrap": ("BootstrapResults",),
-    "results.fitted": ("Results",),
+    "results.mle": ("Results",),
     "results.predictions": ("Prediction",),
     "results.verdicts": ("GoodnessOfFit", "HypothesisTest"),
     "studies.comparison": ("Comparison", "compare"),
@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from bvreliability.models.marshall_olkin import MarshallOlkinDistribution, MarshallOlkinType1
     from bvreliability.results.bayes import BayesResults
     from bvreliability.results.bootstrap import BootstrapResults
-    from bvreliability.results.fitted import Results
+    from bvreliability.results.mle import Results
     from bvreliability.results.predictions import Prediction
     from bvreliability.results.verdicts import GoodnessOfFit, HypothesisTest
     from bvreliability.storage import load, restore

@@ -17,11 +17,12 @@ import pandas as pd
 from bvreliability._util import atomic_write, fraction, listing, one_of, positive, whole
 from bvreliability.data.plans import Plan, TypeI, TypeII
 from bvreliability.distributions.law import Life
-from bvreliability.inference.prediction import DeltaPrediction, Quantity
+from bvreliability.inference.delta import DeltaPrediction
+from bvreliability.inference.quantities import Quantity
 from bvreliability.io.columns import TIMES, default_statuses, find_column
 from bvreliability.io.files import read_data
 from bvreliability.models.base import MODELS
-from bvreliability.results.fitted import Results
+from bvreliability.results.mle import Results
 from bvreliability.results.predictions import typical_design
 from bvreliability.results.summary import estimates_table
 from bvreliability.studies.comparison import compare
@@ -125,7 +126,7 @@ def _predictions(result: Results, which: str, times: Any, system: str, alpha: fl
     """Return rows of estimate, standard error and limits, at the covariates' means."""
     model = result.model
     quantity = Quantity(model._layout, typical_design(model), which, Life(system), np.array(times))
-    return DeltaPrediction.of(result._estimate, quantity).table(alpha)
+    return DeltaPrediction.of(result._fit, quantity).table(alpha)
 
 
 def _tests(result: Results) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -145,7 +146,7 @@ def _tests(result: Results) -> dict[str, tuple[str, dict[str, Any]]]:
     return found
 
 
-def _fit(arguments: Namespace) -> str:
+def _maximised(arguments: Namespace) -> str:
     model, alpha = (
         MODELS[one_of("--model", arguments.model, MODELS)],
         fraction("--alpha", arguments.alpha),
@@ -274,7 +275,7 @@ def _plan(arguments: Namespace) -> Plan | None:
 
 
 COMMANDS: dict[str, Callable[[Namespace], str]] = {
-    "fit": _fit,
+    "fit": _maximised,
     "compare": _compare,
     "simulate": _simulate,
 }

@@ -8,11 +8,11 @@ from scipy.special import digamma
 
 from bvreliability._util import Array
 from bvreliability.distributions.base import Distribution
-from bvreliability.distributions.clocks import ReversedClock
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.law import STATES, Law, Life, trapezoid
 from bvreliability.distributions.paths import Rates, shock_rates
 from bvreliability.distributions.special import log1mexp, log_line, log_sum
+from bvreliability.distributions.timescales import ReversedTime
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,12 @@ class BVGELaw(Law):
     """The first three rates are the shapes of U1, U2 and U3; `parameter` is lam."""
 
     rates: Rates
-    clock: ReversedClock
+    timescale: ReversedTime
     parameter: Value
     shock: bool = True
 
     def _log_reading(self, time: Value) -> Array:
-        return np.minimum(self.clock.log_span(self.parameter, time, np.array(np.inf)), 500.0)
+        return np.minimum(self.timescale.log_span(self.parameter, time, np.array(np.inf)), 500.0)
 
     def _split(self, time: Value) -> tuple[list[Array], list[Array]]:
         """Return the log probabilities that each U is at most `time`, and that it is above."""
@@ -37,7 +37,7 @@ class BVGELaw(Law):
         """Return the log probability of each state, `time` after being in `state` at `age`."""
         early, alive = self._split(np.asarray(age, dtype=float))
         done, late = self._split(age + time)
-        log_u = self.clock.log_span(self.parameter, np.asarray(age, dtype=float), time)
+        log_u = self.timescale.log_span(self.parameter, np.asarray(age, dtype=float), time)
         log_u = np.where(time == 0, -np.inf, np.minimum(log_u, 500.0))
         between = [done[j] + _log_hit(self.rates[j], log_u) for j in range(3)]
         if state != "both":
@@ -59,7 +59,7 @@ class BVGELaw(Law):
         """Return the log intensity of each of `MOVES` at `age + time`."""
         own1, own2, common, margin1, margin2 = self.rates
         done, late = self._split(age + time)
-        speed = self.clock.log_speed(self.parameter, age + time)
+        speed = self.timescale.log_speed(self.parameter, age + time)
         scale = speed + done[2] - log_sum(late[2], done[2] + late[0] + late[1])
         return [
             np.log(margin1) + done[0] + late[1] + scale,
@@ -72,7 +72,7 @@ class BVGELaw(Law):
 
     def grid(self, age: Value) -> tuple[Array, Array]:
         """Return quadrature nodes and weights, along a new first axis, for life after `age`."""
-        scale = self.clock.unit / self.parameter
+        scale = self.timescale.unit / self.parameter
         end = 45 + np.log1p(sum(self.rates[:3])) + 0 * (scale + age)
         # Softplus steps are even in log time near 0 and even in time in the tail.
         steps, step = trapezoid(np.array(-36.0), end, 0.25)
@@ -87,7 +87,7 @@ class BVGELaw(Law):
             "component1": self.rates.after1,
             "component2": self.rates.after2,
         }[life.system]
-        return (digamma(shape + 1) - digamma(1)) * self.clock.unit / self.parameter
+        return (digamma(shape + 1) - digamma(1)) * self.timescale.unit / self.parameter
 
     def first_failure(self) -> tuple[Array, Array, Array]:
         """Return the probabilities that 1 fails first, that 2 does, and of a tie."""
@@ -105,7 +105,7 @@ class BVGELaw(Law):
             mass = np.where(must_outlive, np.exp(alive[j]), 1.0)
             readings.append(-np.log1p(-mass * rng.random(shape)) / self.rates[j])
         shared = np.where(common, readings[2], np.inf)
-        return self.clock.time_at(self.parameter, np.fmin(readings[:2], shared))
+        return self.timescale.time_at(self.parameter, np.fmin(readings[:2], shared))
 
 
 def _log_hit(rate: Value, log_u: Array) -> Array:
@@ -145,4 +145,4 @@ class BVGEDistribution(Distribution):
     @classmethod
     def _law_at(cls, values: Mapping[str, Value], unit: float = 1.0) -> BVGELaw:
         rates = shock_rates(values["alpha1"], values["alpha2"], values["alpha3"])
-        return BVGELaw(rates, ReversedClock(unit), values["lam"])
+        return BVGELaw(rates, ReversedTime(unit), values["lam"])

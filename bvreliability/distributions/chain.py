@@ -8,11 +8,11 @@ import numpy as np
 
 from bvreliability._util import Array, quiet
 from bvreliability.distributions.base import Distribution
-from bvreliability.distributions.clocks import PowerClock
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.law import STATES, WORKS, Law, Life, trapezoid
 from bvreliability.distributions.paths import Rates
 from bvreliability.distributions.special import log1mexp, log_line, log_sum, log_triangle
+from bvreliability.distributions.timescales import PowerTime
 
 _LOG_FOREVER = 500.0
 
@@ -22,7 +22,7 @@ class ChainLaw(Law):
     """The chain on the clock ((t - mu) / unit) ** shape, with the shape as `parameter`."""
 
     rates: Rates
-    clock: PowerClock
+    timescale: PowerTime
     parameter: Value
     shock: bool
     mu: Value = 0.0
@@ -42,7 +42,7 @@ class ChainLaw(Law):
     def occupancy(self, time: Array, age: Value, state: str) -> dict[str, Array]:
         """Return the log probability of each state, `time` after being in `state` at `age`."""
         a, b, g, after1, after2 = self.rates
-        log_u = self.clock.log_span(self.parameter, *self._stretch(time, age))
+        log_u = self.timescale.log_span(self.parameter, *self._stretch(time, age))
         log_u = np.minimum(log_u, _LOG_FOREVER)
         u = np.exp(log_u)
         if state != "both":
@@ -66,7 +66,7 @@ class ChainLaw(Law):
     def intensities(self, time: Array, age: Value) -> list[Array]:
         """Return the log intensity of each of `MOVES` at `age + time`."""
         start, width = self._stretch(time, age)
-        speed = self.clock.log_speed(self.parameter, start + width)
+        speed = self.timescale.log_speed(self.parameter, start + width)
         speed = np.where(time + age >= self.mu, speed, -np.inf)
         return [np.log(rate) + speed for rate in self.rates]
 
@@ -82,9 +82,9 @@ class ChainLaw(Law):
             0.25 * float(np.sqrt(np.clip(np.nanmin(shape) * 2, 1e-3, 1))),
         )
         start = np.maximum(age - self.mu, 0.0)
-        log_start = shape * np.log(start / self.clock.unit)
+        log_start = shape * np.log(start / self.timescale.unit)
         log_end = np.logaddexp(log_start, log_u)
-        end = self.clock.unit * np.exp(log_end / shape)
+        end = self.timescale.unit * np.exp(log_end / shape)
         width = -end * np.expm1(-np.logaddexp(0, log_u - log_start) / shape)
         return width + np.maximum(self.mu - age, 0), step * end / shape * np.exp(log_u - log_end)
 
@@ -101,8 +101,8 @@ class ChainLaw(Law):
             clock_time = 1 / (after1 if life.state == "only1" else after2)
         wait = np.maximum(self.mu - life.age, 0.0)
         if self.parameter is None:
-            return wait + clock_time * self.clock.unit
-        running = ChainLaw(self.rates, self.clock, self.parameter, self.shock)
+            return wait + clock_time * self.timescale.unit
+        running = ChainLaw(self.rates, self.timescale, self.parameter, self.shock)
         rest = running.moment(life._replace(age=np.maximum(life.age - self.mu, 0.0)), 1)
         return wait + np.where(np.isinf(clock_time), np.inf, rest)
 
@@ -113,7 +113,7 @@ class ChainLaw(Law):
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], entry: Value = 0.0) -> Array:
         """Draw lifetimes of shape (2, *shape), given that both components outlive `entry`."""
-        begun = (np.maximum(entry - self.mu, 0.0) / self.clock.unit) ** self._shape
+        begun = (np.maximum(entry - self.mu, 0.0) / self.timescale.unit) ** self._shape
         first = begun + rng.standard_exponential(shape) / self._total
         wait, pick = rng.standard_exponential(shape), rng.random(shape)
         chance1, chance2, _ = self.first_failure()
@@ -123,7 +123,7 @@ class ChainLaw(Law):
             first + np.where(two, wait / self.rates.after1, 0.0),
             first + np.where(one, wait / self.rates.after2, 0.0),
         ]
-        return self.mu + self.clock.time_at(self.parameter, np.array(readings))
+        return self.mu + self.timescale.time_at(self.parameter, np.array(readings))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -152,4 +152,4 @@ class ChainDistribution(Distribution):
         if isinstance(shape, float) and shape == 1:
             shape = None
         rates = cls._rates(*(values[name] for name in cls._names()))
-        return ChainLaw(rates, PowerClock(unit), shape, cls.has_shock, values.get("mu", 0.0))
+        return ChainLaw(rates, PowerTime(unit), shape, cls.has_shock, values.get("mu", 0.0))

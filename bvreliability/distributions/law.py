@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bvreliability._util import Array
-from bvreliability.distributions.clocks import Clock
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.paths import Rates, find_paths, log_probability
 from bvreliability.distributions.special import log_sum
+from bvreliability.distributions.timescales import TimeScale
 
 # The states in which each kind of system works.
 WORKS = {
@@ -45,7 +45,7 @@ class Law(ABC):
     """A joint law of two lifetimes: the chain's rates, on a clock."""
 
     rates: Rates
-    clock: Clock
+    timescale: TimeScale
     parameter: Value
     shock: bool
     mu: Value = 0.0
@@ -79,8 +79,8 @@ class Law(ABC):
 
         def evaluate(gap: float) -> Array:
             ends = (np.where(exact & (hi == 0), gap, end) for end in (lo, hi))
-            paths = find_paths(*ends, shock=self.shock, backwards=self.clock.backwards)
-            return log_probability(paths, self.rates, self.clock, self.parameter)
+            paths = find_paths(*ends, shock=self.shock, backwards=self.timescale.backwards)
+            return log_probability(paths, self.rates, self.timescale, self.parameter)
 
         at_origin = (exact & (hi == 0)).any(axis=0) & (self.parameter is not None)
         found = evaluate(1.0 if at_origin.any() else 0.0)
@@ -131,8 +131,8 @@ class Law(ABC):
         nodes, weights = self.grid(life.age)
         # In logs, since a small shape spreads the nodes over the whole range of floating point.
         logs = self._log_rate(nodes, life, False) + np.log(weights) + power * np.log(nodes)
-        beyond = nodes / self.clock.unit > 1e300
-        usable = (nodes + life.age > self.mu) & ~(nodes / self.clock.unit < 1e-300) & ~beyond
+        beyond = nodes / self.timescale.unit > 1e300
+        usable = (nodes + life.age > self.mu) & ~(nodes / self.timescale.unit < 1e-300) & ~beyond
         terms = np.where(usable, np.exp(logs), 0.0)
         total = terms.sum(axis=0)
         return np.where((terms[:-1] * beyond[1:]).sum(axis=0) > 1e-9 * total, np.inf, total)

@@ -11,9 +11,9 @@ import numpy as np
 
 from bvreliability._util import Array
 from bvreliability.distributions import jets
-from bvreliability.distributions.clocks import Clock
 from bvreliability.distributions.jets import Jet, Value
 from bvreliability.distributions.special import log_line, log_triangle
+from bvreliability.distributions.timescales import TimeScale
 
 # What ends the state in which both components work.
 FIRST1, FIRST2, SHOCK, NOTHING = range(4)
@@ -130,7 +130,9 @@ def _choose(options: tuple[Value, ...], paths: Paths) -> Value:
     return jets.take(jets.concatenate(options, [size] * len(options)), index)
 
 
-def path_terms(paths: Paths, rates: Rates, clock: Clock, parameter: Value) -> tuple[Value, Value]:
+def path_terms(
+    paths: Paths, rates: Rates, timescale: TimeScale, parameter: Value
+) -> tuple[Value, Value]:
     """Return (factor, exponent): each path's probability is factor * exp(exponent).
 
     The factor holds the rates of the failures. Keeping it out of the logarithm leaves the
@@ -139,7 +141,9 @@ def path_terms(paths: Paths, rates: Rates, clock: Clock, parameter: Value) -> tu
     # The clock has one parameter, so its derivatives are found alone and widened afterwards.
     own = jets.variables([parameter.value])[0] if isinstance(parameter, Jet) else parameter
     size = len(paths.span_row)
-    measured = clock.log_span(jets.take(own, paths.span_row), paths.span_start, paths.span_width)
+    measured = timescale.log_span(
+        jets.take(own, paths.span_row), paths.span_start, paths.span_width
+    )
     logs, spans = _padded(measured, size), _padded(jets.exp(measured), size)
     log_windows = jets.take(logs, paths.slot[1]) + jets.take(logs, paths.slot[3])
     lead, window, gap, last = (
@@ -171,9 +175,9 @@ def _widened(measure: Value, parameter: Value, rows: Array | None = None) -> Val
     return source.then(value, grad[0], hess[0, 0])
 
 
-def log_probability(paths: Paths, rates: Rates, clock: Clock, parameter: Value) -> Value:
+def log_probability(paths: Paths, rates: Rates, timescale: TimeScale, parameter: Value) -> Value:
     """Return each row's log probability, or log density where a time is exact."""
-    factor, exponent = path_terms(paths, rates, clock, parameter)
+    factor, exponent = path_terms(paths, rates, timescale, parameter)
     if len(paths.row) == len(paths.row_starts):
         result = jets.log(factor) + exponent
     else:
@@ -186,7 +190,9 @@ def log_probability(paths: Paths, rates: Rates, clock: Clock, parameter: Value) 
         result = jets.log(jets.sum_runs(terms, paths.row_starts)) + top
     if size := len(paths.exact_row):
         own = jets.variables([parameter.value])[0] if isinstance(parameter, Jet) else parameter
-        speeds = _padded(clock.log_speed(jets.take(own, paths.exact_row), paths.exact_time), size)
+        speeds = _padded(
+            timescale.log_speed(jets.take(own, paths.exact_row), paths.exact_time), size
+        )
         both = jets.take(speeds, paths.exact_slot[0]) + jets.take(speeds, paths.exact_slot[1])
         result = result + _widened(both, parameter)
     return result

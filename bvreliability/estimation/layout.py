@@ -128,28 +128,28 @@ class Layout:
             matrix[block.targets, span] = -block.centre @ block.whitener
         return matrix, offset
 
-    def linear(self, points: Array) -> Array:
+    def linear(self, thetas: Array) -> Array:
         """Return `params`, in logs where `logged`. Points lie along the last axis."""
         matrix, offset = self.affine
-        zero = points == -np.inf
-        return np.where(zero, -np.inf, np.where(zero, 0.0, points) @ matrix.T + offset)
+        zero = thetas == -np.inf
+        return np.where(zero, -np.inf, np.where(zero, 0.0, thetas) @ matrix.T + offset)
 
-    def natural(self, points: Array) -> Array:
+    def natural(self, thetas: Array) -> Array:
         """Undo the logs of points, or of `linear` values."""
-        return np.where(self.logged, np.exp(points), points)
+        return np.where(self.logged, np.exp(thetas), thetas)
 
-    def point(self, params: Array) -> Array:
+    def theta(self, params: Array) -> Array:
         """Return the point for `params`."""
         matrix, offset = self.affine
         zero = self.logged & (params == 0)
         linear = np.where(self.logged, np.log(np.where(zero, 1.0, params)), params)
         return np.where(zero, -np.inf, solve_triangular(matrix, linear - offset))
 
-    def scales(self, point: Array) -> Array:
+    def scales(self, theta: Array) -> Array:
         """Return the size of a unit step in each coordinate: relative for a plain shape."""
-        scales = np.ones(point.shape)
+        scales = np.ones(theta.shape)
         if self.shape is not None and not self.logged[self.shape]:
-            scales[..., self.shape] = point[..., self.shape]
+            scales[..., self.shape] = theta[..., self.shape]
         return scales
 
     def unscaled(self) -> "Layout":
@@ -169,25 +169,25 @@ class Layout:
                 effects[target] = effects[target] + effect
         return effects
 
-    def _by_row(self, points: Array, design: Sequence[Array]) -> dict[str, Array]:
+    def _by_row(self, thetas: Array, design: Sequence[Array]) -> dict[str, Array]:
         """Return the distribution's parameters per `unit`, each of shape (..., rows or 1)."""
-        sums = [points[..., j, None] + x for j, x in enumerate(self.effects(points, design))]
+        sums = [thetas[..., j, None] + x for j, x in enumerate(self.effects(thetas, design))]
         return {
             name: np.exp(sums[j]) if self.logged[j] else sums[j] for j, name in enumerate(self.base)
         }
 
-    def law(self, points: Array, design: Sequence[Array], for_times: bool = False) -> Law:
+    def law(self, thetas: Array, design: Sequence[Array], for_times: bool = False) -> Law:
         """Return the law of each row at each point; `for_times` adds a last axis for times."""
         values = {
-            k: v[..., None] if for_times else v for k, v in self._by_row(points, design).items()
+            k: v[..., None] if for_times else v for k, v in self._by_row(thetas, design).items()
         }
         return self.family.distribution._law_at(values, self.unit)
 
     def distribution_parameters(
-        self, point: Array, design: Sequence[Array]
+        self, theta: Array, design: Sequence[Array]
     ) -> list[dict[str, float]]:
         """Return each row's parameters in the user's time unit."""
-        values = self._by_row(point, design)
+        values = self._by_row(theta, design)
         for j in self.timed:
             values[self.base[j]] = values[self.base[j]] / self.unit ** values.get("shape", 1.0)
         rows = np.transpose(np.broadcast_arrays(*values.values())).tolist()

@@ -64,9 +64,11 @@ class PathLikelihood:
             ]
             named = dict(zip(layout.base, jets.variables(own) if derive else own, strict=False))
             law = layout.family.distribution._law_at(named, layout.unit)
-            rows = log_probability(piece.paths, law.rates, law.clock, law.parameter)
+            rows = log_probability(piece.paths, law.rates, law.timescale, law.parameter)
             if piece.survival is not None:
-                rows = rows - log_probability(piece.survival, law.rates, law.clock, law.parameter)
+                rows = rows - log_probability(
+                    piece.survival, law.rates, law.timescale, law.parameter
+                )
             yield piece, rows, factors
 
     def rows(self, values: Array) -> Array:

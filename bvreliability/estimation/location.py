@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from bvreliability._util import Array
-from bvreliability.estimation.newton import Fit, in_logs
+from bvreliability.estimation.newton import Optimum, in_logs
 from bvreliability.estimation.problem import Problem
 
 # With this many failures in the earliest interval, mu behaves like any other parameter.
@@ -55,24 +55,24 @@ def scores(problem: Problem, values: Array) -> Array:
     return found
 
 
-def search(problem: Problem, fit_at: Callable[[float, Array | None], Fit]) -> Fit:
+def search(problem: Problem, fit_at: Callable[[float, Array | None], Optimum]) -> Optimum:
     """Maximise the profile likelihood over mu. `fit_at(mu, start)` fits the other parameters."""
     bound = problem.latest_location
-    fits: list[Fit] = []
+    optima: list[Optimum] = []
     if problem.allows(problem.latest_location):
         edge = fit_at(bound, None)
         if bound == 0 or not problem.at(bound).seen.has_intervals:
             return edge
-        fits.append(edge)
+        optima.append(edge)
 
     def loss(mu: float) -> float:
-        best = max(fits, key=lambda fit: fit.llf, default=None)
-        fits.append(fit_at(max(mu, 0.0), best.point if best and not best.unbounded else None))
-        return -fits[-1].llf
+        best = max(optima, key=lambda optimum: optimum.llf, default=None)
+        optima.append(fit_at(max(mu, 0.0), best.theta if best and not best.unbounded else None))
+        return -optima[-1].llf
 
     # The profile is close to concave, so a fall to the left of the edge settles the matter.
-    if fits and -loss(max(bound - 1e-6 * problem.layout.unit, 0.0)) < fits[0].llf:
-        return fits[0]
+    if optima and -loss(max(bound - 1e-6 * problem.layout.unit, 0.0)) < optima[0].llf:
+        return optima[0]
     nearest = max(1e-6 * min(bound, problem.layout.unit), 4 * np.spacing(bound))
     gaps = np.linspace(np.log(nearest), np.log(bound), 15)
     best = int(np.argmin([loss(bound - np.exp(gap)) for gap in gaps]))
@@ -83,32 +83,34 @@ def search(problem: Problem, fit_at: Callable[[float, Array | None], Fit]) -> Fi
         method="bounded",
         options={"xatol": 1e-8},
     )
-    smooth = max(fits, key=lambda fit: fit.llf)
+    smooth = max(optima, key=lambda optimum: optimum.llf)
     kinks = np.append(problem.seen.lower.ravel(), 0.0)
     kinks = kinks[kinks < bound]
     loss(float(kinks[np.argmin(np.abs(kinks - (bound - np.exp(found.x))))]))
-    return fits[-1] if fits[-1].llf >= smooth.llf - 1e-10 else smooth
+    return optima[-1] if optima[-1].llf >= smooth.llf - 1e-10 else smooth
 
 
-def with_error(problem: Problem, fit: Fit) -> Fit:
+def with_error(problem: Problem, optimum: Optimum) -> Optimum:
     """Add the uncertainty of mu to a fit that was found by `search`."""
     layout, j = problem.layout, problem.layout.mu
-    values = layout.natural(fit.point)
+    values = layout.natural(optimum.theta)
     located = problem.located(values)
     seen = located.seen
     _, grad, hess = derivatives(located, values)
     grad, hess = in_logs(layout, values, grad, hess)
     # Move mu with the other parameters following; the curvature along that line is its information.
-    line = fit.root @ (fit.root.T @ hess[:, j])
+    line = optimum.cov_factor @ (optimum.cov_factor.T @ hess[:, j])
     line[j] = 1.0
     information = -line @ hess @ line
     earliest = (seen.status < 0) & (seen.time == seen.upper.min())
     smooth = information > 0 and grad[j] ** 2 < 1e-4 * information
     if smooth and seen.count(earliest) >= _REGULAR_COUNT and not (seen.status == 1).any():
-        return replace(fit, root=np.column_stack([fit.root, line / np.sqrt(information)]))
+        return replace(
+            optimum, cov_factor=np.column_stack([optimum.cov_factor, line / np.sqrt(information)])
+        )
     bend = np.fmax(information, 0.0) if seen.has_intervals else 0.0
     error = 1 / np.hypot(grad[j], np.sqrt(bend))
     # Where the likelihood is level in mu, all that is known is that it lies before the failures.
     return replace(
-        fit, location_error=float(error if np.isfinite(error) else problem.latest_location)
+        optimum, location_error=float(error if np.isfinite(error) else problem.latest_location)
     )

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import qr
 
 from bvreliability._util import Array
+from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.layout import Layout
 from bvreliability.estimation.likelihood import Likelihood
-from bvreliability.estimation.space import Space
 
 MAXITER = 300
 #: A log parameter beyond this has run off to infinity.
@@ -22,12 +22,12 @@ _PROBES = (2.0, 8.0, 25.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Optimum:
     """The end of a search. Directions are columns, in the coordinates of a point."""
 
-    point: Array
+    theta: Array
     llf: float
-    root: Array  # the covariance is root @ root.T
+    cov_factor: Array  # the covariance is root @ root.T
     flat: Array  # directions that the data do not determine
     runaway: Array  # directions in which the likelihood never stops rising
     stationary: bool
@@ -70,8 +70,15 @@ def in_logs(layout: Layout, values: Array, grad: Array, hess: Array) -> tuple[Ar
 class Search:
     """One maximisation. `reach` bounds the whitened covariates, one entry per parameter."""
 
-    def __init__(self, likelihood: Likelihood, layout: Layout, space: Space, reach: Array) -> None:
-        self._likelihood, self._layout, self._space, self._reach = likelihood, layout, space, reach
+    def __init__(
+        self, likelihood: Likelihood, layout: Layout, space: ParameterSpace, extent: Array
+    ) -> None:
+        self._likelihood, self._layout, self._space, self._extent = (
+            likelihood,
+            layout,
+            space,
+            extent,
+        )
         self._frozen: list[int] = []
 
     def _values(self, finite: Array, zero: Array) -> Array:
@@ -103,7 +110,7 @@ class Search:
         basis = self._space.holding(held, state.finite).basis
         return scales[:, None] * np.linalg.qr(basis / scales[:, None])[0]
 
-    def run(self, start: Array, maxiter: int) -> Fit | None:
+    def run(self, start: Array, maxiter: int) -> Optimum | None:
         """Climb from `start`; return None if the likelihood is zero there."""
         zero, absent = self._space.zero.copy(), start == -np.inf
         for group in self._space.groups if absent.any() else ():
@@ -149,10 +156,10 @@ class Search:
             stationary, self._frozen = True, [len(self._layout.base) - 1]
         good = sizes > floor
         flat, runaway = self._classified(state, level)
-        return Fit(
-            point=np.where(state.zero, -np.inf, state.finite),
+        return Optimum(
+            theta=np.where(state.zero, -np.inf, state.finite),
             llf=state.llf,
-            root=vectors[:, good] / np.sqrt(sizes[good]),
+            cov_factor=vectors[:, good] / np.sqrt(sizes[good]),
             flat=flat,
             runaway=runaway,
             stationary=bool(stationary and better is None),
@@ -216,7 +223,7 @@ class Search:
         return None
 
     def _freeze(self, state: _State) -> None:
-        limits = np.where(self._layout.logged, LIMIT, 3 * LIMIT / self._reach)
+        limits = np.where(self._layout.logged, LIMIT, 3 * LIMIT / self._extent)
         if self._layout.shape is not None and not self._layout.logged[self._layout.shape]:
             limits[self._layout.shape] = _SHAPE_LIMIT
         if self._layout.mu is not None:
@@ -239,7 +246,7 @@ class Search:
         pivots = qr(loads.T, mode="r", pivoting=True)[1][: level.shape[1]]
         level = level @ np.linalg.inv(loads[pivots])
         # One unit along a direction changes no row's log parameter by much more than 1.
-        moved = np.abs(level) * (self._reach / self._layout.scales(state.finite))[:, None]
+        moved = np.abs(level) * (self._extent / self._layout.scales(state.finite))[:, None]
         return np.where(moved > 1e-5 * moved.max(axis=0), level, 0.0) / moved.max(axis=0)
 
     def _probed(self, state: _State, level: Array) -> _State | None:
@@ -278,7 +285,7 @@ class Search:
             far = (np.abs(state.finite) > 0.3 * LIMIT) & (self._layout.logged | (scales > 1))
             far[self._frozen] = True
             runaway += list(
-                np.diag(np.sign(state.finite) * scales / self._reach)[far & ~state.zero]
+                np.diag(np.sign(state.finite) * scales / self._extent)[far & ~state.zero]
             )
         size = len(state.finite)
         return np.reshape(flat, (-1, size)).T, np.reshape(runaway, (-1, size)).T

@@ -113,7 +113,7 @@ class Problem:
         return None if self.is_complete else "the data is censored, rounded or truncated"
 
     @cached_property
-    def reach(self) -> Array:
+    def extent(self) -> Array:
         """The largest change of a row's log parameter per unit of each coordinate."""
         extremes = [np.maximum(x.max(axis=1), -x.min(axis=1)) for x in self.design]
         return np.concatenate([np.ones(len(self.layout.base)), *extremes])
@@ -127,13 +127,13 @@ class Problem:
             events += events[2] * np.array([tie_share, 1 - tie_share, -1, 1 - tie_share, tie_share])
         exposure = self.counts.exposure[STATE_OF_RATE] / layout.unit
         rough = Rates(*((events + 0.5) / (exposure + 0.5)))
-        point = np.zeros(layout.size)
-        point[: len(layout.family.names)] = np.log(layout.family.start(rough))
+        theta = np.zeros(layout.size)
+        theta[: len(layout.family.names)] = np.log(layout.family.start(rough))
         if layout.shape is not None:
-            point[layout.shape] = 0.0 if layout.logged[layout.shape] else 1.0
+            theta[layout.shape] = 0.0 if layout.logged[layout.shape] else 1.0
         if layout.mu is not None:
-            point[layout.mu] = self.mu
-        return point
+            theta[layout.mu] = self.mu
+        return theta
 
     @cached_property
     def latest_location(self) -> float:

@@ -14,13 +14,13 @@ from scipy.special import gammainc, gammaincinv
 
 from bvreliability._util import Array, quiet
 from bvreliability.data.records import Records
-from bvreliability.distributions.clocks import PowerClock
 from bvreliability.distributions.law import WORKS, Life
 from bvreliability.distributions.paths import FIRST1, FIRST2, Rates, find_paths, path_terms
+from bvreliability.distributions.timescales import PowerTime
 from bvreliability.errors import DataError
 from bvreliability.estimation.counts import Tally, tally, tally_rows
 from bvreliability.estimation.problem import Problem
-from bvreliability.inference.prediction import Quantity
+from bvreliability.inference.quantities import Quantity
 
 GOOD_R_HAT = 1.05
 _BURN_IN = 100
@@ -77,7 +77,7 @@ class Posterior:
 
     @cached_property
     @quiet
-    def points(self) -> Array:
+    def thetas(self) -> Array:
         """Evenly spread draws, in logs. Halton's points keep them the same in every run."""
         from scipy.stats import qmc
 
@@ -108,7 +108,7 @@ class Posterior:
             harmonic[:, :2] = first * (1 - 1 / first.sum(axis=1, keepdims=True)) / self.rates[:, :2]
             return quantity.values(np.log(harmonic)).mean(axis=0)
         chosen = np.arange(self.size) * len(self.shapes) // self.size
-        return quantity.values(np.hstack([self.points[:, :2], np.log(harmonic[chosen, 2:])])).mean(
+        return quantity.values(np.hstack([self.thetas[:, :2], np.log(harmonic[chosen, 2:])])).mean(
             axis=0
         )
 
@@ -199,9 +199,7 @@ class _Gibbs:
     def complete(self, current: Array, rng: np.random.Generator) -> Tally:
         paths = self._paths
         a, b, after1, after2 = np.repeat(current, self._rows // self._chains, axis=0).T
-        factor, exponent = path_terms(
-            paths, Rates(a, b, 0.0, after1, after2), PowerClock(1.0), None
-        )
+        factor, exponent = path_terms(paths, Rates(a, b, 0.0, after1, after2), PowerTime(1.0), None)
         # The largest of the log weights plus Gumbel noise is a draw in proportion to the weights.
         keys = np.log(factor) + exponent + rng.gumbel(size=len(paths.row))
         chosen = np.flatnonzero(keys == np.maximum.reduceat(keys, paths.row_starts)[paths.row])

@@ -6,30 +6,30 @@ from bvreliability._util import Array, quiet
 from bvreliability.data.plans import Plan
 from bvreliability.errors import DataError
 from bvreliability.estimation import location
-from bvreliability.estimation.newton import Fit
+from bvreliability.estimation.newton import Optimum
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.information import information
 
 
 @quiet
-def point_scores(problem: Problem, point: Array) -> Array:
+def theta_scores(problem: Problem, theta: Array) -> Array:
     """Return each row's score in the coordinates of a point, without its weight."""
-    values = problem.layout.natural(point)
+    values = problem.layout.natural(theta)
     factor = np.where(problem.layout.logged, values, 1.0)
     return np.where(factor != 0, location.scores(problem, values) * factor, 0.0)
 
 
-def score_information(problem: Problem, point: Array, basis: Array) -> Array:
+def score_information(problem: Problem, theta: Array, basis: Array) -> Array:
     """Return the sum of the systems' outer products of scores, along the columns of `basis`."""
-    scores = point_scores(problem, point) @ basis
+    scores = theta_scores(problem, theta) @ basis
     return (scores.T * problem.records.frequencies) @ scores
 
 
-def sandwich_root(
-    problem: Problem, fit: Fit, groups: Array | None = None, correct: bool = True
+def sandwich_factor(
+    problem: Problem, optimum: Optimum, groups: Array | None = None, correct: bool = True
 ) -> Array:
     """Return the root of the robust covariance, by systems or by `groups` numbered from 0."""
-    scores = point_scores(problem, fit.point) @ fit.root
+    scores = theta_scores(problem, optimum.theta) @ optimum.cov_factor
     records = problem.records
     weights = records.frequencies
     if groups is None:
@@ -40,10 +40,10 @@ def sandwich_root(
         count, n, k = len(totals), records.nobs, scores.shape[1]
         # The small-sample correction that statsmodels applies.
         scores = totals * np.sqrt(count / (count - 1) * (n - 1) / max(n - k, 1) if correct else 1.0)
-    return fit.root @ np.transpose(np.linalg.qr(scores, mode="r"))
+    return optimum.cov_factor @ np.transpose(np.linalg.qr(scores, mode="r"))
 
 
-def expected_root(problem: Problem, fit: Fit, plan: Plan) -> Array:
+def expected_factor(problem: Problem, optimum: Optimum, plan: Plan) -> Array:
     """Return the root of the inverse expected information under a test plan."""
     records, layout = problem.records, problem.layout
     inspected = records.has_intervals and not records.unknown[records.status < 0].all()
@@ -54,11 +54,11 @@ def expected_root(problem: Problem, fit: Fit, plan: Plan) -> Array:
         )
     check_plan(problem, plan)
     total = sum(
-        count * information(layout, fit.point, [x[:, [row]] for x in problem.design], plan)
+        count * information(layout, optimum.theta, [x[:, [row]] for x in problem.design], plan)
         for row, count in zip(*problem.distinct_rows(), strict=True)
     )
-    sizes, vectors = np.linalg.eigh(fit.root.T @ total @ fit.root)
-    return fit.root @ vectors / np.sqrt(sizes)
+    sizes, vectors = np.linalg.eigh(optimum.cov_factor.T @ total @ optimum.cov_factor)
+    return optimum.cov_factor @ vectors / np.sqrt(sizes)
 
 
 def check_plan(problem: Problem, plan: Plan) -> None:

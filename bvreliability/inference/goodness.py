@@ -8,13 +8,13 @@ import numpy as np
 from bvreliability._util import Array, quiet
 from bvreliability.distributions.law import Life
 from bvreliability.errors import DataError
-from bvreliability.estimation.newton import Fit
+from bvreliability.estimation.constraints import ParameterSpace
+from bvreliability.estimation.newton import Optimum
 from bvreliability.estimation.problem import Problem
-from bvreliability.estimation.space import Space
 from bvreliability.inference import nonparametric
-from bvreliability.inference.estimate import Estimate
+from bvreliability.inference.fit import Fit
 from bvreliability.inference.parallel import repeat
-from bvreliability.inference.prediction import Quantity
+from bvreliability.inference.quantities import Quantity
 from bvreliability.inference.resampling import Sampler, Simulate, refit, tail_fraction, warm_start
 
 CURVES = ("component1", "component2", "series", "parallel")
@@ -32,20 +32,20 @@ class Goodness(NamedTuple):
     n_failed: int
 
 
-def average_reliability(problem: Problem, point: Array, system: str, times: Array) -> Array:
+def average_reliability(problem: Problem, theta: Array, system: str, times: Array) -> Array:
     """Return the fitted reliability, averaged over the sample's covariates."""
     if not problem.design:
-        return Quantity(problem.layout, (), "reliability", Life(system), times).values(point)[0]
+        return Quantity(problem.layout, (), "reliability", Life(system), times).values(theta)[0]
     rows, counts = problem.distinct_rows()
     total = np.zeros(len(times))
     for first in range(0, len(rows), 256):
         design = [x[:, rows[first : first + 256]] for x in problem.design]
         quantity = Quantity(problem.layout, design, "reliability", Life(system), times)
-        total += counts[first : first + 256] @ quantity.values(point)
+        total += counts[first : first + 256] @ quantity.values(theta)
     return total / counts.sum()
 
 
-def distances(problem: Problem, point: Array, by_states: bool) -> Array:
+def distances(problem: Problem, theta: Array, by_states: bool) -> Array:
     """Return the largest gap between the fitted and the observed curve, for each of `CURVES`."""
     half = (problem.resolution or 0.0) / 2
     found = []
@@ -54,15 +54,15 @@ def distances(problem: Problem, point: Array, by_states: bool) -> Array:
         levels = np.append(1.0, curve)
         # The gap peaks just before a step, just after one, or where the data end.
         times = np.concatenate([np.maximum(steps - half, 0), [last + half], steps + half])
-        fitted = average_reliability(problem, point, system, times)
+        fitted = average_reliability(problem, theta, system, times)
         found.append(np.abs(fitted - np.append(levels, curve)).max())
     return np.array(found)
 
 
 def _batch(
     sampler: Sampler,
-    space: Space,
-    original: Fit,
+    space: ParameterSpace,
+    original: Optimum,
     by_states: bool,
     rng: np.random.Generator,
     size: int,
@@ -70,23 +70,21 @@ def _batch(
     found = []
     for _ in range(size):
         problem = sampler(rng)
-        fit = refit(problem, space, warm_start(original))
-        gaps = None if fit is None else distances(problem, fit.point, by_states)
+        optimum = refit(problem, space, warm_start(original))
+        gaps = None if optimum is None else distances(problem, optimum.theta, by_states)
         found.append((problem.records.patterns(), gaps))
     return found
 
 
 @quiet
-def goodness_of_fit(
-    estimate: Estimate, censoring: Any, reps: int, rng: Any, n_jobs: int
-) -> Goodness:
+def goodness_of_fit(fit: Fit, censoring: Any, reps: int, rng: Any, n_jobs: int) -> Goodness:
     """Compare a fit with the data, and with `reps` samples simulated from it and refitted."""
-    problem, fit = estimate.problem, estimate.fit
+    problem, optimum = fit.problem, fit.optimum
     records = problem.records
     reason = nonparametric.obstacle(records)
     if records.count(records.status == 1) < _FEWEST_FAILURES:
         reason = reason or f"there are fewer than {_FEWEST_FAILURES} failures"
-    if not fit.reached_top:
+    if not optimum.reached_top:
         reason = reason or "the fit did not reach a maximum"
     if reason:
         raise DataError(
@@ -94,14 +92,16 @@ def goodness_of_fit(
             "Test the fit against a larger model instead, with compare() or compare_lr_test()."
         )
     by_states = nonparametric.has_unwatched(records)
-    work = partial(_batch, Simulate(problem, fit.point, censoring), estimate.space, fit, by_states)
+    work = partial(
+        _batch, Simulate(problem, optimum.theta, censoring), fit.space, optimum, by_states
+    )
     replicates = [
         one for batch in repeat(work, reps, rng, n_jobs, "goodness of fit") for one in batch
     ]
     simulated = np.array([gaps for _, gaps in replicates if gaps is not None])
     if not len(simulated):
         raise DataError("No simulated sample could be fitted, so the fit cannot be judged.")
-    observed = distances(problem, fit.point, by_states)
+    observed = distances(problem, optimum.theta, by_states)
     # One p-value for all four curves: the largest standardised distance, against its own draws.
     everything = np.vstack([observed, simulated])
     worst = ((everything - everything.mean(axis=0)) / (everything.std(axis=0) + 1e-12)).max(axis=1)

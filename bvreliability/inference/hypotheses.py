@@ -11,13 +11,13 @@ from scipy.special import chdtrc
 from bvreliability._util import Array, quiet
 from bvreliability.errors import DataError
 from bvreliability.estimation import location
+from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.family import Hypothesis
-from bvreliability.estimation.fitting import maximise
-from bvreliability.estimation.newton import Fit, in_logs
+from bvreliability.estimation.methods import maximise
+from bvreliability.estimation.newton import Optimum, in_logs
 from bvreliability.estimation.problem import Problem
-from bvreliability.estimation.space import Space
 from bvreliability.inference.covariance import score_information
-from bvreliability.inference.estimate import Estimate
+from bvreliability.inference.fit import Fit
 from bvreliability.inference.parallel import repeat
 from bvreliability.inference.resampling import Sampler, Simulate, refit, tail_fraction
 
@@ -40,7 +40,7 @@ class Outcome:
     pvalue: float
     df: int
     reference: str
-    null: tuple[Fit, Space] | None = None
+    null: tuple[Optimum, ParameterSpace] | None = None
     notes: list[str] = field(default_factory=list)
     n_failed: int = 0
 
@@ -53,37 +53,37 @@ def chi2_tail(statistic: float, df: int, boundary: bool) -> float:
     return float((tail + (chdtrc(df - 1, statistic) if df > 1 else 0)) / 2 if boundary else tail)
 
 
-def lr_statistic(problem: Problem, space: Space, full: Fit, null: Fit) -> float:
+def lr_statistic(problem: Problem, space: ParameterSpace, full: Optimum, null: Optimum) -> float:
     """Return twice the gain in log-likelihood, with rounding error removed."""
     top = full.llf
     if null.llf > top + 1e-7:  # the first search stopped on a lower peak
-        top = maximise(problem, space, "newton", null.point).llf
+        top = maximise(problem, space, "newton", null.theta).llf
     gain = 2 * (top - null.llf)
     return gain if gain > 1e-8 + 1e-13 * abs(top) else 0.0
 
 
 @quiet
-def run_test(estimate: Estimate, hypothesis: Hypothesis, method: str, repeats: Repeats) -> Outcome:
+def run_test(fit: Fit, hypothesis: Hypothesis, method: str, repeats: Repeats) -> Outcome:
     """Test a hypothesis."""
-    problem, layout, fit = estimate.problem, estimate.layout, estimate.fit
-    space = estimate.space.under(hypothesis, layout, problem.design)
-    df = estimate.space.dimension - space.dimension
+    problem, layout, optimum = fit.problem, fit.layout, fit.optimum
+    space = fit.space.under(hypothesis, layout, problem.design)
+    df = fit.space.dimension - space.dimension
     if df == 0:
         raise ValueError(f"The fit's constraints already impose {hypothesis}.")
-    boundary = bool((space.zero & ~estimate.space.zero).any())
+    boundary = bool((space.zero & ~fit.space.zero).any())
     if boundary and method in ("wald", "score"):
         raise ValueError(
             f"The {method} test is invalid here: {hypothesis} lies on the boundary of the "
             'parameter space, where its statistic is not chi-square. Use method="lr" or '
             '"bootstrap".'
         )
-    if not fit.reached_top:
+    if not optimum.reached_top:
         raise DataError(
             "The fit did not reach a maximum of the likelihood, so it cannot be tested."
         )
     reference = f"chi-square({df})"
     if method == "wald":
-        statistic = _wald(estimate, space.rows[len(estimate.space.rows) :])
+        statistic = _wald(fit, space.rows[len(fit.space.rows) :])
         return Outcome(statistic, chi2_tail(statistic, df, False), df, reference)
 
     shock_is_tested = boundary and layout.family.distribution.has_shock
@@ -95,12 +95,12 @@ def run_test(estimate: Estimate, hypothesis: Hypothesis, method: str, repeats: R
         return Outcome(np.inf, 0.0, df, "none needed", notes=[note])
     null = maximise(problem, space)
     if method == "score":
-        statistic = _score(problem, estimate.space, null)
+        statistic = _score(problem, fit.space, null)
     else:
-        statistic = lr_statistic(problem, estimate.space, fit, null)
+        statistic = lr_statistic(problem, fit.space, optimum, null)
     outcome = Outcome(statistic, chi2_tail(statistic, df, boundary), df, reference, (null, space))
     if method == "bootstrap":
-        return _bootstrapped(outcome, estimate, null, space, repeats)
+        return _bootstrapped(outcome, fit, null, space, repeats)
     if boundary:
         outcome.reference = f"half-and-half mixture of chi-square({df - 1}) and chi-square({df})"
         outcome.notes.append(
@@ -113,16 +113,18 @@ def run_test(estimate: Estimate, hypothesis: Hypothesis, method: str, repeats: R
             )
     if shock_is_tested and not problem.seen.has_intervals:
         outcome.notes.append("With no ties the mixture is very conservative for the shock.")
-    if estimate.flat.any():
+    if fit.flat.any():
         outcome.notes.append("Some parameters are undetermined, which makes the test conservative.")
     return outcome
 
 
-def quadratic_form(gap: Array, root: Array) -> float:
+def quadratic_form(gap: Array, cov_factor: Array) -> float:
     """Return gap' inv(root root') gap, whatever the scales of the rows."""
-    sizes = np.linalg.norm(root, axis=1)
+    sizes = np.linalg.norm(cov_factor, axis=1)
     if (sizes > 0).all():
-        solution, _, rank, _ = np.linalg.lstsq(root / sizes[:, None], gap / sizes, rcond=1e-13)
+        solution, _, rank, _ = np.linalg.lstsq(
+            cov_factor / sizes[:, None], gap / sizes, rcond=1e-13
+        )
         if rank == len(gap):
             return float(solution @ solution)
     raise ValueError(
@@ -131,22 +133,22 @@ def quadratic_form(gap: Array, root: Array) -> float:
     )
 
 
-def _wald(estimate: Estimate, rows: Array) -> float:
-    fit, used = estimate.fit, rows.any(axis=0)
-    if (estimate.zero | fit.flat.any(axis=1) | fit.runaway.any(axis=1))[used].any():
+def _wald(fit: Fit, rows: Array) -> float:
+    optimum, used = fit.optimum, rows.any(axis=0)
+    if (fit.zero | optimum.flat.any(axis=1) | optimum.runaway.any(axis=1))[used].any():
         raise ValueError(
             "The Wald test is invalid here: an estimate that it needs is on the boundary or "
             'undetermined. Use method="lr" or "bootstrap".'
         )
-    return quadratic_form(rows[:, used] @ fit.point[used], rows @ estimate.root)
+    return quadratic_form(rows[:, used] @ optimum.theta[used], rows @ fit.cov_factor)
 
 
-def _score(problem: Problem, space: Space, null: Fit) -> float:
+def _score(problem: Problem, space: ParameterSpace, null: Optimum) -> float:
     """Return the score statistic in the log rates, where a count's information is its mean."""
     layout = problem.layout
-    values = layout.natural(null.point)
+    values = layout.natural(null.theta)
     grad, hess = in_logs(layout, values, *location.derivatives(problem, values)[1:])
-    held = np.flatnonzero(null.point == -np.inf).tolist()
+    held = np.flatnonzero(null.theta == -np.inf).tolist()
     held += [] if layout.mu is None or null.location_error is None else [layout.mu]
     basis = space.holding(held, np.zeros(layout.size)).basis
     if (level := np.hstack([null.flat, null.runaway])).size:
@@ -154,12 +156,16 @@ def _score(problem: Problem, space: Space, null: Fit) -> float:
     slope, information = basis.T @ grad, -basis.T @ hess @ basis
     if np.linalg.eigvalsh(information)[0] < -1e-8:
         # Far from the optimum the observed information can be indefinite; this one never is.
-        information = score_information(problem, null.point, basis)
+        information = score_information(problem, null.theta, basis)
     return float(slope @ np.linalg.lstsq(information, slope, rcond=1e-11)[0])
 
 
 def _null_batch(
-    sampler: Sampler, full_space: Space, null_space: Space, rng: np.random.Generator, size: int
+    sampler: Sampler,
+    full_space: ParameterSpace,
+    null_space: ParameterSpace,
+    rng: np.random.Generator,
+    size: int,
 ) -> list[float]:
     statistics = []
     for _ in range(size):
@@ -171,10 +177,10 @@ def _null_batch(
 
 
 def _bootstrapped(
-    outcome: Outcome, estimate: Estimate, null: Fit, space: Space, repeats: Repeats
+    outcome: Outcome, fit: Fit, null: Optimum, space: ParameterSpace, repeats: Repeats
 ) -> Outcome:
-    sampler, reps = Simulate(estimate.problem, null.point, repeats.censoring), repeats.reps
-    work = partial(_null_batch, sampler, estimate.space, space)
+    sampler, reps = Simulate(fit.problem, null.theta, repeats.censoring), repeats.reps
+    work = partial(_null_batch, sampler, fit.space, space)
     simulated = np.concatenate(
         list(repeat(work, reps, repeats.rng, repeats.n_jobs, "bootstrap test"))
     )

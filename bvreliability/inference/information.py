@@ -34,11 +34,11 @@ class _Outcomes:
         self._found: list[tuple[Array, Array, Array]] = []
 
     def _reading(self, time: float) -> float:
-        clock, parameter = self._law.clock, self._law.parameter
+        timescale, parameter = self._law.timescale, self._law.parameter
         if time in (0, np.inf):
-            return 0.0 if (time == 0) != clock.backwards else np.inf
-        start, width = (time, np.inf) if clock.backwards else (0.0, time)
-        return float(np.exp(clock.log_span(parameter, np.array(start), np.array(width))).item())
+            return 0.0 if (time == 0) != timescale.backwards else np.inf
+        start, width = (time, np.inf) if timescale.backwards else (0.0, time)
+        return float(np.exp(timescale.log_span(parameter, np.array(start), np.array(width))).item())
 
     def _nodes(self, low: Array, high: float, width: Array) -> tuple[Array, Array]:
         """Cover (low, high) with nodes that crowd towards both ends, along a new first axis."""
@@ -53,9 +53,9 @@ class _Outcomes:
         return self._nodes(np.array(low), high, np.array(high - low))
 
     def _times(self, readings: Array, weights: Array) -> tuple[Array, Array]:
-        clock, parameter = self._law.clock, self._law.parameter
-        times = clock.time_at(parameter, readings)
-        return times, weights * np.exp(-clock.log_speed(parameter, times))
+        timescale, parameter = self._law.timescale, self._law.parameter
+        times = timescale.time_at(parameter, readings)
+        return times, weights * np.exp(-timescale.log_speed(parameter, times))
 
     def _add(
         self, times: tuple[Array | float, ...], status: tuple[int, ...], weights: Array
@@ -109,19 +109,19 @@ class _Outcomes:
 
 
 @quiet
-def information(layout: Layout, point: Array, design: list[Array], plan: Plan) -> Array:
+def information(layout: Layout, theta: Array, design: list[Array], plan: Plan) -> Array:
     """Return one system's expected information in the coordinates of a point.
 
     `design` holds that system's covariates. The location's row and column are 0.
     """
     plan = fixed_time_plan(plan)
-    mu = 0.0 if layout.mu is None else point[layout.mu]
+    mu = 0.0 if layout.mu is None else theta[layout.mu]
     stops = [float(stop - mu) for stop in plan._ends]
     if min(stops) <= 0:
         raise ValueError(f"The test stops before the location, {mu:g}, so no failure can be seen.")
-    records, weights = _Outcomes(layout.law(point, design)).under(stops, plan.hide_times)
+    records, weights = _Outcomes(layout.law(theta, design)).under(stops, plan.hide_times)
     rows = [np.broadcast_to(x, (len(x), len(records))) for x in design]
-    likelihood, values = PathLikelihood(layout, records, rows), layout.natural(point)
+    likelihood, values = PathLikelihood(layout, records, rows), layout.natural(theta)
     mass = weights * np.exp(likelihood.rows(values))
     if not abs(mass.sum() - 1) < 1e-6:
         raise ValueError(

@@ -4,55 +4,55 @@ import numpy as np
 from scipy.special import ndtri
 
 from bvreliability._util import Array, quiet
-from bvreliability.inference.estimate import Estimate
+from bvreliability.inference.fit import Fit
 
 _FAINT = 3.0  # a standard error this many times the estimate
 
 
 @quiet
-def wald_limits(estimate: Estimate, alpha: float, *, log: bool) -> Array:
+def wald_limits(fit: Fit, alpha: float, *, log: bool) -> Array:
     """Return limits of shape (parameters, 2), symmetric on the log or the natural scale.
 
     An estimate of 0, a diverging one and a location get likelihood limits instead.
     """
-    layout = estimate.layout
-    half = ndtri(1 - alpha / 2) * np.outer(estimate.linear_errors, [-1, 1])
-    limits = estimate.params[:, None] + estimate.slopes[:, None] * half
+    layout = fit.layout
+    half = ndtri(1 - alpha / 2) * np.outer(fit.linear_errors, [-1, 1])
+    limits = fit.params[:, None] + fit.slopes[:, None] * half
     if log:
-        limits[layout.logged] = np.exp(estimate.linear[:, None] + half)[layout.logged]
+        limits[layout.logged] = np.exp(fit.linear[:, None] + half)[layout.logged]
         if (j := layout.shape) is not None and not layout.logged[j]:
-            limits[j] = estimate.params[j] * np.exp(half[j] / estimate.params[j])
+            limits[j] = fit.params[j] * np.exp(half[j] / fit.params[j])
         # Just off the boundary the log scale gives limits of 0 and infinity, which say nothing.
-        faint = (np.linalg.norm(estimate.root, axis=1) > _FAINT) & ~estimate.irregular
+        faint = (np.linalg.norm(fit.cov_factor, axis=1) > _FAINT) & ~fit.irregular
         for i in np.flatnonzero(faint[: len(layout.family.names)]).tolist():
-            limits[i] = _profile_limits(estimate, i, alpha, "chi2")
-    for i in np.flatnonzero(estimate.irregular & ~np.isnan(estimate.params)).tolist():
-        limits[i] = _profile_limits(estimate, i, alpha, "poisson")
-    if layout.mu is not None and not estimate.irregular[layout.mu]:
-        limits[layout.mu] = _profile_limits(estimate, layout.mu, alpha, "location")
+            limits[i] = _profile_limits(fit, i, alpha, "chi2")
+    for i in np.flatnonzero(fit.irregular & ~np.isnan(fit.params)).tolist():
+        limits[i] = _profile_limits(fit, i, alpha, "poisson")
+    if layout.mu is not None and not fit.irregular[layout.mu]:
+        limits[layout.mu] = _profile_limits(fit, layout.mu, alpha, "location")
     return limits
 
 
 @quiet
-def profile_limits(estimate: Estimate, alpha: float) -> Array:
+def profile_limits(fit: Fit, alpha: float) -> Array:
     """Return profile-likelihood limits of shape (parameters, 2)."""
-    layout = estimate.layout
+    layout = fit.layout
     rules = ["location" if j == layout.mu else "chi2" for j in range(layout.size)]
-    return np.array([_profile_limits(estimate, j, alpha, rule) for j, rule in enumerate(rules)])
+    return np.array([_profile_limits(fit, j, alpha, rule) for j, rule in enumerate(rules)])
 
 
-def _profile_limits(estimate: Estimate, j: int, alpha: float, rule: str) -> Array:
-    layout = estimate.layout
-    if estimate.fixed[j]:
-        return np.full(2, estimate.params[j])
-    if estimate.fit.unbounded and estimate.runaway[j]:
+def _profile_limits(fit: Fit, j: int, alpha: float, rule: str) -> Array:
+    layout = fit.layout
+    if fit.fixed[j]:
+        return np.full(2, fit.params[j])
+    if fit.optimum.unbounded and fit.runaway[j]:
         return np.full(2, np.nan)
     matrix, offset = layout.affine
     ends = np.array(
         [
             side * np.inf
-            if estimate.linear[j] == side * np.inf
-            else estimate.limit(matrix[j], side, alpha, rule)[0] + offset[j]
+            if fit.linear[j] == side * np.inf
+            else fit.limit(matrix[j], side, alpha, rule)[0] + offset[j]
             for side in (-1, 1)
         ]
     )

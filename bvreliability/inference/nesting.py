@@ -3,7 +3,7 @@
 import numpy as np
 
 from bvreliability._util import Array
-from bvreliability.inference.estimate import Estimate
+from bvreliability.inference.fit import Fit
 
 _MOST_ROWS = 400
 _VANISHED = 25.0  # e-folds below the other rates
@@ -13,21 +13,21 @@ _UNITS = (
 )
 
 
-def _description(estimate: Estimate, points: Array, rows: Array) -> Array:
+def _description(fit: Fit, thetas: Array, rows: Array) -> Array:
     """Return what fixes the law of each of some rows, in the user's units: (points, values)."""
-    layout = estimate.layout
-    points = np.where(estimate.space.zero, -np.inf, points)
-    law = layout.law(points, [x[:, rows] for x in estimate.problem.design])
+    layout = fit.layout
+    thetas = np.where(fit.space.zero, -np.inf, thetas)
+    law = layout.law(thetas, [x[:, rows] for x in fit.problem.design])
     shape = 1.0 if law.parameter is None else law.parameter
     if layout.family.is_chain:
         parts = [np.log(rate) - shape * np.log(layout.unit) for rate in law.rates] + [np.log(shape)]
     else:
         parts = [*np.log(law.rates[:3]), np.log(shape / layout.unit)]
-    parts.append(law.mu / estimate.problem.records.time.max())
-    return np.hstack([np.broadcast_to(part, (len(points), len(rows))) for part in parts])
+    parts.append(law.mu / fit.problem.records.time.max())
+    return np.hstack([np.broadcast_to(part, (len(thetas), len(rows))) for part in parts])
 
 
-def nesting_obstacle(full: Estimate, small: Estimate) -> tuple[str | None, bool]:
+def nesting_obstacle(full: Fit, small: Fit) -> tuple[str | None, bool]:
     """Return why `small` is not nested in `full` (or None), and if it lies on the boundary.
 
     The check is numerical, so it covers families, covariates and constraints alike: a typical law
@@ -44,8 +44,8 @@ def nesting_obstacle(full: Estimate, small: Estimate) -> tuple[str | None, bool]
     rng = np.random.default_rng(0)
     rows = rng.permutation(min(len(records), len(small.problem.records)))[:_MOST_ROWS]
     start = small.space.project(small.problem.start())
-    point = start + _directions(small) @ rng.normal(0, 0.02, small.space.dimension)
-    target = _description(small, point[None], rows)[0]
+    theta = start + _directions(small) @ rng.normal(0, 0.02, small.space.dimension)
+    target = _description(small, theta[None], rows)[0]
     reached, positive = _approach(full, target, rows), np.isfinite(target)
     vanished = reached[~positive] < target[positive].min() - _VANISHED / 2
     if not (np.allclose(reached[positive], target[positive], rtol=0, atol=1e-4) and vanished.all()):
@@ -55,24 +55,24 @@ def nesting_obstacle(full: Estimate, small: Estimate) -> tuple[str | None, bool]
     return None, bool(newly_zero or np.isfinite(reached[~positive]).any())
 
 
-def _approach(estimate: Estimate, target: Array, rows: Array) -> Array:
+def _approach(fit: Fit, target: Array, rows: Array) -> Array:
     """Return the description nearest to `target` that a model can give, by Gauss-Newton."""
     positive = np.isfinite(target)
     goal = np.where(positive, target, target[positive].min() - _VANISHED)
     weights = np.where(positive, 1.0, 1e-4)  # a rate of 0 need only become small
-    directions, point = _directions(estimate), estimate.space.project(estimate.problem.start())
+    directions, theta = _directions(fit), fit.space.project(fit.problem.start())
     for _ in range(60):
-        values = _description(estimate, np.vstack([point, point + 1e-6 * directions.T]), rows)
+        values = _description(fit, np.vstack([theta, theta + 1e-6 * directions.T]), rows)
         used = np.isfinite(values[0])
         slopes = ((values[1:] - values[0]) / 1e-6 * weights)[:, used]
         step = np.linalg.lstsq(slopes.T, ((goal - values[0]) * weights)[used], rcond=1e-9)[0]
-        point = point + directions @ (step / max(np.abs(step).max() / 2, 1))
+        theta = theta + directions @ (step / max(np.abs(step).max() / 2, 1))
     return values[0]
 
 
-def _directions(estimate: Estimate) -> Array:
+def _directions(fit: Fit) -> Array:
     """Return the free directions, with the location's scaled to the data."""
-    directions = estimate.space.basis.copy()
-    if estimate.layout.mu is not None:
-        directions[estimate.layout.mu] *= estimate.problem.records.time.max()
+    directions = fit.space.basis.copy()
+    if fit.layout.mu is not None:
+        directions[fit.layout.mu] *= fit.problem.records.time.max()
     return directions

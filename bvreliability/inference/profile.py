@@ -5,10 +5,10 @@ from scipy.optimize import brentq
 
 from bvreliability._util import Array
 from bvreliability.errors import DataError
-from bvreliability.estimation.fitting import maximise
-from bvreliability.estimation.newton import Fit
+from bvreliability.estimation.constraints import ParameterSpace
+from bvreliability.estimation.methods import maximise
+from bvreliability.estimation.newton import Optimum
 from bvreliability.estimation.problem import Problem
-from bvreliability.estimation.space import Space
 
 # A limit further than this many e-folds from the estimate is 0 or infinite.
 _FURTHEST = 45.0
@@ -17,12 +17,14 @@ _FURTHEST = 45.0
 class Profile:
     """The highest log-likelihood at each value of `row @ point`."""
 
-    def __init__(self, problem: Problem, space: Space, fit: Fit, row: Array) -> None:
+    def __init__(
+        self, problem: Problem, space: ParameterSpace, optimum: Optimum, row: Array
+    ) -> None:
         layout = problem.layout
-        self._problem, self._fit, self._row = problem, fit, row
-        zero = fit.point == -np.inf
+        self._problem, self._optimum, self._row = problem, optimum, row
+        zero = optimum.theta == -np.inf
         self.at_zero = bool(row[zero].any())
-        start = np.where(zero & (row != 0), 0.0, fit.point)
+        start = np.where(zero & (row != 0), 0.0, optimum.theta)
         for block, span in zip(layout.blocks, layout.spans, strict=True):
             # Free coefficients could switch a rate off again, so they stay at 0 with it.
             if all(zero[target] and row[target] for target in block.targets):
@@ -30,35 +32,35 @@ class Profile:
                 space = space.holding(range(span.start, span.stop), start)
         self._space = space
         self.centre = float(row[row != 0] @ start[row != 0])
-        spread = row @ fit.root
+        spread = row @ optimum.cov_factor
         error = float(np.linalg.norm(spread))
-        natural = float(np.abs(row * layout.scales(start) / problem.reach).max())
+        natural = float(np.abs(row * layout.scales(start) / problem.extent).max())
         self._bounds = (self.centre - _FURTHEST * natural, self.centre + _FURTHEST * natural)
-        self._line = fit.root @ spread / error**2 if error > 1e-9 * natural else 0 * row
+        self._line = optimum.cov_factor @ spread / error**2 if error > 1e-9 * natural else 0 * row
         self.step = min(error, 2 * natural) if error > 1e-9 * natural else natural
         self._is_mu = layout.mu is not None and bool(row[layout.mu])
         if self._is_mu:
             self._bounds = (0.0, problem.latest_location)
-            self.step = float(np.fmin(fit.location_error or error or np.inf, self._bounds[1]))
+            self.step = float(np.fmin(optimum.location_error or error or np.inf, self._bounds[1]))
         elif np.flatnonzero(row).tolist() == [layout.shape] and not layout.logged[layout.shape]:
             self._bounds = (1e-4 * min(self.centre, 1.0), 1e3 * self.centre)
         self._known = {self.centre: start}
 
-    def fit_at(self, value: float) -> Fit | None:
+    def fit_at(self, value: float) -> Optimum | None:
         """Fit with the function fixed at `value`; None where the data are impossible."""
         nearest = min(self._known, key=lambda known: abs(known - value))
         start = self._known[nearest] + self._line * (value - nearest)
         try:
-            fit = maximise(self._problem, self._space.where(self._row, value), start=start)
+            optimum = maximise(self._problem, self._space.where(self._row, value), start=start)
         except DataError:
             return None
-        self._known[value] = fit.point
-        return fit
+        self._known[value] = optimum.theta
+        return optimum
 
     def drop(self, value: float) -> float:
         """Return how far the log-likelihood at `value` lies below its maximum."""
-        fit = self.fit_at(value)
-        return np.inf if fit is None else max(self._fit.llf - fit.llf, 0.0)
+        optimum = self.fit_at(value)
+        return np.inf if optimum is None else max(self._optimum.llf - optimum.llf, 0.0)
 
     def limit(self, side: int, drop: float) -> tuple[float, Array]:
         """Return the value on one `side` where the profile has fallen by `drop`, and its point."""
@@ -78,6 +80,8 @@ class Profile:
             far = float(np.clip(self.centre + direction * distance, *self._bounds))
             if (excess(far) > 0) != outside:
                 value = brentq(excess, near, far, xtol=1e-9 * self.step)
-                return value, self._known.get(value, self._fit.point)
+                return value, self._known.get(value, self._optimum.theta)
             near, distance = far, distance * 2
-        return (end if self._is_mu else direction * np.inf), self._known.get(end, self._fit.point)
+        return (end if self._is_mu else direction * np.inf), self._known.get(
+            end, self._optimum.theta
+        )

@@ -10,11 +10,11 @@ from bvreliability._util import Array
 from bvreliability.data.plans import Plan, as_plan
 from bvreliability.data.records import Records
 from bvreliability.errors import DataError
-from bvreliability.estimation.fitting import maximise
-from bvreliability.estimation.newton import Fit
+from bvreliability.estimation.constraints import ParameterSpace
+from bvreliability.estimation.methods import maximise
+from bvreliability.estimation.newton import Optimum
 from bvreliability.estimation.problem import Problem
-from bvreliability.estimation.space import Space
-from bvreliability.inference.estimate import Estimate
+from bvreliability.inference.fit import Fit
 from bvreliability.inference.nonparametric import kaplan_meier
 from bvreliability.inference.parallel import repeat
 
@@ -85,18 +85,18 @@ class ObservedPlan(Plan):
 class Simulate:
     """Samples from the model at `point`, with the data's covariates, entry ages and rounding."""
 
-    def __init__(self, problem: Problem, point: Array, censoring: Any) -> None:
+    def __init__(self, problem: Problem, theta: Array, censoring: Any) -> None:
         records = problem.records
         if records.weights is not None:
             rows = np.repeat(np.arange(len(records)), records.weights.astype(int))
             problem = problem.with_rows(replace(records.take(rows), weights=None), rows)
-        self._problem, self._point = problem, point
+        self._problem, self._theta = problem, theta
         self._plan = ObservedPlan(problem.records) if censoring is None else as_plan(censoring)
 
     def __call__(self, rng: np.random.Generator) -> Problem:
         """Draw a sample."""
         problem, entry = self._problem, self._problem.records.entry
-        law = problem.layout.law(self._point, problem.design)
+        law = problem.layout.law(self._theta, problem.design)
         lifetimes = law.draw(rng, (len(problem.records),), 0.0 if entry is None else entry)
         time, status = self._plan._observe(lifetimes, rng)
         if (step := problem.resolution) is not None:
@@ -106,44 +106,44 @@ class Simulate:
         return problem.with_rows(Records(time, status, entry=entry))
 
 
-def refit(problem: Problem, space: Space, start: Array | None = None) -> Fit | None:
+def refit(problem: Problem, space: ParameterSpace, start: Array | None = None) -> Optimum | None:
     """Fit a new sample; None if it has no finite maximum of the likelihood to report."""
     if not problem.records.status.any():
         return None
     try:
-        fit = maximise(problem, space, start=start)
+        optimum = maximise(problem, space, start=start)
     except DataError:
         return None
-    return fit if fit.reached_top else None
+    return optimum if optimum.reached_top else None
 
 
-def warm_start(fit: Fit) -> Array | None:
+def warm_start(optimum: Optimum) -> Array | None:
     """Return the fit's point if it is a safe place to start refits from."""
-    return fit.point if fit.converged and np.isfinite(fit.point).all() else None
+    return optimum.theta if optimum.converged and np.isfinite(optimum.theta).all() else None
 
 
 def _bootstrap_batch(
-    sampler: Sampler, space: Space, original: Fit, rng: np.random.Generator, size: int
+    sampler: Sampler, space: ParameterSpace, original: Optimum, rng: np.random.Generator, size: int
 ) -> list[Array]:
     found = []
     for _ in range(size):
         problem = sampler(rng)
-        fit = refit(problem, space, warm_start(original))
+        optimum = refit(problem, space, warm_start(original))
         # A replicate must determine everything that the data themselves determine.
-        if fit is not None and fit.flat.shape[1] <= original.flat.shape[1]:
-            params = Estimate(problem.layout, space, fit, fit.root, problem).params
-            found.append(np.array([params, fit.point, fit.runaway.sum(axis=1)]))
+        if optimum is not None and optimum.flat.shape[1] <= original.flat.shape[1]:
+            params = Fit(problem.layout, space, optimum, optimum.cov_factor, problem).params
+            found.append(np.array([params, optimum.theta, optimum.runaway.sum(axis=1)]))
     return found
 
 
-def replicate(estimate: Estimate, sampler: Sampler, reps: int, rng: Any, n_jobs: int) -> Array:
+def replicate(fit: Fit, sampler: Sampler, reps: int, rng: Any, n_jobs: int) -> Array:
     """Refit to new samples, leaving out those that give no estimate.
 
     Return the parameters, the points and the directions of divergence: (3, successes, parameters).
     """
-    work = partial(_bootstrap_batch, sampler, estimate.space, estimate.fit)
+    work = partial(_bootstrap_batch, sampler, fit.space, fit.optimum)
     found = [one for batch in repeat(work, reps, rng, n_jobs, "bootstrap") for one in batch]
-    return np.reshape(found, (-1, 3, estimate.layout.size)).swapaxes(0, 1)
+    return np.reshape(found, (-1, 3, fit.layout.size)).swapaxes(0, 1)
 
 
 def percentiles(draws: Array, alpha: float) -> tuple[Array, Array]:

@@ -13,17 +13,17 @@ from bvreliability._util import Array, listing, one_of, quiet, whole
 from bvreliability.data import sample as samples
 from bvreliability.data.plans import as_plan
 from bvreliability.errors import DataError, EstimationWarning, TieWarning, warn
-from bvreliability.estimation.fitting import maximise
-from bvreliability.estimation.space import Space
+from bvreliability.estimation.constraints import ParameterSpace
+from bvreliability.estimation.methods import maximise
 from bvreliability.inference import covariance
-from bvreliability.inference.estimate import Estimate
+from bvreliability.inference.fit import Fit
 from bvreliability.io.columns import STATUSES, TIMES, reject
 from bvreliability.models import setup
 from bvreliability.models.likelihood import ModelCore
 from bvreliability.results.bayes import BayesResults
 from bvreliability.results.contrasts import parse_constraints
 from bvreliability.results.core import Settings
-from bvreliability.results.fitted import Results
+from bvreliability.results.mle import Results
 from bvreliability.results.predictions import request
 
 #: Every model class by its command-line name, in the order of definition.
@@ -199,8 +199,15 @@ class Model(ModelCore):
         -------
         Results
         """
-        return self._fit(
-            Space.free(self._layout), "", method, start_params, maxiter, cov_type, cov_kwds, disp
+        return self._maximised(
+            ParameterSpace.free(self._layout),
+            "",
+            method,
+            start_params,
+            maxiter,
+            cov_type,
+            cov_kwds,
+            disp,
         )
 
     def fit_constrained(
@@ -230,19 +237,19 @@ class Model(ModelCore):
         """
         names = self._layout.names
         coefs, constants = parse_constraints(constraints, names)
-        space = Space.free(self._layout).constrained(self._layout, coefs, constants)
+        space = ParameterSpace.free(self._layout).constrained(self._layout, coefs, constants)
         spelt = [
             " + ".join(f"{c:g} {name}" for c, name in zip(row, names, strict=True) if c)
             + f" = {constant:g}"
             for row, constant in zip(coefs, constants, strict=True)
         ]
         text = constraints if isinstance(constraints, str) else ", ".join(spelt)
-        return self._fit(space, text, method, start_params, maxiter, cov_type, cov_kwds, disp)
+        return self._maximised(space, text, method, start_params, maxiter, cov_type, cov_kwds, disp)
 
     @quiet
-    def _fit(
+    def _maximised(
         self,
-        space: Space,
+        space: ParameterSpace,
         constraints: str,
         method: Any,
         start: Any,
@@ -259,27 +266,27 @@ class Model(ModelCore):
                 f"{listing(allowed) or 'none'}."
             )
         groups = self._groups(keywords.get("groups")) if cov_type == "cluster" else None
-        point = None if start is None else self._point(start, "start_params")
-        fit = maximise(
-            problem, space, method, point, None if maxiter is None else whole("maxiter", maxiter, 0)
+        theta = None if start is None else self._theta(start, "start_params")
+        optimum = maximise(
+            problem, space, method, theta, None if maxiter is None else whole("maxiter", maxiter, 0)
         )
-        root = fit.root
+        cov_factor = optimum.cov_factor
         if cov_type == "expected":
-            root = covariance.expected_root(problem, fit, as_plan(keywords.get("censoring")))
+            cov_factor = covariance.expected_factor(
+                problem, optimum, as_plan(keywords.get("censoring"))
+            )
         elif cov_type != "nonrobust":
-            root = covariance.sandwich_root(
-                problem, fit, groups, keywords.get("use_correction", True)
+            cov_factor = covariance.sandwich_factor(
+                problem, optimum, groups, keywords.get("use_correction", True)
             )
-        estimate = Estimate(self._layout, space, fit, root, problem)
-        notes = self._announce(estimate.doubts())
+        fit = Fit(self._layout, space, optimum, cov_factor, problem)
+        notes = self._announce(fit.cautions())
         if disp:
-            print(
-                f"{fit.method}: {len(fit.path) - 1} iterations, llf {fit.llf:.6f}, converged "
-                f"{fit.converged}"
-            )
-        return Results(self, estimate, Settings(cov_type, groups, constraints, notes))
+            ending = f"llf {optimum.llf:.6f}, converged {optimum.converged}"
+            print(f"{optimum.method}: {len(optimum.path) - 1} iterations, {ending}")
+        return Results(self, fit, Settings(cov_type, groups, constraints, notes))
 
-    def _announce(self, doubts: list[tuple[str, type[Warning]]]) -> list[str]:
+    def _announce(self, cautions: list[tuple[str, type[Warning]]]) -> list[str]:
         """Warn of ties and of other doubts; return all that a summary should repeat."""
         problem = self._problem
         may_have_ties = not self.family.distribution.has_shock and problem.counts.events[2]
@@ -289,25 +296,25 @@ class Model(ModelCore):
                 f"{type(self).__name__} reads as rounding. Say how the times are rounded with "
                 "resolution=, or for true ties use MarshallOlkinType1, FreundShock or BVGE."
             )
-            doubts = [(message, TieWarning), *doubts]
+            cautions = [(message, TieWarning), *cautions]
         if setup.depends_on_unit(self._covariates, problem.design):
             message = (
                 "With these terms on the shape, the model itself depends on the time unit. It "
                 "does not if they are categories that are in the shared formula too."
             )
-            doubts = [(message, EstimationWarning), *doubts]
-        for message, category in doubts:
+            cautions = [(message, EstimationWarning), *cautions]
+        for message, category in cautions:
             warn(message, category)
-        return [*self._notes, *(message for message, _ in doubts)]
+        return [*self._notes, *(message for message, _ in cautions)]
 
-    def _point(self, params: Any, name: str) -> Array:
+    def _theta(self, params: Any, name: str) -> Array:
         values = self._values(params, name)
         base = values[: len(self._layout.base)]
         if not np.isfinite(values).all() or (base < 0).any():
             raise ValueError(
                 f"{name} must be finite, and not negative for {listing(self._layout.base)}."
             )
-        return self._layout.point(values)
+        return self._layout.theta(values)
 
     def _groups(self, groups: Any) -> Array:
         if groups is None:
@@ -343,7 +350,7 @@ class Model(ModelCore):
     ) -> Any:
         """Predict at given `params`; the other arguments are as for `Results.predict`."""
         asked = request(self, exog, which, times, system, q, age, state)
-        return asked.labelled(asked.quantity.values(self._point(params, "params")))
+        return asked.labelled(asked.quantity.values(self._theta(params, "params")))
 
     def plot_pairs(self, ax: Any = None) -> Any:
         """Plot each system's two times, with censoring marks and the diagonal.

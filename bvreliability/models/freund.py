@@ -89,18 +89,18 @@ class FreundCensored(Model, name="freund"):
             )
         gammas = gamma_prior(layout.names, c, prior)
         found = posterior(self._problem, gammas, whole("draws", draws, 100), rng)
-        doubts = []
+        cautions = []
         if wild := np.array(layout.names)[found.tail_orders <= 1].tolist():
-            doubts.append(
+            cautions.append(
                 f"The posterior mean of {listing(wild)} is infinite. Give a proper prior."
             )
         if found.r_hat > GOOD_R_HAT:
-            doubts.append(
+            cautions.append(
                 f"The Gibbs sampler mixed poorly (R-hat {found.r_hat:.2f}). Raise draws, or give a "
                 "proper prior."
             )
         return BayesResults(
-            self, found, gammas, self._announce([(d, EstimationWarning) for d in doubts])
+            self, found, gammas, self._announce([(d, EstimationWarning) for d in cautions])
         )
 
 

@@ -23,7 +23,7 @@ from bvreliability.estimation import location
 from bvreliability.estimation.family import Family
 from bvreliability.estimation.layout import Block, Layout
 from bvreliability.estimation.problem import Problem
-from bvreliability.inference.estimate import NO_DATA
+from bvreliability.inference.fit import NO_DATA
 from bvreliability.models import setup
 from bvreliability.storage import codec, schemas
 

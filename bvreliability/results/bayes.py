@@ -119,7 +119,7 @@ class BayesResults(Saveable):
     @quiet
     def _predict(self, asked: Request) -> Prediction:
         posterior, quantity = self._posterior, asked.quantity
-        draws = quantity.values(posterior.points)
+        draws = quantity.values(posterior.thetas)
         error = draws.std(axis=0)
         if quantity.which in ("mttf", "quantile") and posterior.life_order(quantity.life) <= 2:
             error = np.where(draws.max(axis=0) > 0, np.inf, 0.0)
@@ -153,9 +153,9 @@ class BayesResults(Saveable):
             for name, (shape, rate) in self.prior.iterrows()
         ]
         notes = ["Intervals: equal-tailed credible.", f"Priors: {'; '.join(priors)}."]
-        doubts = self.warnings + [_INFINITE_LIFE] * bool(np.isinf(cells[:, 0]).any())
+        cautions = self.warnings + [_INFINITE_LIFE] * bool(np.isinf(cells[:, 0]).any())
         return Report(
-            f"{type(model).__name__} posterior", tables, notes + [f"Warning: {d}" for d in doubts]
+            f"{type(model).__name__} posterior", tables, notes + [f"Warning: {d}" for d in cautions]
         )
 
     def _state(self) -> dict[str, Any]:

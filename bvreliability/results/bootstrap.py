@@ -8,8 +8,8 @@ import pandas as pd
 
 from bvreliability._util import Array, fraction, quiet
 from bvreliability.errors import DataError, warn
-from bvreliability.inference import prediction
-from bvreliability.inference.estimate import Estimate
+from bvreliability.inference import delta, quantities
+from bvreliability.inference.fit import Fit
 from bvreliability.inference.intervals import wald_limits
 from bvreliability.inference.resampling import percentiles
 from bvreliability.results.predictions import Prediction, Request, request
@@ -23,9 +23,9 @@ def _spread(draws: Array) -> Array:
 
 
 def _limits(
-    estimate: Estimate, quantity: prediction.Quantity, value: Array, draws: Array, alpha: float
+    fit: Fit, quantity: quantities.Quantity, value: Array, draws: Array, alpha: float
 ) -> tuple[Array, Array]:
-    return prediction.with_irregular(estimate, quantity, value, percentiles(draws, alpha), alpha)
+    return delta.with_irregular(fit, quantity, value, percentiles(draws, alpha), alpha)
 
 
 class BootstrapResults:
@@ -46,13 +46,13 @@ class BootstrapResults:
     """
 
     def __init__(self, results: Any, found: Array, reps: int) -> None:
-        values, points, self._drift = found
-        self._model, self._estimate, self._points = results.model, results._estimate, points
-        self.params, self.reps, self.n_failed = results.params, reps, reps - len(points)
+        values, thetas, self._drift = found
+        self._model, self._fit, self._thetas = results.model, results._fit, thetas
+        self.params, self.reps, self.n_failed = results.params, reps, reps - len(thetas)
         self.n_diverged = int(self._drift.any(axis=1).sum())
         self.replicates = pd.DataFrame(values, columns=self.params.index)
-        if len(points) < 2:
-            raise DataError(f"Only {len(points)} of {reps} bootstrap replicates gave an estimate.")
+        if len(thetas) < 2:
+            raise DataError(f"Only {len(thetas)} of {reps} bootstrap replicates gave an estimate.")
         if self.n_failed > _WORRYING_SHARE * reps:
             warn(
                 f"{self.n_failed} of {reps} bootstrap replicates gave no estimate and were left "
@@ -63,7 +63,7 @@ class BootstrapResults:
     def bse(self) -> pd.Series:
         """The standard deviations of the replicates; infinite if any replicate is."""
         spread = _spread(self.replicates.to_numpy())
-        return pd.Series(np.where(self._estimate.irregular, np.nan, spread), self.params.index)
+        return pd.Series(np.where(self._fit.irregular, np.nan, spread), self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return percentile intervals.
@@ -71,13 +71,13 @@ class BootstrapResults:
         The bootstrap is invalid for a location and for an estimate on the boundary, so those keep
         their likelihood intervals.
         """
-        estimate = self._estimate
+        fit = self._fit
         limits = np.column_stack(percentiles(self.replicates.to_numpy(), fraction("alpha", alpha)))
-        special = estimate.irregular.copy()
-        if estimate.layout.mu is not None:
-            special[estimate.layout.mu] = True
+        special = fit.irregular.copy()
+        if fit.layout.mu is not None:
+            special[fit.layout.mu] = True
         if special.any():
-            limits[special] = wald_limits(estimate, alpha, log=True)[special]
+            limits[special] = wald_limits(fit, alpha, log=True)[special]
         return pd.DataFrame(limits, self.params.index)
 
     @quiet
@@ -104,14 +104,14 @@ class BootstrapResults:
 
     @quiet
     def _predict(self, asked: Request) -> Prediction:
-        estimate, quantity, points = self._estimate, asked.quantity, self._points.copy()
-        value = prediction.predict(estimate, quantity)
-        draws = prediction.limiting_values(quantity, points, self._drift)
+        fit, quantity, thetas = self._fit, asked.quantity, self._thetas.copy()
+        value = quantities.predict(fit, quantity)
+        draws = quantities.limiting_values(quantity, thetas, self._drift)
         spread = _spread(draws)
-        if (j := estimate.layout.mu) is not None:
-            points[:, j] = estimate.fit.point[j]  # the location enters through its own limits
-            draws = prediction.limiting_values(quantity, points, self._drift)
-        limits = partial(_limits, estimate, quantity, value, draws)
+        if (j := fit.layout.mu) is not None:
+            thetas[:, j] = fit.optimum.theta[j]  # the location enters through its own limits
+            draws = quantities.limiting_values(quantity, thetas, self._drift)
+        limits = partial(_limits, fit, quantity, value, draws)
         error = np.where(np.isfinite(value), spread, np.nan)
         return Prediction(asked, value, error, limits, "bootstrap", self.n_failed)
 

@@ -10,7 +10,7 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from bvreliability._util import Array, listing, quiet
 from bvreliability.errors import DataError, warn
-from bvreliability.inference.estimate import Estimate
+from bvreliability.inference.fit import Fit
 from bvreliability.inference.hypotheses import chi2_tail, quadratic_form
 from bvreliability.inference.nesting import nesting_obstacle
 
@@ -30,7 +30,7 @@ def parse_constraints(constraints: Any, names: Sequence[str]) -> tuple[Array, Ar
 class Contrasts:
     """The part of `Results` that tests restrictions on `params`."""
 
-    _estimate: Estimate
+    _fit: Fit
     model: Any
     cov_type: str
     df_resid: int
@@ -45,19 +45,19 @@ class Contrasts:
 
     def _contrast(self, r_matrix: Any, cov_p: Any) -> tuple[Array, Array, Array]:
         """Return R @ params, q and a root of the covariance, with NaN rows where Wald fails."""
-        estimate = self._estimate
-        coefs, constants = parse_constraints(r_matrix, estimate.layout.names)
-        root = estimate.slopes[:, None] * estimate.linear_root
+        fit = self._fit
+        coefs, constants = parse_constraints(r_matrix, fit.layout.names)
+        cov_factor = fit.slopes[:, None] * fit.linear_factor
         if cov_p is not None:
             sizes = np.sqrt(np.diag(cov_p))
             values, vectors = np.linalg.eigh(np.asarray(cov_p) / np.outer(sizes, sizes))
-            root = sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))
-        if estimate.fit.location_error is not None:
-            root[estimate.layout.mu] = np.nan
+            cov_factor = sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+        if fit.optimum.location_error is not None:
+            cov_factor[fit.layout.mu] = np.nan
         # Only the parameters in a restriction may spoil it.
         used = coefs != 0
-        effect = np.where(used, coefs * estimate.params, 0.0).sum(axis=1)
-        spread = np.where(used[:, :, None], coefs[:, :, None] * root, 0.0).sum(axis=1)
+        effect = np.where(used, coefs * fit.params, 0.0).sum(axis=1)
+        spread = np.where(used[:, :, None], coefs[:, :, None] * cov_factor, 0.0).sum(axis=1)
         return effect, constants, spread
 
     @quiet
@@ -143,7 +143,7 @@ class Contrasts:
         -------
         statsmodels.stats.contrast.WaldTestResults
         """
-        layout = self._estimate.layout
+        layout = self._fit.layout
         terms = {
             block.label(name): np.eye(layout.size)[span][columns]
             for block, span in zip(self.model._covariates, layout.spans, strict=True)
@@ -202,7 +202,7 @@ class Contrasts:
             raise TypeError(
                 f"restricted must be the result of fit(); got {type(restricted).__name__}."
             )
-        full, small = self._estimate, restricted._estimate
+        full, small = self._fit, restricted._fit
         if self.model._facts["fingerprint"] != restricted.model._facts["fingerprint"]:
             raise DataError(
                 f"The two fits use different rows ({self.model.nobs} and {restricted.model.nobs} "
@@ -212,7 +212,7 @@ class Contrasts:
         df = full.space.dimension - small.space.dimension
         if df <= 0:
             raise ValueError("restricted must have fewer free parameters than this fit.")
-        if not (full.fit.reached_top and small.fit.reached_top):
+        if not (full.optimum.reached_top and small.optimum.reached_top):
             raise DataError("One of the fits did not reach a maximum, so they cannot be compared.")
         reason, boundary = nesting_obstacle(full, small)
         statistic = 2 * (self.llf - restricted.llf)
@@ -220,7 +220,7 @@ class Contrasts:
             raise ValueError(f"The fits are not nested: {reason or 'the smaller one fits better'}.")
         self._warn_if_robust("This test")
         # A location found at the first failure gains as much as two ordinary parameters.
-        edge = full.fit.location_error is not None and small.fit.location_error is None
+        edge = full.optimum.location_error is not None and small.optimum.location_error is None
         return max(statistic, 0.0), chi2_tail(statistic, df + edge, boundary), df
 
 

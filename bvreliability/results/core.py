@@ -14,12 +14,12 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 
 from bvreliability import storage
 from bvreliability._util import Array, quiet
-from bvreliability.estimation.newton import Fit
-from bvreliability.estimation.space import Space
-from bvreliability.inference.covariance import sandwich_root, score_information
-from bvreliability.inference.estimate import Estimate
+from bvreliability.estimation.constraints import ParameterSpace
+from bvreliability.estimation.newton import Optimum
+from bvreliability.inference.covariance import sandwich_factor, score_information
+from bvreliability.inference.delta import limit_thetas
+from bvreliability.inference.fit import Fit
 from bvreliability.inference.intervals import wald_limits
-from bvreliability.inference.prediction import limit_points
 from bvreliability.storage import schemas
 
 #: The levels at which likelihood limits are kept when the data are removed.
@@ -83,39 +83,39 @@ class Estimates(Saveable, GenericLikelihoodModelResults):
 
     scale = 1.0
 
-    def __init__(self, model: Any, estimate: Estimate, settings: Settings) -> None:
+    def __init__(self, model: Any, fit: Fit, settings: Settings) -> None:
         # The base constructor copies another result's attributes, and there is none here.
-        self.model, self._estimate, self._settings = model, estimate, settings
-        fit = estimate.fit
-        self.nobs, self.converged, self.method = model.nobs, fit.converged, fit.method
+        self.model, self._fit, self._settings = model, fit, settings
+        optimum = fit.optimum
+        self.nobs, self.converged, self.method = model.nobs, optimum.converged, optimum.method
         self.cov_type, self.constraints = settings.cov_type, settings.constraints
         self.warnings = list(settings.warnings)
-        self.k_constant, self.df_model = 0, estimate.space.dimension
+        self.k_constant, self.df_model = 0, fit.space.dimension
         self.df_resid = self.nobs - self.df_model
-        self.mle_settings = {"optimizer": fit.method}
+        self.mle_settings = {"optimizer": optimum.method}
         self.cov_kwds = {} if settings.groups is None else {"groups": settings.groups}
 
     def _series(self, values: Array) -> pd.Series:
         return pd.Series(values, self.model._names, copy=True)
 
-    def _frame(self, root: Array) -> pd.DataFrame:
-        return pd.DataFrame(root @ root.T, self.model._names, self.model._names)
+    def _frame(self, cov_factor: Array) -> pd.DataFrame:
+        return pd.DataFrame(cov_factor @ cov_factor.T, self.model._names, self.model._names)
 
     @cached_property
     def params(self) -> pd.Series:
         """The estimates: the family's parameters at covariates 0, then the coefficients."""
-        return self._series(self._estimate.params)
+        return self._series(self._fit.params)
 
     @cached_property
     @quiet
     def bse(self) -> pd.Series:
         """The standard errors; NaN for an estimate on the boundary or undetermined."""
-        return self._series(self._estimate.slopes * self._estimate.linear_errors)
+        return self._series(self._fit.slopes * self._fit.linear_errors)
 
     @property
     def llf(self) -> float:
         """The maximised log-likelihood; infinite if it is unbounded."""
-        return np.inf if self._estimate.fit.unbounded else self._estimate.fit.llf
+        return np.inf if self._fit.optimum.unbounded else self._fit.optimum.llf
 
     @property
     def df_modelwc(self) -> int:
@@ -135,17 +135,17 @@ class Estimates(Saveable, GenericLikelihoodModelResults):
     @property
     def mle_retvals(self) -> dict[str, Any]:
         """`converged`, `method`, `iterations`, and `llf_path`, the log-likelihood at each."""
-        fit = self._estimate.fit
-        counts = {"iterations": len(fit.path) - 1, "llf_path": list(fit.path)}
-        return {"converged": fit.converged, "method": fit.method} | counts
+        optimum = self._fit.optimum
+        counts = {"iterations": len(optimum.path) - 1, "llf_path": list(optimum.path)}
+        return {"converged": optimum.converged, "method": optimum.method} | counts
 
     @property
     @quiet
     def tvalues(self) -> pd.Series:
         """The z statistics of the coefficients; NaN for the family's own parameters."""
-        estimate = self._estimate
-        tested = (np.arange(estimate.layout.size) >= len(estimate.layout.base)) & ~estimate.fixed
-        return self._series(np.where(tested, estimate.linear / estimate.linear_errors, np.nan))
+        fit = self._fit
+        tested = (np.arange(fit.layout.size) >= len(fit.layout.base)) & ~fit.fixed
+        return self._series(np.where(tested, fit.linear / fit.linear_errors, np.nan))
 
     @property
     def pvalues(self) -> pd.Series:
@@ -161,7 +161,7 @@ class Estimates(Saveable, GenericLikelihoodModelResults):
     @quiet
     def normalized_cov_params(self) -> pd.DataFrame:
         """The covariance of `params`."""
-        return self._frame(self._estimate.slopes[:, None] * self._estimate.linear_root)
+        return self._frame(self._fit.slopes[:, None] * self._fit.linear_factor)
 
     def cov_params(
         self,
@@ -206,23 +206,25 @@ class Estimates(Saveable, GenericLikelihoodModelResults):
         """The Hessian of the log-likelihood at the estimates."""
         return self.model.hessian(self.params)
 
-    def _cov_from(self, root: Array) -> Array:
-        other = replace(self._estimate, root=root)
-        return self._frame(other.slopes[:, None] * other.linear_root).to_numpy()
+    def _cov_from(self, cov_factor: Array) -> Array:
+        other = replace(self._fit, cov_factor=cov_factor)
+        return self._frame(other.slopes[:, None] * other.linear_factor).to_numpy()
 
     @property
     @quiet
     def covjac(self) -> Array:
         """The covariance from the outer product of the scores."""
-        problem, fit = self._estimate.problem, self._estimate.fit
-        sizes, vectors = np.linalg.eigh(score_information(problem, fit.point, fit.root))
-        return self._cov_from(fit.root @ vectors / np.sqrt(sizes))
+        problem, optimum = self._fit.problem, self._fit.optimum
+        sizes, vectors = np.linalg.eigh(
+            score_information(problem, optimum.theta, optimum.cov_factor)
+        )
+        return self._cov_from(optimum.cov_factor @ vectors / np.sqrt(sizes))
 
     @property
     @quiet
     def covjhj(self) -> Array:
         """The sandwich covariance, as with ``cov_type="HC0"``."""
-        return self._cov_from(sandwich_root(self._estimate.problem, self._estimate.fit))
+        return self._cov_from(sandwich_factor(self._fit.problem, self._fit.optimum))
 
     @property
     def bsejac(self) -> Array:
@@ -246,34 +248,34 @@ class Estimates(Saveable, GenericLikelihoodModelResults):
         )
 
     def _keep_limits(self) -> None:
-        if self._estimate.data is not None:
+        if self._fit.data is not None:
             for alpha in KEPT_ALPHAS:
-                wald_limits(self._estimate, alpha, log=True)
-                limit_points(self._estimate, alpha)
+                wald_limits(self._fit, alpha, log=True)
+                limit_thetas(self._fit, alpha)
 
     def remove_data(self) -> None:
         """Drop the data. The summary, and predictions for new rows, still work."""
         self._keep_limits()
         super().remove_data()
-        self._estimate = replace(self._estimate, data=None)
+        self._fit = replace(self._fit, data=None)
         self._settings, self.cov_kwds = replace(self._settings, groups=None), {}
 
     def _state(self) -> dict[str, Any]:
-        estimate = self._estimate
+        fit = self._fit
         return {
             "kind": "Results",
             "model": self.model._state(),
             "settings": schemas.SETTINGS.write(self._settings),
-            "fit": schemas.OPTIMUM.write(estimate.fit),
-            "space": schemas.SPACE.write(estimate.space),
-            "root": estimate.root,
-            "limits": estimate.limits,
+            "fit": schemas.OPTIMUM.write(fit.optimum),
+            "space": schemas.SPACE.write(fit.space),
+            "root": fit.cov_factor,
+            "limits": fit.limits,
         }
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
         model = storage.rebuild(state["model"])
-        space = schemas.SPACE.read(Space, state["space"])
-        fit = schemas.OPTIMUM.read(Fit, state["fit"])
-        estimate = Estimate(model._layout, space, fit, state["root"], model._data, state["limits"])
-        return cls(model, estimate, schemas.SETTINGS.read(Settings, state["settings"]))
+        space = schemas.SPACE.read(ParameterSpace, state["space"])
+        optimum = schemas.OPTIMUM.read(Optimum, state["fit"])
+        fit = Fit(model._layout, space, optimum, state["root"], model._data, state["limits"])
+        return cls(model, fit, schemas.SETTINGS.read(Settings, state["settings"]))

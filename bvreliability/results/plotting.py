@@ -10,7 +10,7 @@ from bvreliability._util import fraction, one_of, quiet
 from bvreliability.distributions.law import WORKS
 from bvreliability.errors import DataError
 from bvreliability.inference import nonparametric
-from bvreliability.inference.estimate import Estimate
+from bvreliability.inference.fit import Fit
 from bvreliability.inference.goodness import CURVES, average_reliability
 from bvreliability.inference.profile import Profile
 
@@ -18,7 +18,7 @@ from bvreliability.inference.profile import Profile
 class Plotting:
     """The part of `Results` that draws."""
 
-    _estimate: Estimate
+    _fit: Fit
     model: Any
     get_prediction: Any
 
@@ -27,7 +27,7 @@ class Plotting:
         return "Time" if unit is None else f"Time ({unit})"
 
     def _observed_curve(self, system: str) -> pd.Series | None:
-        records = self._estimate.problem.records
+        records = self._fit.problem.records
         if nonparametric.obstacle(records):
             return None
         by_states = system == "parallel" and nonparametric.has_unwatched(records)
@@ -80,19 +80,19 @@ class Plotting:
         matplotlib.axes.Axes
         """
         one_of("system", system, WORKS)
-        estimate = self._estimate
+        fit = self._fit
         if times is None:
-            times = np.linspace(0, estimate.problem.records.time.max(), 201)
+            times = np.linspace(0, fit.problem.records.time.max(), 201)
         times, curves = np.atleast_1d(times), {}
-        if estimate.layout.blocks and exog is None:
-            average = average_reliability(estimate.problem, estimate.fit.point, system, times)
+        if fit.layout.blocks and exog is None:
+            average = average_reliability(fit.problem, fit.optimum.theta, system, times)
             curves["Fit, averaged over covariates"] = pd.DataFrame({"predicted": average}, times)
         else:
             table = self.get_prediction(exog, times=times, system=system).summary_frame(alpha)
             for first in range(0, len(table), len(times)):
-                label = f"Row {table.index[first][0]}" if estimate.layout.blocks else "Fit"
+                label = f"Row {table.index[first][0]}" if fit.layout.blocks else "Fit"
                 curves[label] = table.iloc[first : first + len(times)].set_axis(times)
-        comparable = estimate.data is not None and (exog is None or not estimate.layout.blocks)
+        comparable = fit.data is not None and (exog is None or not fit.layout.blocks)
         observed = self._observed_curve(system) if comparable else None
         return plots.reliability(curves, observed, system, self._time_label(), 1 - alpha, ax)
 
@@ -108,7 +108,7 @@ class Plotting:
         -------
         matplotlib.figure.Figure
         """
-        if reason := nonparametric.obstacle(self._estimate.problem.records):
+        if reason := nonparametric.obstacle(self._fit.problem.records):
             raise DataError(f"There are no Kaplan-Meier curves to compare the fit with: {reason}.")
         axes = plots.panel(ax, 2, 2)
         for one, system in zip(axes, CURVES, strict=True):
@@ -132,20 +132,18 @@ class Plotting:
         -------
         matplotlib.axes.Axes
         """
-        estimate, layout = self._estimate, self._estimate.layout
+        fit, layout = self._fit, self._fit.layout
         j = layout.names.index(one_of("param", param, layout.names))
-        if estimate.fixed[j] or not np.isfinite(estimate.params[j]):
+        if fit.fixed[j] or not np.isfinite(fit.params[j]):
             raise DataError(f"{param} is fixed or has no finite estimate, so it has no profile.")
         row, offset = (part[j] for part in layout.affine)
         rule = "location" if j == layout.mu else "chi2"
-        profile = Profile(estimate.problem, estimate.space, estimate.fit, row)
+        profile = Profile(fit.problem, fit.space, fit.optimum, row)
         natural = np.exp if layout.logged[j] else np.asarray
 
         def ends(level: float) -> np.ndarray:
             found = [
-                -np.inf
-                if side < 0 and estimate.zero[j]
-                else estimate.limit(row, side, level, rule)[0]
+                -np.inf if side < 0 and fit.zero[j] else fit.limit(row, side, level, rule)[0]
                 for side in (-1, 1)
             ]
             return np.array(found) + offset
@@ -153,9 +151,7 @@ class Plotting:
         wide = ends(fraction("alpha", alpha) / 5)
         fallback = profile.centre + offset + np.array([-4, 4]) * profile.step
         wide = np.where(np.isfinite(natural(wide)), wide, fallback)
-        grid = np.union1d(np.linspace(natural(wide[0]), natural(wide[1]), 41), estimate.params[j])
+        grid = np.union1d(np.linspace(natural(wide[0]), natural(wide[1]), 41), fit.params[j])
         linear = np.maximum(np.log(grid), wide[1] - 30) if layout.logged[j] else grid
         drops = pd.Series([profile.drop(value - offset) for value in linear], grid, name=param)
-        return plots.profile(
-            drops, natural(ends(alpha)), estimate.cutoff(alpha, rule), 1 - alpha, ax
-        )
+        return plots.profile(drops, natural(ends(alpha)), fit.cutoff(alpha, rule), 1 - alpha, ax)

@@ -13,7 +13,7 @@ from bvreliability.data.responses import frame_from_dict
 from bvreliability.distributions.base import probabilities
 from bvreliability.distributions.law import WORKS, Life
 from bvreliability.errors import DataError
-from bvreliability.inference.prediction import WHICH, Quantity
+from bvreliability.inference.quantities import WHICH, Quantity
 from bvreliability.io.columns import to_times
 
 

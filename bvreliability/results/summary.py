@@ -7,9 +7,9 @@ import numpy as np
 
 from bvreliability._util import Array
 from bvreliability.data.records import PATTERNS
-from bvreliability.inference.prediction import DeltaPrediction
+from bvreliability.inference.delta import DeltaPrediction
 from bvreliability.results.predictions import typical_mttf
-from bvreliability.results.tables import Report, Table, number
+from bvreliability.results.tables import Report, TextTable, number
 
 _METHODS = {"closed_form": "closed form", "em": "EM", "newton": "Newton"}
 _INTERVALS = {
@@ -23,7 +23,7 @@ SYSTEMS = ("parallel", "series")
 
 def facts_table(
     model: Any, yname: str | None, left: Sequence[Sequence[str]], right: Sequence[Sequence[str]]
-) -> Table:
+) -> TextTable:
     """Set the model's facts and the fit's side by side."""
     options = model._options
     own = [("Components 1, 2:", yname or ", ".join(model._labels)), ("Systems:", str(model.nobs))]
@@ -35,27 +35,29 @@ def facts_table(
     columns = [[*own, *left], list(right)]
     for column in columns:
         column += [("", "")] * (max(map(len, columns)) - len(column))
-    return Table([[*one, " ", *other] for one, other in zip(*columns, strict=True)], None, "lrllr")
+    return TextTable(
+        [[*one, " ", *other] for one, other in zip(*columns, strict=True)], None, "lrllr"
+    )
 
 
-def patterns_table(model: Any) -> Table:
+def patterns_table(model: Any) -> TextTable:
     """Count the systems by what failed."""
     rows = [
         [name, str(count), f"{count / model.nobs:.1%}"]
         for name, count in zip(PATTERNS, model._facts["patterns"], strict=True)
         if count or name != "both, order unknown"
     ]
-    return Table(rows, ["Failure pattern", "systems", "share"], "lrr")
+    return TextTable(rows, ["Failure pattern", "systems", "share"], "lrr")
 
 
 def estimates_table(
     title: str, names: Sequence[str], columns: dict[str, Any], limits: Array, alpha: float
-) -> Table:
+) -> TextTable:
     """List estimates with their limits."""
     values = np.column_stack([*columns.values(), limits])
     rows = [[name, *map(number, row)] for name, row in zip(names, values, strict=True)]
     header = [title, *columns, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    return Table(rows, header, "l" + "r" * (len(header) - 1))
+    return TextTable(rows, header, "l" + "r" * (len(header) - 1))
 
 
 def summarise(
@@ -67,10 +69,10 @@ def summarise(
     method: str,
 ) -> Report:
     """Build the summary of a maximum likelihood fit."""
-    model, estimate = results.model, results._estimate
-    names, k = list(model.exog_names if xname is None else xname), len(estimate.layout.base)
-    if len(names) != estimate.layout.size:
-        raise ValueError(f"xname must have {estimate.layout.size} names; got {len(names)}.")
+    model, fit = results.model, results._fit
+    names, k = list(model.exog_names if xname is None else xname), len(fit.layout.base)
+    if len(names) != fit.layout.size:
+        raise ValueError(f"xname must have {fit.layout.size} names; got {len(names)}.")
     left = [
         ("Method:", _METHODS.get(results.method, results.method)),
         ("Converged:", str(results.converged)),
@@ -82,7 +84,7 @@ def summarise(
         ("Covariance:", results.cov_type),
     ]
     limits = results.conf_int(alpha, method).to_numpy()
-    columns = {"estimate": estimate.params, "std err": results.bse.to_numpy()}
+    columns = {"estimate": fit.params, "std err": results.bse.to_numpy()}
     tables = [facts_table(model, yname, left, right), patterns_table(model)]
     tables.append(
         estimates_table(
@@ -90,7 +92,7 @@ def summarise(
         )
     )
     notes = [f"Intervals: {_INTERVALS[method]}."]
-    if estimate.layout.blocks:
+    if fit.layout.blocks:
         columns |= {
             "z": results.tvalues.to_numpy().round(3),
             "P>|z|": results.pvalues.to_numpy().round(4),
@@ -101,13 +103,13 @@ def summarise(
             )
         )
         notes.append("Parameters are at covariates 0; the MTTF is at the covariates' means.")
-    lives = [DeltaPrediction.of(estimate, typical_mttf(model, system)) for system in SYSTEMS]
+    lives = [DeltaPrediction.of(fit, typical_mttf(model, system)) for system in SYSTEMS]
     cells = np.vstack([life.table(alpha) for life in lives])
     columns = {"estimate": cells[:, 0], "std err": cells[:, 1]}
     tables.append(estimates_table("MTTF", SYSTEMS, columns, cells[:, 2:], alpha))
     if method != "log":
         notes.append("The MTTF's interval is by the delta method on the log scale.")
-    if estimate.fit.location_error is not None:
+    if fit.optimum.location_error is not None:
         notes.append("mu is not normal: its interval comes from the likelihood, and it has no z.")
     if results.constraints:
         notes.append(f"Constraints: {results.constraints}.")

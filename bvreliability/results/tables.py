@@ -47,7 +47,7 @@ def _inert(text: str) -> str:
     return "'" + text if risky else text
 
 
-class Table(SimpleTable):
+class TextTable(SimpleTable):
     """A table of text. `align` has an "l" or an "r" for each column."""
 
     def __init__(
@@ -122,7 +122,7 @@ def wrapped(notes: Sequence[str]) -> list[str]:
 class Report(Summary):
     """A statsmodels `Summary` with a title, tables and notes."""
 
-    def __init__(self, title: str, tables: Sequence[Table], notes: Sequence[str]) -> None:
+    def __init__(self, title: str, tables: Sequence[TextTable], notes: Sequence[str]) -> None:
         super().__init__()
         self.title, self.tables, self.extra_txt = title, list(tables), "\n".join(notes)
 

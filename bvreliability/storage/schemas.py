@@ -30,5 +30,9 @@ COVARIATES = Schema("target columns terms matrix")
 SCALING = Schema("centre whitener")
 SETTINGS = Schema("cov_type groups constraints warnings")
 SPACE = Schema("origin basis rows zero own")
-OPTIMUM = Schema("point llf root flat runaway stationary unbounded method path location_error")
+OPTIMUM = Schema(
+    "llf flat runaway stationary unbounded method path location_error",
+    point="theta",
+    root="cov_factor",
+)
 POSTERIOR = Schema("shapes rates least_shapes tail_orders size r_hat")

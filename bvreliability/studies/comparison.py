@@ -13,10 +13,10 @@ import patsy
 
 from bvreliability._util import Array, one_of, quiet
 from bvreliability.errors import DataError, DataWarning, EstimationWarning, TieWarning
-from bvreliability.inference.prediction import predict
+from bvreliability.inference.quantities import predict
 from bvreliability.models.base import MODELS, Model
 from bvreliability.models.marshall_olkin import MarshallOlkinType1
-from bvreliability.results.fitted import Results
+from bvreliability.results.mle import Results
 from bvreliability.results.predictions import typical_mttf
 from bvreliability.results.tables import wrapped
 
@@ -212,17 +212,17 @@ def _attempt(
             result = build(model, keywords).fit()
         except ValueError as error:
             return f"Not fitted: {error}"
-    if not result._estimate.fit.stationary or not np.isfinite(result.llf):
+    if not result._fit.optimum.stationary or not np.isfinite(result.llf):
         return "Not ranked: " + " ".join(result.warnings)
     return result
 
 
 def _remarks(fit: Results) -> str:
     remarks = [text.split(". ")[0].rstrip(".") + "." for text in fit.warnings]
-    layout = fit._estimate.layout
+    layout = fit._fit.layout
     if layout.mu is not None:
         row = np.eye(layout.size)[layout.mu]
-        if fit._estimate.limit(row, -1, 0.05, "location")[0] == 0:
+        if fit._fit.limit(row, -1, 0.05, "location")[0] == 0:
             remarks.append("The interval for mu includes 0, so AIC flatters this model.")
     return " ".join(remarks)
 
@@ -241,7 +241,7 @@ def _ranked(
             "aic": fit.aic,
             "bic": fit.bic,
             "weight": weight,
-            "mttf": predict(fit._estimate, typical_mttf(fit.model, "parallel")).item(),
+            "mttf": predict(fit._fit, typical_mttf(fit.model, "parallel")).item(),
             "note": _remarks(fit),
         }
         for fit, weight in zip(fits.values(), weights / weights.sum(), strict=True)

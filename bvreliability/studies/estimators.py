@@ -17,7 +17,8 @@ from bvreliability.errors import DataError
 from bvreliability.estimation.counts import STATE_OF_RATE, Tally, tally_rows
 from bvreliability.estimation.layout import Layout
 from bvreliability.inference.bayes import gamma_update
-from bvreliability.inference.prediction import Quantity, blends, delta, widened
+from bvreliability.inference.delta import blends, delta, widened
+from bvreliability.inference.quantities import Quantity
 from bvreliability.models import setup
 from bvreliability.models.base import Model
 from bvreliability.models.freund import FreundCensored
@@ -121,7 +122,7 @@ class Estimator:
                 except DataError:
                     continue
                 known |= np.isin(targets.names, result.params.index)
-                if isinstance(result, BayesResults) or result._estimate.fit.stationary:
+                if isinstance(result, BayesResults) or result._fit.optimum.stationary:
                     found[i] = self._read(result, targets)
         return found, known
 
@@ -215,14 +216,14 @@ def _likelihood_tables(
     errors, ceiling = np.where(zero, 0.0, events**-0.5), -np.log(alpha / 2) / exposure
     spread = np.exp(ndtri(1 - alpha / 2) * errors)
     tables = [np.stack([rates, rates / spread, np.where(zero, ceiling, rates * spread)], axis=-1)]
-    points, unit, some = np.log(rates), np.eye(layout.size), zero.any(axis=1)
+    thetas, unit, some = np.log(rates), np.eye(layout.size), zero.any(axis=1)
     # The region of the rates that were estimated as 0, as in `limit_points`.
     raised = (blends(layout.size)[:, None] > 0) & zero[some]
     shares = ceiling[some] / raised.sum(axis=-1, keepdims=True)
     at_limits = np.log(np.where(raised, shares, rates[some]))
     for which, times in targets.predictions:
         quantity = Quantity(layout, (), which, Life(targets.system), times)
-        parts = delta(quantity, points, errors[:, None] * unit)
+        parts = delta(quantity, thetas, errors[:, None] * unit)
         value, (lower, upper) = quantity.natural(parts.link), parts.limits(quantity, alpha)
         if some.any():
             others = [quantity.values(at_limits)]

@@ -174,7 +174,7 @@ class MonteCarloResults:
             variances = dict(
                 zip(
                     found.layout.names,
-                    ((found.jacobian @ found.root) ** 2).sum(axis=1),
+                    ((found.jacobian @ found.cov_factor) ** 2).sum(axis=1),
                     strict=True,
                 )
             )

@@ -14,8 +14,9 @@ from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.law import WORKS, Life
 from bvreliability.errors import warn
 from bvreliability.estimation.layout import Layout
+from bvreliability.inference.delta import delta
 from bvreliability.inference.information import fixed_time_plan, information
-from bvreliability.inference.prediction import Quantity, delta
+from bvreliability.inference.quantities import Quantity
 from bvreliability.studies.simulation import check_distribution, model_for
 
 _FEW_FAILURES = 10
@@ -26,7 +27,7 @@ class Precision:
     """One system's information about a distribution. A location is taken as known."""
 
     layout: Layout
-    point: Array
+    theta: Array
     information: Array
     mu: float
 
@@ -51,16 +52,16 @@ class Precision:
         if min(stops) <= 0:
             raise ValueError(f"The test stops before the location, {mu:g}, so nothing can fail.")
         layout = Layout(family, weibull, dist.mttf("series") - mu)
-        point = layout.point(np.array([params[name] for name in layout.names]))
+        theta = layout.theta(np.array([params[name] for name in layout.names]))
         return cls(
             layout,
-            point,
-            information(layout, point, [], replace(plan, t1=stops[0], t2=stops[1])),
+            theta,
+            information(layout, theta, [], replace(plan, t1=stops[0], t2=stops[1])),
             mu,
         )
 
     @property
-    def root(self) -> Array:
+    def cov_factor(self) -> Array:
         """A square root of the covariance from one system."""
         sizes, vectors = np.linalg.eigh(self.information)
         if not sizes[0] > 1e-14 * sizes[-1]:
@@ -71,13 +72,13 @@ class Precision:
     def jacobian(self) -> Array:
         """The derivatives of the parameters in the point."""
         layout = self.layout
-        params = layout.natural(layout.linear(self.point))
+        params = layout.natural(layout.linear(self.theta))
         return np.where(layout.logged, params, 1.0)[:, None] * layout.affine[0]
 
     def variance(self, which: str, system: str, times: Array) -> Array:
         """Return the large-sample variance of a prediction, times the number of systems."""
         quantity = Quantity(self.layout, (), which, Life(system), np.maximum(times - self.mu, 0))
-        return delta(quantity, self.point, self.root).standard_error(quantity)[0] ** 2
+        return delta(quantity, self.theta, self.cov_factor).standard_error(quantity)[0] ** 2
 
 
 def expected_information(

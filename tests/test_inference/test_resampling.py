@@ -66,14 +66,14 @@ def test_intervals_and_predictions_take_the_bootstrap():
 )
 @pytest.mark.filterwarnings("ignore::bvreliability.TieWarning")
 def test_a_type_one_plan_is_recovered_from_the_data(name, stops):
-    estimate = bvr.FreundCensored(dataset(name)).fit()._estimate
+    fit = bvr.FreundCensored(dataset(name)).fit()._fit
     inferred, plan = (
-        Simulate(estimate.problem, estimate.fit.point, None),
+        Simulate(fit.problem, fit.optimum.theta, None),
         bvr.TypeI(*stops, hide_times="unknown" in name),
     )
     ours, stated = (
         sampler(np.random.default_rng(0)).records
-        for sampler in (inferred, Simulate(estimate.problem, estimate.fit.point, plan))
+        for sampler in (inferred, Simulate(fit.problem, fit.optimum.theta, plan))
     )
     assert np.array_equal(ours.time, stated.time)
     assert np.array_equal(ours.status, stated.status)
@@ -87,11 +87,11 @@ def test_a_type_one_plan_is_recovered_from_the_data(name, stops):
     ],
 )
 def test_a_failure_at_the_stop_leaves_nobody_uncensored(data):
-    estimate, rng = (
-        bvr.FreundCensored(data, resolution=0.1).fit()._estimate,
+    fit, rng = (
+        bvr.FreundCensored(data, resolution=0.1).fit()._fit,
         np.random.default_rng(0),
     )
-    plan = Simulate(estimate.problem, estimate.fit.point, None)._plan
+    plan = Simulate(fit.problem, fit.optimum.theta, None)._plan
     assert {stop for _ in range(20) for stop in plan._stops(None, rng).ravel()} == {
         data.time1.max()
     }

@@ -11,8 +11,8 @@ from bvreliability._util import fraction, one_of, quiet, whole
 from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.law import Life
 from bvreliability.errors import DataError
-from bvreliability.inference import goodness, hypotheses, intervals, prediction, resampling
-from bvreliability.inference.estimate import Estimate
+from bvreliability.inference import delta, goodness, hypotheses, intervals, quantities, resampling
+from bvreliability.inference.fit import Fit
 from bvreliability.results.bootstrap import BootstrapResults
 from bvreliability.results.contrasts import Contrasts
 from bvreliability.results.core import Estimates, Settings
@@ -95,9 +95,9 @@ class Results(Contrasts, Plotting, Estimates):
             return self.bootstrap(**bootstrap).conf_int(alpha)
         if method == "profile":
             self._warn_if_robust("A profile interval")
-            limits = intervals.profile_limits(self._estimate, alpha)
+            limits = intervals.profile_limits(self._fit, alpha)
         else:
-            limits = intervals.wald_limits(self._estimate, alpha, log=method == "log")
+            limits = intervals.wald_limits(self._fit, alpha, log=method == "log")
         return pd.DataFrame(limits, self.model._names)
 
     def predict(
@@ -137,7 +137,7 @@ class Results(Contrasts, Plotting, Estimates):
             column for each row of `exog`, and a Series for the MTTF.
         """
         asked = request(self.model, exog, which, times, system, q, age, state)
-        return asked.labelled(prediction.predict(self._estimate, asked.quantity))
+        return asked.labelled(quantities.predict(self._fit, asked.quantity))
 
     def get_prediction(
         self,
@@ -170,7 +170,7 @@ class Results(Contrasts, Plotting, Estimates):
         asked = request(self.model, exog, which, times, system, q, age, state)
         if _is_bootstrap(method, ("delta",), bootstrap):
             return self.bootstrap(**bootstrap)._predict(asked)
-        found = prediction.DeltaPrediction.of(self._estimate, asked.quantity)
+        found = delta.DeltaPrediction.of(self._fit, asked.quantity)
         return Prediction(asked, found.value, found.errors(), found.limits, "delta")
 
     @quiet
@@ -187,15 +187,15 @@ class Results(Contrasts, Plotting, Estimates):
         Distribution or list of Distribution
             A list if `exog` has several rows.
         """
-        estimate, layout = self._estimate, self._estimate.layout
+        fit, layout = self._fit, self._fit.layout
         design, _ = new_design(self.model, exog)
-        check = prediction.Quantity(layout, design, "mttf", Life(), np.zeros(1))
-        if np.isnan(prediction.predict(estimate, check)).any():
+        check = quantities.Quantity(layout, design, "mttf", Life(), np.zeros(1))
+        if np.isnan(quantities.predict(fit, check)).any():
             raise DataError(
                 "The distribution is not determined: a covariate is missing, or a parameter that "
                 "it needs is NaN. predict() still gives the quantities that do not depend on it."
             )
-        rows = layout.distribution_parameters(estimate.fit.point, design)
+        rows = layout.distribution_parameters(fit.optimum.theta, design)
         found = [layout.family.distribution(**row) for row in rows]
         return found[0] if len(found) == 1 else found
 
@@ -207,16 +207,16 @@ class Results(Contrasts, Plotting, Estimates):
         intervals the estimate already lies before the first failure, and that lead is taken off
         the correction.
         """
-        estimate, j = self._estimate, self._estimate.layout.mu
+        fit, j = self._fit, self._fit.layout.mu
         if j is None:
             raise ValueError(f"{type(self.model).__name__} has no location.")
-        mu, facts = float(estimate.params[j]), self.model._facts
-        if estimate.fit.location_error is None:
+        mu, facts = float(fit.params[j]), self.model._facts
+        if fit.optimum.location_error is None:
             return mu
         m = self.nobs - facts["patterns"][-1]
         if m < 2:
             raise DataError("The bias of mu needs failures in at least two systems.")
-        bias = estimate.fit.location_error * m / (m - 1) - (facts["first_failure"] - mu)
+        bias = fit.optimum.location_error * m / (m - 1) - (facts["first_failure"] - mu)
         return max(mu - max(bias, 0.0), 0.0)
 
     def test_symmetry(self, method: str = "lr", **bootstrap: Any) -> HypothesisTest:
@@ -252,19 +252,19 @@ class Results(Contrasts, Plotting, Estimates):
         return self._test("independence", method, bootstrap)
 
     def _test(self, name: str, method: str, bootstrap: dict[str, Any]) -> HypothesisTest:
-        estimate = self._estimate
-        hypothesis = getattr(estimate.layout.family, name)
+        fit = self._fit
+        hypothesis = getattr(fit.layout.family, name)
         _is_bootstrap(method, ("lr", "wald", "score"), bootstrap)
-        outcome = hypotheses.run_test(estimate, hypothesis, method, hypotheses.Repeats(**bootstrap))
+        outcome = hypotheses.run_test(fit, hypothesis, method, hypotheses.Repeats(**bootstrap))
         if method != "wald":
             self._warn_if_robust("This test")
         restricted = None
         if outcome.null is not None:
-            fit, space = outcome.null
-            null = Estimate(estimate.layout, space, fit, fit.root, estimate.problem)
+            optimum, space = outcome.null
+            null = Fit(fit.layout, space, optimum, optimum.cov_factor, fit.problem)
             constraints = " and ".join(filter(None, [self.constraints, str(hypothesis)]))
             settings = Settings(
-                constraints=constraints, warnings=[text for text, _ in null.doubts()]
+                constraints=constraints, warnings=[text for text, _ in null.cautions()]
             )
             restricted = Results(self.model, null, settings)
         return HypothesisTest(
@@ -312,21 +312,19 @@ class Results(Contrasts, Plotting, Estimates):
         -------
         BootstrapResults
         """
-        estimate, reps = self._estimate, whole("reps", reps if nrep is None else nrep, 2)
+        fit, reps = self._fit, whole("reps", reps if nrep is None else nrep, 2)
         if method is None:
             method = "systems" if censoring is None else "parametric"
-        if not estimate.fit.reached_top:
+        if not fit.optimum.reached_top:
             raise DataError("The fit did not reach a maximum, so it cannot be bootstrapped.")
         sampler: resampling.Sampler
         if one_of("method", method, ("systems", "parametric")) == "parametric":
-            sampler = resampling.Simulate(estimate.problem, estimate.fit.point, censoring)
+            sampler = resampling.Simulate(fit.problem, fit.optimum.theta, censoring)
         elif censoring is not None:
             raise ValueError('censoring applies to method="parametric" only.')
         else:
-            sampler = resampling.Redraw(estimate.problem, self._settings.groups)
-        return BootstrapResults(
-            self, resampling.replicate(estimate, sampler, reps, rng, n_jobs), reps
-        )
+            sampler = resampling.Redraw(fit.problem, self._settings.groups)
+        return BootstrapResults(self, resampling.replicate(fit, sampler, reps, rng, n_jobs), reps)
 
     def goodness_of_fit(
         self, reps: int = 999, *, censoring: Any = None, rng: Any = None, n_jobs: int = 1
@@ -349,7 +347,7 @@ class Results(Contrasts, Plotting, Estimates):
         GoodnessOfFit
         """
         return GoodnessOfFit(
-            goodness.goodness_of_fit(self._estimate, censoring, reps, rng, n_jobs), reps
+            goodness.goodness_of_fit(self._fit, censoring, reps, rng, n_jobs), reps
         )
 
 

@@ -8,23 +8,23 @@ from scipy.special import chdtri
 
 from bvreliability._util import Array, quiet
 from bvreliability.errors import DataError, EstimationWarning, NoMaximumWarning
+from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.layout import Layout
-from bvreliability.estimation.newton import Fit
+from bvreliability.estimation.newton import Optimum
 from bvreliability.estimation.problem import Problem
-from bvreliability.estimation.space import Space
 from bvreliability.inference.profile import Profile
 
 NO_DATA = "This needs the data, which was dropped by remove_data. Fit the model again."
 
 
 @dataclass(eq=False)
-class Estimate:
+class Fit:
     """A fit with its covariance, `root @ root.T`, in the coordinates of a point."""
 
     layout: Layout
-    space: Space
-    fit: Fit
-    root: Array
+    space: ParameterSpace
+    optimum: Optimum
+    cov_factor: Array
     data: Problem | None
     #: Profile limits found so far. They are stored, so that they outlive the data.
     limits: dict[str, tuple[float, Array]] = field(default_factory=dict)
@@ -39,7 +39,7 @@ class Estimate:
     @cached_property
     def zero(self) -> Array:
         """Which parameters are exactly 0."""
-        return self.fit.point == -np.inf
+        return self.optimum.theta == -np.inf
 
     @cached_property
     def fixed(self) -> Array:
@@ -58,17 +58,17 @@ class Estimate:
     @cached_property
     def flat(self) -> Array:
         """Which parameters the data leave undetermined."""
-        return np.abs(self._loads(self.fit.flat)).sum(axis=1) > 0
+        return np.abs(self._loads(self.optimum.flat)).sum(axis=1) > 0
 
     @cached_property
     def runaway(self) -> Array:
         """Which parameters have no finite estimate."""
-        return self._loads(self.fit.runaway).any(axis=1) & ~self.flat
+        return self._loads(self.optimum.runaway).any(axis=1) & ~self.flat
 
     @cached_property
     def irregular(self) -> Array:
         """Which parameters have no standard error."""
-        if not (self.fit.flat.size or self.fit.runaway.size):
+        if not (self.optimum.flat.size or self.optimum.runaway.size):
             return self.zero & ~self.fixed
         return (self.zero & ~self.fixed) | self.flat | self.runaway
 
@@ -76,12 +76,12 @@ class Estimate:
     @quiet
     def linear(self) -> Array:
         """The estimates, in logs where the layout logs them."""
-        values = self.layout.linear(self.fit.point)
-        if not (self.fit.flat.size or self.fit.runaway.size):
+        values = self.layout.linear(self.optimum.theta)
+        if not (self.optimum.flat.size or self.optimum.runaway.size):
             return values
-        ends = self._loads(self.fit.runaway).sum(axis=1) * np.inf
+        ends = self._loads(self.optimum.runaway).sum(axis=1) * np.inf
         shape = self.layout.shape
-        if self.fit.unbounded or (shape is not None and self.runaway[shape]):
+        if self.optimum.unbounded or (shape is not None and self.runaway[shape]):
             ends[: len(self.layout.family.names)] = np.nan
         if shape is not None and not self.layout.logged[shape]:
             ends[shape] = np.maximum(ends[shape], 0.0)
@@ -94,24 +94,24 @@ class Estimate:
         return self.layout.natural(self.linear)
 
     @cached_property
-    def linear_root(self) -> Array:
+    def linear_factor(self) -> Array:
         """A square root of the covariance of `linear`, with NaN rows where there is none."""
-        root = self.layout.affine[0] @ self.root
-        root[self.fixed] = 0.0
-        if self.fit.location_error is not None:
-            own = np.zeros(len(root))
-            own[self.layout.mu] = self.fit.location_error
-            root = np.column_stack([root, own])
-        if not root.shape[1]:
-            root = np.zeros((len(root), 1))
-        root[self.irregular] = np.nan
-        return root
+        cov_factor = self.layout.affine[0] @ self.cov_factor
+        cov_factor[self.fixed] = 0.0
+        if self.optimum.location_error is not None:
+            own = np.zeros(len(cov_factor))
+            own[self.layout.mu] = self.optimum.location_error
+            cov_factor = np.column_stack([cov_factor, own])
+        if not cov_factor.shape[1]:
+            cov_factor = np.zeros((len(cov_factor), 1))
+        cov_factor[self.irregular] = np.nan
+        return cov_factor
 
     @cached_property
     @quiet
     def linear_errors(self) -> Array:
         """The standard errors of `linear`."""
-        return np.sqrt((self.linear_root**2).sum(axis=1))
+        return np.sqrt((self.linear_factor**2).sum(axis=1))
 
     @property
     def slopes(self) -> Array:
@@ -126,7 +126,7 @@ class Estimate:
         """
         if rule == "poisson":
             return -np.log(alpha / 2)
-        if rule == "location" and self.fit.location_error is not None:
+        if rule == "location" and self.optimum.location_error is not None:
             # With exact times this gives the F(2, 2(m - 1)) interval.
             records = self.problem.records
             m = records.count(records.status.any(axis=0))
@@ -140,25 +140,28 @@ class Estimate:
         if key not in self.limits:
             space = self.space
             if rule == "poisson" and self.layout.mu is not None and not row[self.layout.mu]:
-                space = space.holding([self.layout.mu], self.fit.point)  # it has limits of its own
-            profile = Profile(self.problem, space, self.fit, row)
+                space = space.holding(
+                    [self.layout.mu], self.optimum.theta
+                )  # it has limits of its own
+            profile = Profile(self.problem, space, self.optimum, row)
             self.limits[key] = profile.limit(side, self.cutoff(alpha, rule))
         return self.limits[key]
 
     def _named(self, mask: Array) -> str:
         return ", ".join(name for name, on in zip(self.layout.names, mask, strict=True) if on)
 
-    def doubts(self) -> list[tuple[str, type[Warning]]]:
+    def cautions(self) -> list[tuple[str, type[Warning]]]:
         """Return a warning for each thing that makes the fit doubtful."""
         found: list[tuple[str, type[Warning]]] = []
-        if not self.fit.stationary:
+        if not self.optimum.stationary:
             message = (
-                f"The search did not converge after {len(self.fit.path) - 1} iterations, so these "
-                "are not the maximum likelihood estimates. Raise maxiter or leave method out."
+                f"The search did not converge after {len(self.optimum.path) - 1} iterations, so "
+                "these are not the maximum likelihood estimates. Raise maxiter or leave method "
+                "out."
             )
             found.append((message, NoMaximumWarning))
         if self.irregular.any():
-            found += self._irregular_doubts()
+            found += self._irregular_cautions()
         if (j := self.layout.shape) is not None and 0 < self.params[j] < 0.03:
             message = (
                 f"The shape is only {self.params[j]:.2g}, so lifetimes spread over dozens of "
@@ -176,7 +179,7 @@ class Estimate:
             found.append((message, EstimationWarning))
         return found
 
-    def _irregular_doubts(self) -> list[tuple[str, type[Warning]]]:
+    def _irregular_cautions(self) -> list[tuple[str, type[Warning]]]:
         found: list[tuple[str, type[Warning]]] = []
         if names := self._named(self.zero & ~self.fixed):
             message = (
@@ -196,7 +199,7 @@ class Estimate:
             cause = (
                 "The likelihood is unbounded: there are failures with no exposure before them, "
                 "or all at one time. If the times are rounded, give resolution=."
-                if self.fit.unbounded
+                if self.optimum.unbounded
                 else "The likelihood keeps rising as it diverges, and the limit is reported. A "
                 "level of a covariate with no failures does this, as do data beyond what the "
                 "family can describe."

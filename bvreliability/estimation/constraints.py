@@ -14,7 +14,7 @@ from bvreliability.estimation.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class ParameterSpace:
     """The points `origin + basis @ y`, with the parameters in `zero` held at 0."""
 
     origin: Array
@@ -24,7 +24,7 @@ class Space:
     own: int  # how many leading entries are the family's parameters, which may reach 0
 
     @staticmethod
-    def free(layout: Layout) -> "Space":
+    def free(layout: Layout) -> "ParameterSpace":
         """Return the space without constraints."""
         return _free(layout.size, len(layout.family.names))
 
@@ -39,7 +39,7 @@ class Space:
             axis=-1
         )
 
-    def where(self, row: Array, value: float) -> "Space":
+    def where(self, row: Array, value: float) -> "ParameterSpace":
         """Add the constraint `row @ point == value`."""
         slopes, gap = row @ self.basis, value - row @ self.origin
         slopes[np.abs(slopes) <= 1e-11 * (np.abs(row) @ np.abs(self.basis))] = 0
@@ -58,13 +58,13 @@ class Space:
             rows=np.vstack([self.rows, row]),
         )
 
-    def holding(self, positions: Iterable[int], point: Array) -> "Space":
+    def holding(self, positions: Iterable[int], theta: Array) -> "ParameterSpace":
         """Hold some coordinates at their values in `point`, unless they are fixed already."""
         space = self
         for j in positions:
-            row = np.eye(len(point))[j]
+            row = np.eye(len(theta))[j]
             if space.moves(row):
-                space = space.where(row, point[j])
+                space = space.where(row, theta[j])
         return space
 
     @cached_property
@@ -85,7 +85,7 @@ class Space:
             row[group] = 1.0
         return members
 
-    def vanishing(self, position: int, layout: Layout) -> "Space":
+    def vanishing(self, position: int, layout: Layout) -> "ParameterSpace":
         """Fix a parameter at 0, with all that are tied to it and their own coefficients."""
         if self.zero[position]:
             return self
@@ -99,21 +99,21 @@ class Space:
                 held += range(span.start, span.stop)
         return replace(self.holding(held, np.zeros(layout.size)), zero=zero)
 
-    def project(self, point: Array) -> Array:
+    def project(self, theta: Array) -> Array:
         """Return the nearest point of the space."""
         if not len(self.rows):
-            return point.copy()
+            return theta.copy()
         return (
             self.origin
-            + self.basis @ np.linalg.lstsq(self.basis, point - self.origin, rcond=None)[0]
+            + self.basis @ np.linalg.lstsq(self.basis, theta - self.origin, rcond=None)[0]
         )
 
-    def fixing(self, layout: Layout, position: int, linear_value: float) -> "Space":
+    def fixing(self, layout: Layout, position: int, linear_value: float) -> "ParameterSpace":
         """Fix one entry of `params`, given in logs where the layout logs it."""
         matrix, offset = layout.affine
         return self.where(matrix[position], linear_value - offset[position])
 
-    def constrained(self, layout: Layout, coefs: Array, constants: Array) -> "Space":
+    def constrained(self, layout: Layout, coefs: Array, constants: Array) -> "ParameterSpace":
         """Add the constraints `coefs @ params == constants`."""
         space, zeros = self, []
         matrix, offset = layout.affine
@@ -150,7 +150,9 @@ class Space:
             space = space.vanishing(j, layout)
         return space
 
-    def under(self, hypothesis: Hypothesis, layout: Layout, design: Sequence[Array]) -> "Space":
+    def under(
+        self, hypothesis: Hypothesis, layout: Layout, design: Sequence[Array]
+    ) -> "ParameterSpace":
         """Add a hypothesis, which must hold at every value of the covariates."""
         space = self
         for names in hypothesis.equal:
@@ -167,8 +169,10 @@ class Space:
 
 
 @lru_cache(maxsize=64)
-def _free(size: int, own: int) -> Space:
-    return Space(np.zeros(size), np.eye(size), np.zeros((0, size)), np.zeros(size, bool), own)
+def _free(size: int, own: int) -> ParameterSpace:
+    return ParameterSpace(
+        np.zeros(size), np.eye(size), np.zeros((0, size)), np.zeros(size, bool), own
+    )
 
 
 def equality_rows(left: int, right: int, layout: Layout, design: Sequence[Array]) -> Array:

@@ -9,11 +9,11 @@ from statsmodels.base.model import GenericLikelihoodModel, LikelihoodModel
 from bvreliability._util import Array, one_of, quiet
 from bvreliability.errors import DataError
 from bvreliability.estimation import location
+from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.counts import STATE_OF_RATE
 from bvreliability.estimation.em import CompleteLikelihood, run_em
-from bvreliability.estimation.newton import LIMIT, MAXITER, Fit, Search, in_logs
+from bvreliability.estimation.newton import LIMIT, MAXITER, Optimum, Search, in_logs
 from bvreliability.estimation.problem import Problem
-from bvreliability.estimation.space import Space
 
 OPTIMISERS = ("nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize")
 METHODS = ("closed_form", "moments", "em", "newton", *OPTIMISERS)
@@ -22,11 +22,11 @@ METHODS = ("closed_form", "moments", "em", "newton", *OPTIMISERS)
 @quiet
 def maximise(
     problem: Problem,
-    space: Space,
+    space: ParameterSpace,
     method: str | None = None,
     start: Array | None = None,
     maxiter: int | None = None,
-) -> Fit:
+) -> Optimum:
     """Find the maximum likelihood point in `space`."""
     if method is not None:
         one_of("method", method, METHODS)
@@ -34,13 +34,13 @@ def maximise(
     if j is None:
         return _maximise_at(problem, space, method, start, maxiter)
 
-    def fit_at(mu: float, warm: Array | None) -> Fit:
-        point = start if warm is None else warm
-        if point is not None:
-            point = np.where(np.arange(len(point)) == j, mu, point)
-        fit = _maximise_at(problem.at(mu), space, method, point, maxiter)
-        fit.point[j] = mu  # exactly: a rounding error could put it after the first failure
-        return fit
+    def fit_at(mu: float, warm: Array | None) -> Optimum:
+        theta = start if warm is None else warm
+        if theta is not None:
+            theta = np.where(np.arange(len(theta)) == j, mu, theta)
+        optimum = _maximise_at(problem.at(mu), space, method, theta, maxiter)
+        optimum.theta[j] = mu  # exactly: a rounding error could put it after the first failure
+        return optimum
 
     if not space.basis[j].any():
         if not problem.allows(space.origin[j]):
@@ -51,7 +51,7 @@ def maximise(
     return location.with_error(problem, location.search(problem, fit_at))
 
 
-def _obstacle(problem: Problem, space: Space, method: str) -> str | None:
+def _obstacle(problem: Problem, space: ParameterSpace, method: str) -> str | None:
     if method in ("closed_form", "moments", "em") and len(space.rows):
         return "the fit is constrained"
     if method == "moments":
@@ -65,8 +65,12 @@ def _obstacle(problem: Problem, space: Space, method: str) -> str | None:
 
 
 def _maximise_at(
-    problem: Problem, space: Space, method: str | None, start: Array | None, maxiter: int | None
-) -> Fit:
+    problem: Problem,
+    space: ParameterSpace,
+    method: str | None,
+    start: Array | None,
+    maxiter: int | None,
+) -> Optimum:
     if method is None:
         method = next(
             m for m in ("closed_form", "em", "newton") if not _obstacle(problem, space, m)
@@ -75,7 +79,7 @@ def _maximise_at(
         raise ValueError(
             f"method={method!r} does not apply: {reason}. Leave method out to use the best one."
         )
-    search = Search(problem.likelihood, problem.layout, space, problem.reach)
+    search = Search(problem.likelihood, problem.layout, space, problem.extent)
     path: list[float] = []
     budget = MAXITER if maxiter is None else maxiter
     if method in ("closed_form", "moments"):
@@ -92,15 +96,17 @@ def _maximise_at(
             first, settled = _optimiser(problem, space, method, first, maxiter)
             starts = [first]
         budget = MAXITER if settled else 0
-    fits = [fit for point in starts if (fit := search.run(point, budget))]
-    if not fits and (fit := search.run(problem.start(), budget)):
-        fits, path = [fit], []
-    if not fits:
+    optima = [optimum for theta in starts if (optimum := search.run(theta, budget))]
+    if not optima and (optimum := search.run(problem.start(), budget)):
+        optima, path = [optimum], []
+    if not optima:
         raise DataError(
             "The data are impossible under this model and its constraints: the likelihood is 0. "
             "A parameter fixed at 0 may forbid a failure or a tie that was observed."
         )
-    best = max(fits, key=lambda fit: (fit.stationary, round(fit.llf - fits[0].llf, 6)))
+    best = max(
+        optima, key=lambda optimum: (optimum.stationary, round(optimum.llf - optima[0].llf, 6))
+    )
     return replace(best, method=method, path=path[:-1] + best.path)
 
 
@@ -123,16 +129,16 @@ def _starts(problem: Problem) -> list[Array]:
 
 
 def _closed_form(problem: Problem) -> Array:
-    point, layout, counts = np.full(problem.layout.size, problem.mu), problem.layout, problem.counts
+    theta, layout, counts = np.full(problem.layout.size, problem.mu), problem.layout, problem.counts
     events, exposure = counts.events, counts.exposure[STATE_OF_RATE] / layout.unit
     unexposed = np.where(events > 0, LIMIT + 1 + np.log(events), 0.0)
     rates = np.where(exposure > 0, np.log(events / exposure), unexposed)
-    point[: len(layout.family.names)] = rates[layout.family.direct]
-    return point
+    theta[: len(layout.family.names)] = rates[layout.family.direct]
+    return theta
 
 
 def _optimiser(
-    problem: Problem, space: Space, method: str, start: Array, maxiter: int | None
+    problem: Problem, space: ParameterSpace, method: str, start: Array, maxiter: int | None
 ) -> tuple[Array, bool]:
     """Run one of statsmodels' optimisers; return its point and whether it claims success."""
     layout = problem.layout

@@ -19,7 +19,7 @@ from bvreliability.distributions.special import log1mexp, log_softplus
 _FAR = 1e100
 
 
-class Clock(Protocol):
+class TimeScale(Protocol):
     """A monotone change of time."""
 
     backwards: ClassVar[bool]
@@ -39,7 +39,7 @@ class Clock(Protocol):
 
 
 @dataclass(frozen=True)
-class PowerClock:
+class PowerTime:
     """u = (t / unit) ** shape. A shape of None is the exponential baseline."""
 
     unit: float
@@ -66,7 +66,7 @@ class PowerClock:
 
 
 @dataclass(frozen=True)
-class ReversedClock:
+class ReversedTime:
     """u = -log(1 - exp(-lam t / unit)), which falls from infinity to 0.
 
     A maximum of generalized exponentials is a minimum of exponentials on this clock, so BVGE is

@@ -1,0 +1,118 @@
+"""The quantities that can be predicted, as functions of the parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bvreliability._util import Array, quiet
+from bvreliability.distributions.law import Life
+from bvreliability.estimation.layout import Layout
+from bvreliability.inference.fit import Fit
+
+WHICH = ("reliability", "cdf", "pdf", "hazard", "mttf", "quantile")
+_CELLS = 100_000  # evaluated at once
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """A function of the parameters, for some covariate rows and some times or fractions `at`.
+
+    Values have shape (..., rows, len(at)). The *link* is a scale without limits: the log
+    cumulative hazard for a probability, otherwise the log.
+    """
+
+    layout: Layout
+    design: Sequence[Array]
+    which: str
+    life: Life
+    at: Array
+
+    @property
+    def rows(self) -> int:
+        """The number of covariate rows."""
+        return self.design[0].shape[1] if self.design else 1
+
+    @property
+    def ceiling(self) -> float:
+        """The largest possible value."""
+        return 1.0 if self.which in ("reliability", "cdf") else np.inf
+
+    @quiet
+    def links(self, thetas: Array) -> Array:
+        """Evaluate on the link scale, at points that lie along the last axis."""
+        flat = thetas.reshape(-1, self.layout.size)
+        found = np.empty((len(flat), self.rows, len(self.at)))
+        by_quadrature = self.which == "mttf" and (
+            self.layout.weibull or not self.layout.family.is_chain
+        )
+        room = max(_CELLS // max(len(self.at), 1) // (200 if by_quadrature else 1), 1)
+        some = max(room // max(self.rows, 1), 1)
+        for row in range(0, self.rows, room):
+            design = [x[:, row : row + room] for x in self.design]
+            for first in range(0, len(flat), some):
+                found[first : first + some, row : row + room] = self._link(
+                    flat[first : first + some], design
+                )
+        for x in self.design:
+            found[:, np.isnan(x).any(axis=0)] = np.nan
+        return found.reshape(thetas.shape[:-1] + found.shape[1:])
+
+    def _link(self, thetas: Array, design: Sequence[Array]) -> Array:
+        law = self.layout.law(thetas, design, for_times=True)
+        if self.which == "mttf":
+            return np.log(law.mean(self.life))
+        if self.which == "quantile":
+            return np.log(law.quantile(self.at, self.life))
+        if self.which in ("pdf", "hazard"):
+            return law.log_pdf(self.at, self.life, hazard=self.which == "hazard")
+        log_sf, log_cdf = law.log_sf_cdf(self.at, self.life)
+        return np.where(log_cdf < -40, log_cdf, np.log(-log_sf))
+
+    @quiet
+    def natural(self, links: Array) -> Array:
+        """Leave the link scale."""
+        if self.which == "reliability":
+            return np.exp(-np.exp(links))
+        return -np.expm1(-np.exp(links)) if self.which == "cdf" else np.exp(links)
+
+    def values(self, thetas: Array) -> Array:
+        """Evaluate at points that lie along the last axis."""
+        return self.natural(self.links(thetas))
+
+    def wait(self, theta: Array) -> Array | float:
+        """Return the part of a life that is the failure-free time before the location."""
+        if self.layout.mu is None or self.which not in ("mttf", "quantile"):
+            return 0.0
+        return np.maximum(theta[..., self.layout.mu, None, None] - self.life.age, 0.0)
+
+
+@quiet
+def limiting_values(quantity: Quantity, thetas: Array, drift: Array) -> Array:
+    """Evaluate at points; a value that keeps moving in the direction `drift` becomes its limit."""
+    links = quantity.links(thetas)
+    if drift.any():
+        change = quantity.links(thetas + 3 * drift) - links
+        links = np.where(np.abs(change) > 1e-2, change * np.inf, links)
+    return quantity.natural(links)
+
+
+@quiet
+def predict(fit: Fit, quantity: Quantity) -> Array:
+    """Return the prediction: NaN if it needs an undetermined parameter, or else its limit."""
+    optimum = fit.optimum
+    free = [
+        optimum.theta + sign * 3 * direction for direction in optimum.flat.T for sign in (1, -1)
+    ]
+    if optimum.unbounded:
+        far = optimum.runaway.any(axis=1)
+        free.append(np.where(far, 1.0, optimum.theta))
+    value = limiting_values(
+        quantity, optimum.theta, optimum.runaway.sum(axis=1) * (not optimum.unbounded)
+    )
+    if free:
+        same = np.isclose(
+            quantity.values(np.array(free)), quantity.values(optimum.theta), rtol=1e-5, atol=0
+        )
+        value = np.where(same.all(axis=0), value, np.nan)
+    return value

@@ -7,7 +7,6 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +22,8 @@ from bvreliability.io.columns import TIMES, default_statuses, find_column
 from bvreliability.io.files import read_data
 from bvreliability.models.base import MODELS
 from bvreliability.results.mle import Results
-from bvreliability.results.predictions import typical_design
-from bvreliability.results.summary import estimates_table
+from bvreliability.results.requests import typical_design
+from bvreliability.results.summaries import estimates_table
 from bvreliability.studies.comparison import compare
 from bvreliability.studies.simulation import simulate
 
@@ -234,7 +233,7 @@ def _compare(arguments: Namespace) -> str:
 
 def _simulate(arguments: Namespace) -> str:
     family: Any = MODELS[one_of("--model", arguments.model, MODELS)].family
-    allowed = [field.name for field in fields(family.distribution)]
+    allowed = [one.name for one in family.distribution._parameters()]
     params = {}
     for item in ",".join(arguments.params).split(","):
         name, _, text = item.partition("=")
@@ -244,7 +243,7 @@ def _simulate(arguments: Namespace) -> str:
             params[name.strip()] = float(text)
         except ValueError:
             raise ValueError(f"--params takes NAME=NUMBER; got {item!r}.") from None
-    if absent := [name for name in family.names + ("mu",) * family.location if name not in params]:
+    if absent := [name for name in family.names if name not in params]:
         raise ValueError(f"--params lacks {listing(absent)}.")
     seed = None if arguments.seed is None else whole("--seed", arguments.seed, 0)
     data = simulate(family.distribution(**params), arguments.n, _plan(arguments), seed)

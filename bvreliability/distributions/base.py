@@ -1,9 +1,9 @@
 """The public face of a joint distribution: checked arguments around a law."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import fields
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from functools import cache
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from bvreliability._util import Array, floats, one_of, positive, quiet, whole
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.law import WORKS, Law, Life
+from bvreliability.distributions.parameters import Parameter, in_own_unit
 
 
-class Distribution(ABC):
+class Distribution:
     """The joint distribution of the lifetimes (X, Y) of components 1 and 2.
 
     Methods take numbers or arrays, which broadcast. `system` is one of ``"parallel"``,
@@ -22,47 +23,63 @@ class Distribution(ABC):
 
     #: Whether both components can fail at the same instant.
     has_shock: ClassVar[bool] = False
-    _never_zero: ClassVar[tuple[str, ...]] = ()
+    #: The class that computes the probabilities.
+    law: ClassVar[type[Law] | None] = None
+    _plain_field: ClassVar[Parameter | None] = None  # what a field with no declaration is
+    _baselines: ClassVar[dict[str, tuple[str, ...]]] = {"exponential": ()}  # what each frees
 
     def __post_init__(self) -> None:
-        for name, value in self.params.items():
-            checked = positive(name, value, zero=name not in self._never_zero)
-            object.__setattr__(self, name, checked)
+        for one in self._parameters():
+            checked = positive(one.name, getattr(self, one.name), zero=one.zero)
+            object.__setattr__(self, one.name, checked)
 
     @classmethod
-    def _names(cls) -> tuple[str, ...]:
-        """Return the family's own parameters, without the location and the shape."""
-        own: Any = cls
-        return tuple(field.name for field in fields(own) if not field.kw_only)
+    @cache
+    def _parameters(cls) -> tuple[Parameter, ...]:
+        """Return the declared parameters, those that are held last."""
+        declared = []
+        for field in fields(cast(Any, cls)):
+            if (one := field.metadata.get("parameter", cls._plain_field)) is None:
+                raise TypeError(f"Declare {cls.__name__}.{field.name} with bvr.parameter().")
+            declared.append(replace(one, name=field.name))
+        return tuple(sorted(declared, key=lambda one: one.held is not None))
 
     @classmethod
-    @abstractmethod
     def _law_at(cls, values: Mapping[str, Value], unit: float = 1.0) -> Law:
-        """Return the law for parameter values that are per `unit` of time."""
+        """Return the law for values per `unit` of time. Held parameters may be left out."""
+        if cls.law is None:
+            raise TypeError(f"{cls.__name__} needs a class attribute `law`: a subclass of Law.")
+        return cls.law(in_own_unit(cls._parameters(), values, unit), cls.has_shock)
+
+    @property
+    def _free(self) -> dict[str, Value]:
+        """The parameters, less those that are at their held values."""
+        held = {one.name: one.held for one in self._parameters()}
+        return {k: np.float64(v) for k, v in self.params.items() if v != held.get(k)}
 
     @property
     def _law(self) -> Law:
-        return self._law_at({name: np.float64(value) for name, value in self.params.items()})
+        return self._law_at(self._free)
+
+    def _unshifted(self) -> "Distribution":
+        """Return the distribution of the times since its failure-free period."""
+        shifts = {one.name: 0.0 for one in self._parameters() if one.link == "shift"}
+        return replace(cast(Any, self), **shifts) if shifts else self
 
     @property
     def params(self) -> dict[str, float]:
         """The parameters by name."""
-        own: Any = self
-        ordered = sorted(fields(own), key=lambda field: bool(field.kw_only))
-        return {field.name: getattr(self, field.name) for field in ordered}
+        return {one.name: getattr(self, one.name) for one in self._parameters()}
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in self.params.items())
         return f"{type(self).__name__}({shown})"
 
     @quiet
-    def _log_box(self, x_low: Any, x_high: Any, y_low: Any, y_high: Any) -> Any:
-        ends = np.broadcast_arrays(*(floats("a time", v) for v in (x_low, y_low, x_high, y_high)))
-        table = np.array(ends).reshape(4, -1)
-        if not table.size:
-            return ends[0].copy()
-        found = self._law.log_probability(table[:2], table[2:])
-        return np.where(np.isnan(table).any(axis=0), np.nan, found).reshape(ends[0].shape)[()]
+    def _log_box(self, x_low: Any, x_high: Any, y_low: Any, y_high: Any, first: int = 0) -> Any:
+        a, b, c, d = (floats("a time", end) for end in (x_low, x_high, y_low, y_high))
+        logs = self._law.log_probability((a, b), (c, d), first=first)
+        return np.where(np.isnan(a) | np.isnan(b) | np.isnan(c) | np.isnan(d), np.nan, logs)[()]
 
     def logpdf(self, x: ArrayLike, y: ArrayLike) -> Any:
         """Return the log of `pdf`, accurate far into the tails."""
@@ -128,13 +145,14 @@ class Distribution(ABC):
     def cov(self) -> Array:
         """Return the covariance matrix of the two lifetimes."""
         # The location moves the means only, and would cancel digits here.
-        law = self._law_at({n: np.float64(v) for n, v in self.params.items() if n != "mu"})
+        law = self._unshifted()._law
         lives = Life("component1"), Life("component2")
         means = np.array([law.mean(life) for life in lives])
         second = np.full((2, 2), law.product_moment())
         second[[0, 1], [0, 1]] = [law.moment(life, 2) for life in lives]
         square = np.outer(means, means)
-        return np.where(np.isinf(square), [[np.inf, np.nan], [np.nan, np.inf]], second - square)
+        heavy = np.isinf(square) | np.isinf(np.diag(second)[:, None] + np.diag(second))
+        return np.where(heavy, [[np.inf, np.nan], [np.nan, np.inf]], second - square)
 
     @quiet
     def prob_tie(self) -> float:
@@ -170,12 +188,8 @@ class Distribution(ABC):
 
     @quiet
     def _conditional(self, low: Any, high: Any, given: Any, component: int) -> Any:
-        box: Callable[[Any, Any], Any] = (
-            (lambda lo, hi: self._log_box(given, given, lo, hi))
-            if _position(component)
-            else (lambda lo, hi: self._log_box(lo, hi, given, given))
-        )
-        return np.exp(box(low, high) - box(-np.inf, np.inf))
+        joint = self._log_box(low, high, given, given, _position(component))
+        return np.exp(joint - self._log_box(-np.inf, np.inf, given, given, _position(component)))
 
 
 def probabilities(q: Any) -> Array:

@@ -1,28 +1,36 @@
 """The bivariate generalized exponential law: X = max(U1, U3), Y = max(U2, U3)."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import digamma
 
 from bvreliability._util import Array
-from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.jets import Value
-from bvreliability.distributions.law import STATES, Law, Life, trapezoid
+from bvreliability.distributions.law import STATES, Life
+from bvreliability.distributions.markov import MarkovLaw, trapezoid
 from bvreliability.distributions.paths import Rates, shock_rates
 from bvreliability.distributions.special import log1mexp, log_line, log_sum
 from bvreliability.distributions.timescales import ReversedTime
 
 
-@dataclass(frozen=True)
-class BVGELaw(Law):
-    """The first three rates are the shapes of U1, U2 and U3; `parameter` is lam."""
+@dataclass(frozen=True, kw_only=True)
+class BVGELaw(MarkovLaw):
+    """Marshall and Olkin's chain, run backwards in time."""
 
-    rates: Rates
     timescale: ReversedTime
-    parameter: Value
-    shock: bool = True
+
+    @cached_property
+    def rates(self) -> Rates:
+        """The first three are the shapes of U1, U2 and U3."""
+        return shock_rates(*(self.values[f"alpha{j}"] for j in (1, 2, 3)))
+
+    @property
+    def parameter(self) -> Value:
+        """The common rate, lam."""
+        return self.values["lam"]
 
     def _log_reading(self, time: Value) -> Array:
         return np.minimum(self.timescale.log_span(self.parameter, time, np.array(np.inf)), 500.0)
@@ -33,7 +41,9 @@ class BVGELaw(Law):
         shapes = self.rates[:3]
         return [-s * np.exp(log_u) for s in shapes], [_log_hit(s, log_u) for s in shapes]
 
-    def occupancy(self, time: Array, age: Value, state: str) -> dict[str, Array]:
+    def occupancy(
+        self, time: Array, age: Value, state: str, wanted: Sequence[str] = STATES
+    ) -> dict[str, Array]:
         """Return the log probability of each state, `time` after being in `state` at `age`."""
         early, alive = self._split(np.asarray(age, dtype=float))
         done, late = self._split(age + time)
@@ -112,37 +122,3 @@ def _log_hit(rate: Value, log_u: Array) -> Array:
     """Return log(1 - exp(-rate u)), also where u itself underflows."""
     x = rate * np.exp(log_u)
     return np.where(x < 1, np.log(rate) + log_u + log_line(x, 0.0), log1mexp(x))
-
-
-@dataclass(frozen=True, repr=False)
-class BVGEDistribution(Distribution):
-    """Kundu and Gupta's bivariate generalized exponential distribution.
-
-    X = max(U1, U3) and Y = max(U2, U3), where the U are independent and Uj has the distribution
-    function ``(1 - exp(-lam t)) ** alpha_j``.
-
-    Parameters
-    ----------
-    alpha1, alpha2, alpha3 : float
-        The shapes. With ``alpha3=0`` the components are independent.
-    lam : float
-        The common rate.
-    """
-
-    alpha1: float
-    alpha2: float
-    alpha3: float
-    lam: float
-
-    has_shock = True
-    _never_zero = ("lam",)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if min(self.alpha1, self.alpha2) + self.alpha3 == 0:
-            raise ValueError(f"alpha1 + alpha3 and alpha2 + alpha3 must be above 0; got {self!r}.")
-
-    @classmethod
-    def _law_at(cls, values: Mapping[str, Value], unit: float = 1.0) -> BVGELaw:
-        rates = shock_rates(values["alpha1"], values["alpha2"], values["alpha3"])
-        return BVGELaw(rates, ReversedTime(unit), values["lam"])

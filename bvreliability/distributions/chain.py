@@ -1,7 +1,8 @@
 """The chain behind most families: both components work, then one, then none."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +10,9 @@ import numpy as np
 from bvreliability._util import Array, quiet
 from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.jets import Value
-from bvreliability.distributions.law import STATES, WORKS, Law, Life, trapezoid
+from bvreliability.distributions.law import STATES, WORKS, Life
+from bvreliability.distributions.markov import MarkovLaw, trapezoid
+from bvreliability.distributions.parameters import Parameter, parameter
 from bvreliability.distributions.paths import Rates
 from bvreliability.distributions.special import log1mexp, log_line, log_sum, log_triangle
 from bvreliability.distributions.timescales import PowerTime
@@ -17,15 +20,32 @@ from bvreliability.distributions.timescales import PowerTime
 _LOG_FOREVER = 500.0
 
 
-@dataclass(frozen=True)
-class ChainLaw(Law):
-    """The chain on the clock ((t - mu) / unit) ** shape, with the shape as `parameter`."""
+@dataclass(frozen=True, kw_only=True)
+class ChainLaw(MarkovLaw):
+    """The chain on the time scale ((t - mu) / unit) ** shape. `mu` and `shape` may be absent."""
 
-    rates: Rates
     timescale: PowerTime
-    parameter: Value
-    shock: bool
-    mu: Value = 0.0
+    rate_map: Callable[..., Rates]
+
+    @cached_property
+    def rates(self) -> Rates:
+        """The five rates. Every other parameter is passed on, so that none can be ignored."""
+        return self.rate_map(*(v for name, v in self.values.items() if name not in ("mu", "shape")))
+
+    @property
+    def parameter(self) -> Value:
+        """The shape, or None for the exponential baseline."""
+        return self.values.get("shape")
+
+    @property
+    def origin(self) -> Value:
+        """The location."""
+        return self.values.get("mu", 0.0)
+
+    @property
+    def starts_level(self) -> bool:
+        """Whether the baseline is exponential."""
+        return self.parameter is None
 
     @property
     def _total(self) -> Value:
@@ -33,13 +53,17 @@ class ChainLaw(Law):
 
     @property
     def _shape(self) -> Value:
-        return 1.0 if self.parameter is None else self.parameter
+        return self.values.get("shape", 1.0)
 
     def _stretch(self, time: Array, age: Value) -> tuple[Array, Array]:
         """Return the start and the width of (age, age + time], counted from the location."""
-        return np.maximum(age - self.mu, 0.0), np.maximum(time - np.maximum(self.mu - age, 0), 0)
+        return np.maximum(age - self.origin, 0.0), np.maximum(
+            time - np.maximum(self.origin - age, 0), 0
+        )
 
-    def occupancy(self, time: Array, age: Value, state: str) -> dict[str, Array]:
+    def occupancy(
+        self, time: Array, age: Value, state: str, wanted: Sequence[str] = STATES
+    ) -> dict[str, Array]:
         """Return the log probability of each state, `time` after being in `state` at `age`."""
         a, b, g, after1, after2 = self.rates
         log_u = self.timescale.log_span(self.parameter, *self._stretch(time, age))
@@ -67,7 +91,7 @@ class ChainLaw(Law):
         """Return the log intensity of each of `MOVES` at `age + time`."""
         start, width = self._stretch(time, age)
         speed = self.timescale.log_speed(self.parameter, start + width)
-        speed = np.where(time + age >= self.mu, speed, -np.inf)
+        speed = np.where(time + age >= self.origin, speed, -np.inf)
         return [np.log(rate) + speed for rate in self.rates]
 
     def grid(self, age: Value) -> tuple[Array, Array]:
@@ -75,36 +99,38 @@ class ChainLaw(Law):
         rates = np.array(np.broadcast_arrays(self._total, *self.rates[3:], age, self._shape)[:3])
         slowest = np.where(rates > 0, rates, np.inf).min(axis=0)
         shape = self._shape
-        # Even steps in log clock time resolve every rate; a small shape narrows the peak.
+        # Even steps in log operational time resolve every rate; a small shape narrows the peak.
         log_u, step = trapezoid(
             -np.log(rates.max(axis=0)) - 36,
             np.log((60 + 10 / shape) / slowest),
             0.25 * float(np.sqrt(np.clip(np.nanmin(shape) * 2, 1e-3, 1))),
         )
-        start = np.maximum(age - self.mu, 0.0)
+        start = np.maximum(age - self.origin, 0.0)
         log_start = shape * np.log(start / self.timescale.unit)
         log_end = np.logaddexp(log_start, log_u)
         end = self.timescale.unit * np.exp(log_end / shape)
         width = -end * np.expm1(-np.logaddexp(0, log_u - log_start) / shape)
-        return width + np.maximum(self.mu - age, 0), step * end / shape * np.exp(log_u - log_end)
+        return width + np.maximum(self.origin - age, 0), step * end / shape * np.exp(
+            log_u - log_end
+        )
 
     def mean(self, life: Life) -> Array:
         """Return the expected remaining life."""
         a, b, _, after1, after2 = self.rates
         works = WORKS[life.system]
         if life.state == "both":
-            clock_time = 1 / self._total
+            duration = 1 / self._total
             for state, chance, rate in (("only1", b, after1), ("only2", a, after2)):
                 if state in works:
-                    clock_time = clock_time + np.where(chance == 0, 0, chance / rate) / self._total
+                    duration = duration + np.where(chance == 0, 0, chance / rate) / self._total
         else:
-            clock_time = 1 / (after1 if life.state == "only1" else after2)
-        wait = np.maximum(self.mu - life.age, 0.0)
+            duration = 1 / (after1 if life.state == "only1" else after2)
+        wait = np.maximum(self.origin - life.age, 0.0)
         if self.parameter is None:
-            return wait + clock_time * self.timescale.unit
-        running = ChainLaw(self.rates, self.timescale, self.parameter, self.shock)
-        rest = running.moment(life._replace(age=np.maximum(life.age - self.mu, 0.0)), 1)
-        return wait + np.where(np.isinf(clock_time), np.inf, rest)
+            return wait + duration * self.timescale.unit
+        running = replace(self, values={**self.values, "mu": 0.0})
+        rest = running.moment(life._replace(age=np.maximum(life.age - self.origin, 0.0)), 1)
+        return wait + np.where(np.isinf(duration), np.inf, rest)
 
     def first_failure(self) -> tuple[Array, Array, Array]:
         """Return the probabilities that 1 fails first, that 2 does, and of a tie."""
@@ -113,7 +139,7 @@ class ChainLaw(Law):
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], entry: Value = 0.0) -> Array:
         """Draw lifetimes of shape (2, *shape), given that both components outlive `entry`."""
-        begun = (np.maximum(entry - self.mu, 0.0) / self.timescale.unit) ** self._shape
+        begun = (np.maximum(entry - self.origin, 0.0) / self.timescale.unit) ** self._shape
         first = begun + rng.standard_exponential(shape) / self._total
         wait, pick = rng.standard_exponential(shape), rng.random(shape)
         chance1, chance2, _ = self.first_failure()
@@ -123,33 +149,52 @@ class ChainLaw(Law):
             first + np.where(two, wait / self.rates.after1, 0.0),
             first + np.where(one, wait / self.rates.after2, 0.0),
         ]
-        return self.mu + self.timescale.time_at(self.parameter, np.array(readings))
+        return self.origin + self.timescale.time_at(self.parameter, np.array(readings))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ChainDistribution(Distribution):
     """A family whose parameters give the chain's five rates.
 
-    The chain runs on the clock ``(t - mu) ** shape``, which does not restart at the first failure.
+    A subclass is a frozen dataclass with a field for each parameter, and a static method `_rates`
+    from those to `Rates`, by arithmetic alone. A plain field is a rate that may be 0. The chain
+    runs on the time scale ``(t - mu) ** shape``, which does not restart at the first failure.
+
+    Parameters
+    ----------
+    mu, shape : float
+        The location and the Weibull shape; by default 0 and 1.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> @dataclass(frozen=True, repr=False)
+    ... class Standby(bvr.ChainDistribution):
+    ...     running: float
+    ...     idle: float
+    ...
+    ...     @staticmethod
+    ...     def _rates(running, idle):
+    ...         return bvr.Rates(running, idle, 0.0, running, running)
+    >>> Standby(running=0.5, idle=0).mttf()
+    4.0
     """
 
-    mu: float = 0.0
-    shape: float = 1.0
+    mu: float = parameter(time=1, zero=True, link="shift", held=0.0)
+    shape: float = parameter(link="identity", held=1.0)
 
-    _never_zero = ("shape",)
-    #: A static method from the family's parameters to the chain's rates, by arithmetic alone.
+    _plain_field = Parameter(time=-1, zero=True, per="shape")
+    _baselines: ClassVar = {"exponential": (), "weibull": ("shape",)}
     _rates: ClassVar[Callable[..., Rates]]
 
     @quiet
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not sum(self._law.rates[:3]) > 0:
+        if not np.isfinite(sum(self._law.first_failure())):
             raise ValueError(f"A first failure must have a rate above 0; got {self!r}.")
 
     @classmethod
     def _law_at(cls, values: Mapping[str, Value], unit: float = 1.0) -> ChainLaw:
-        shape = values.get("shape")
-        if isinstance(shape, float) and shape == 1:
-            shape = None
-        rates = cls._rates(*(values[name] for name in cls._names()))
-        return ChainLaw(rates, PowerTime(unit), shape, cls.has_shock, values.get("mu", 0.0))
+        if cls.law is not None:
+            raise TypeError(f"{cls.__name__} has a law of its own, so subclass Distribution.")
+        return ChainLaw(values, cls.has_shock, timescale=PowerTime(unit), rate_map=cls._rates)

@@ -1,12 +1,13 @@
 """Arrays that carry their exact first and second derivatives.
 
 A formula written with these functions gives values for plain arrays, and values with a gradient
-and a Hessian for jets. So the likelihood is written once and has no separate derivative code.
+and a Hessian for jets. So a law writes its probabilities once, and fitting gets their derivatives.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,30 +20,37 @@ Value = Any  # a float, an array or a Jet
 class Jet:
     """Values of shape (n,), with derivatives of shape (k, n) and (k, k, n).
 
-    A last axis of length 1 broadcasts. A Hessian of None is zero.
+    The derivatives are in the k variables from number `first`; in all others they are zero. A last
+    axis of length 1 broadcasts. A Hessian of None is zero.
     """
 
     value: Array
     grad: Array
     hess: Array | None = None
+    first: int = 0
 
     __array_ufunc__ = None  # makes `array * jet` call __rmul__
 
     def __add__(self, other: Value) -> "Jet":
         if not isinstance(other, Jet):
-            return Jet(self.value + other, self.grad, self.hess)
-        return Jet(self.value + other.value, self.grad + other.grad, _sum(self.hess, other.hess))
+            return Jet(self.value + other, self.grad, self.hess, self.first)
+        if self.first == other.first and len(self.grad) == len(other.grad):
+            hess = _sum(self.hess, other.hess)
+            return Jet(self.value + other.value, self.grad + other.grad, hess, self.first)
+        total = _blank(self.value + other.value, self, other)
+        return total._plus(self)._plus(other)
 
     def __mul__(self, other: Value) -> "Jet":
         if not isinstance(other, Jet):
-            return Jet(self.value * other, self.grad * other, _scaled(self.hess, other))
-        cross = self.grad[:, None] * other.grad
-        hess = _sum(
-            cross + cross.swapaxes(0, 1),
-            _sum(_scaled(self.hess, other.value), _scaled(other.hess, self.value)),
-        )
-        grad = self.grad * other.value + other.grad * self.value
-        return Jet(self.value * other.value, grad, hess)
+            hess = None if self.hess is None else self.hess * other
+            return Jet(self.value * other, self.grad * other, hess, self.first)
+        product = _blank(self.value * other.value, self, other, curved=True)
+        product._plus(self * other.value)._plus(other * self.value)
+        mine, theirs = product._place(self), product._place(other)
+        cross, curve = self.grad[:, None] * other.grad, cast(Array, product.hess)
+        curve[mine, theirs] += cross
+        curve[theirs, mine] += cross.swapaxes(0, 1)
+        return product
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -62,28 +70,41 @@ class Jet:
     def __rtruediv__(self, other: Value) -> "Jet":
         return _reciprocal(self) * other
 
+    def _place(self, part: "Jet") -> slice:
+        return slice(part.first - self.first, part.first - self.first + len(part.grad))
+
+    def _plus(self, part: "Jet", rows: Array | slice = slice(None)) -> "Jet":
+        """Add another jet's derivatives, in place."""
+        place = self._place(part)
+        self.grad[place, rows] += part.grad
+        if self.hess is not None and part.hess is not None:
+            self.hess[place, place, rows] += part.hess
+        return self
+
     def then(self, value: Array, first: Array, second: Array) -> "Jet":
         """Apply a function of one variable, given its value and derivatives here."""
-        hess = _sum((self.grad * second)[:, None] * self.grad, _scaled(self.hess, first))
-        return Jet(value, self.grad * first, hess)
+        hess = (self.grad * second)[:, None] * self.grad
+        hess = hess if self.hess is None else hess + self.hess * first
+        return Jet(value, self.grad * first, hess, self.first)
 
-    def parts(self) -> tuple[Array, Array, Array]:
-        """Return the value, gradient and Hessian at their full shapes."""
-        k, n = len(self.grad), len(self.value)
-        hess = 0.0 if self.hess is None else self.hess
-        return self.value, _filled(self.grad, (k, n)), _filled(hess, (k, k, n))
+    def parts(self, size: int) -> tuple[Array, Array, Array]:
+        """Return the value, and the gradient and Hessian in all `size` variables."""
+        n, whole = len(self.value), self
+        if getattr(self.hess, "shape", None) != (size, size, n) or self.grad.shape != (size, n):
+            whole = Jet(self.value, np.zeros((size, n)), np.zeros((size, size, n)))._plus(self)
+        return self.value, whole.grad, cast(Array, whole.hess)
 
 
-def _filled(part: Value, shape: tuple[int, ...]) -> Array:
-    return part if np.shape(part) == shape else np.broadcast_to(part, shape)
+def _blank(value: Array, *parts: Jet, curved: bool = False) -> Jet:
+    """Return a jet with room for the derivatives of all `parts`."""
+    first = min([part.first for part in parts])
+    k, n = max([part.first + len(part.grad) for part in parts]) - first, len(value)
+    curved = curved or any(part.hess is not None for part in parts)
+    return Jet(value, np.zeros((k, n)), np.zeros((k, k, n)) if curved else None, first)
 
 
 def _sum(left: Array | None, right: Array | None) -> Array | None:
     return right if left is None else left if right is None else left + right
-
-
-def _scaled(part: Array | None, factor: Value) -> Array | None:
-    return None if part is None else part * factor
 
 
 def _reciprocal(x: Value) -> Value:
@@ -93,8 +114,16 @@ def _reciprocal(x: Value) -> Value:
 
 def variables(values: Sequence[Value]) -> list[Jet]:
     """Make the independent variables of a calculation."""
-    unit = np.eye(len(values))[:, :, None]
-    return [Jet(np.atleast_1d(value), unit[i]) for i, value in enumerate(values)]
+    one = np.ones((1, 1))
+    return [Jet(np.atleast_1d(value), one, None, i) for i, value in enumerate(values)]
+
+
+def widened(x: Value, to: Jet) -> Value:
+    """Return the gradient of `x` in the variables of `to`, which include its own."""
+    if not isinstance(x, Jet):
+        return 0.0
+    whole = len(x.grad) == len(to.grad)
+    return x.grad if whole else Jet(to.value, np.zeros_like(to.grad), None, to.first)._plus(x).grad
 
 
 def value_of(x: Value) -> Value:
@@ -120,30 +149,32 @@ def take(x: Value, index: Array) -> Value:
     """Select along the last axis; a value shared by all rows stays shared."""
     if isinstance(x, Jet):
         hess = None if x.hess is None else take(x.hess, index)
-        return Jet(take(x.value, index), take(x.grad, index), hess)
+        return Jet(take(x.value, index), take(x.grad, index), hess, x.first)
     return x if np.ndim(x) == 0 or x.shape[-1] == 1 else x.take(index, axis=-1)
 
 
 def concatenate(pieces: Sequence[Value], sizes: Sequence[int]) -> Value:
     """Join pieces end to end, stretching each to its size."""
-    edges = np.cumsum([0, *sizes])
-    value = np.empty(edges[-1])
-    jets = [piece for piece in pieces if isinstance(piece, Jet)]
-    k = len(jets[0].grad) if jets else 0
-    grad = np.zeros((k, len(value)))
-    curved = any(jet.hess is not None for jet in jets)
-    hess = np.zeros((k, k, len(value))) if curved else None
+    edges = list(accumulate(sizes, initial=0))
+    value, jets = np.empty(edges[-1]), [piece for piece in pieces if isinstance(piece, Jet)]
+    joined: Value = _blank(value, *jets) if jets else value
     for piece, start, stop in zip(pieces, edges, edges[1:], strict=False):
         value[start:stop] = value_of(piece)
         if isinstance(piece, Jet):
-            grad[:, start:stop] = piece.grad
-            if hess is not None and piece.hess is not None:
-                hess[:, :, start:stop] = piece.hess
-    return Jet(value, grad, hess) if jets else value
+            joined._plus(piece, slice(start, stop))
+    return joined
 
 
-def sum_runs(x: Value, starts: Array) -> Value:
-    """Sum each run of the last axis that begins at one of `starts`."""
-    if isinstance(x, Jet):
-        return Jet(*(sum_runs(part, starts) for part in x.parts()))
-    return np.add.reduceat(x, starts, axis=-1)
+def sum_terms(factor: Value, exponent: Value, starts: Array) -> tuple[Value, Array]:
+    """Sum the terms factor * exp(exponent) over the runs that begin at `starts`, in that form."""
+    level = np.log(np.abs(value_of(factor))) + value_of(exponent)
+    top = np.maximum.reduceat(level, starts)
+    top = np.where(np.isfinite(top), top, 0.0)
+    # Only a term with a zero factor can lie this far above its run's largest.
+    shift = np.maximum(np.repeat(top, np.diff(starts, append=len(level))), value_of(exponent) - 200)
+    terms = factor * exp(exponent - shift)
+    if not isinstance(terms, Jet):
+        return np.add.reduceat(terms, starts), top
+    parts = replace(terms, first=0).parts(len(terms.grad))
+    value, grad, hess = (np.add.reduceat(part, starts, axis=-1) for part in parts)
+    return Jet(value, grad, hess, terms.first), top

@@ -1,20 +1,23 @@
-"""What every joint law can answer, derived from the probabilities of its four states.
+"""What every joint law can answer, all derived from the probability of a record.
 
 A law's parameters are arrays that broadcast, so one call serves many covariate rows or many
 draws of the parameters. Nothing is validated here.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bvreliability._util import Array
+from bvreliability.distributions import jets
 from bvreliability.distributions.jets import Value
-from bvreliability.distributions.paths import Rates, find_paths, log_probability
+from bvreliability.distributions.paths import Bounds
+from bvreliability.distributions.quadrature import integrate
 from bvreliability.distributions.special import log_sum
-from bvreliability.distributions.timescales import TimeScale
 
 # The states in which each kind of system works.
 WORKS = {
@@ -24,13 +27,16 @@ WORKS = {
     "component2": ("both", "only2"),
 }
 STATES = ("both", "only1", "only2", "none")
-MOVES = (
-    ("both", "only2"),
-    ("both", "only1"),
-    ("both", "none"),
-    ("only1", "none"),
-    ("only2", "none"),
-)
+
+#: The logs of the shortest and the longest time that a search or an integral covers.
+LOG_TIMES = (-700.0, 660.0)
+#: A step in log time that keeps an integral off a tie, or off the jump at a censoring time.
+HAIR = 1e-12
+_INSTANT = 1e-100
+_LOG_TAIL = -600.0  # beyond this log reliability, the tail is taken to be a power of time
+
+#: One component's record: (lower, upper).
+Record = tuple[Any, Any]
 
 
 class Life(NamedTuple):
@@ -41,50 +47,158 @@ class Life(NamedTuple):
     state: str = "both"
 
 
+@dataclass(frozen=True)
 class Law(ABC):
-    """A joint law of two lifetimes: the chain's rates, on a clock."""
+    """The joint law of two lifetimes, for arrays of parameters.
 
-    rates: Rates
-    timescale: TimeScale
-    parameter: Value
-    shock: bool
-    mu: Value = 0.0
+    A subclass writes `probability` and `draw`. Fits, predictions, information and tests follow
+    from those; a law with closed forms may override the other methods for speed.
+
+    Parameters
+    ----------
+    values : dict
+        The parameters by name, in the data's time unit: numbers, arrays with an entry for each
+        record, or jets.
+    shock : bool
+        Whether both components can fail at the same instant.
+
+    Examples
+    --------
+    Two independent components with one rate:
+
+    >>> import numpy as np
+    >>> import bvreliability as bvr
+    >>> class Twins(bvr.Law):
+    ...     def probability(self, bounds):
+    ...         rate, factor = self.values["rate"], 1.0
+    ...         for low, high in zip(bounds.lower, bounds.upper):
+    ...             fails = 1 - bvr.jets.exp(-rate * np.minimum(high - low, 1e100))
+    ...             factor = factor * (fails + rate * (low == high))
+    ...         return factor, -rate * bounds.lower.sum(axis=0)
+    ...
+    ...     def draw(self, rng, shape, entry=0.0):
+    ...         return entry + rng.exponential(1 / self.values["rate"], (2, *shape))
+    >>> @dataclass(frozen=True, repr=False)
+    ... class TwinsDistribution(bvr.Distribution):
+    ...     rate: float = bvr.parameter(time=-1)
+    ...     law = Twins
+    >>> round(TwinsDistribution(rate=2).mttf(), 8)
+    0.75
+    """
+
+    values: Mapping[str, Value]
+    shock: bool = False
 
     @abstractmethod
-    def occupancy(self, time: Array, age: Value, state: str) -> dict[str, Array]:
-        """Return the log probability of each state, `time` after being in `state` at `age`."""
+    def probability(self, bounds: Bounds) -> tuple[Value, Value]:
+        """Return each record's probability, or its density in the times that are exact.
 
-    @abstractmethod
-    def intensities(self, time: Array, age: Value) -> list[Array]:
-        """Return the log intensity of each of `MOVES` at `age + time`."""
+        Parameters
+        ----------
+        bounds : Bounds
+            ``bounds.lower`` and ``bounds.upper`` have shape (2, n). A lifetime is exact where they
+            are equal, and otherwise lies in (lower, upper]. Times count from the `origin`.
 
-    @abstractmethod
-    def grid(self, age: Value) -> tuple[Array, Array]:
-        """Return quadrature nodes and weights, along a new first axis, for life after `age`."""
+        Returns
+        -------
+        factor, exponent
+            The probability is ``factor * exp(exponent)``. Build them by arithmetic and with
+            `bvreliability.jets`, so that derivatives pass through. What can be exactly 0 belongs
+            in the factor, and what can underflow in the exponent.
+        """
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], entry: Value = 0.0) -> Array:
-        """Draw lifetimes of shape (2, *shape), given that both components outlive `entry`."""
+        """Draw lifetimes.
 
-    @abstractmethod
-    def first_failure(self) -> tuple[Array, Array, Array]:
-        """Return the probabilities that 1 fails first, that 2 does, and of a tie."""
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of randomness.
+        shape : tuple of int
+            The number of systems, which `values` and `entry` broadcast against.
+        entry : float or array
+            The age that both components are known to outlive.
 
-    def log_probability(self, lower: Array, upper: Array) -> Array:
-        """Return the log probability or density of records of shape (2, n)."""
-        exact = lower == upper
-        possible = np.where(exact, (upper >= self.mu) & (upper < np.inf), upper > self.mu)
+        Returns
+        -------
+        numpy.ndarray
+            Shape (2, ...).
+        """
+
+    @property
+    def origin(self) -> Value:
+        """The time before which nothing fails."""
+        return 0.0
+
+    @property
+    def starts_level(self) -> bool:
+        """Whether the density at the origin is always finite and positive."""
+        return False
+
+    def workload(self, mean: bool) -> int:
+        """Return the number of array entries that one prediction needs."""
+        return 5000 if mean else 30
+
+    def take(self, rows: Array) -> Self:
+        """Return the law of some rows."""
+        return replace(self, values={k: jets.take(v, rows) for k, v in self.values.items()})
+
+    def flattened(self, *arrays: Any) -> tuple[Self, tuple[int, ...], Array]:
+        """Broadcast with the parameters; return the flat law, the shape and the flat arrays."""
+        shape = np.broadcast_shapes(*map(np.shape, (*arrays, *self.values.values())))
+        values = {
+            name: np.ravel(value if np.size(value) == 1 else np.broadcast_to(value, shape))
+            for name, value in self.values.items()
+        }
+        flat = np.array([np.broadcast_to(array, shape).ravel() for array in arrays], dtype=float)
+        return replace(self, values=values), shape, flat
+
+    def log_probability(self, one: Record, other: Record, *, first: int = 0) -> Array:
+        """Return the log probability or density of any records. `one` is component `first`'s."""
+        law, shape, ends = self.flattened(*((*other, *one) if first else (*one, *other)))
+        if not ends.size:
+            return np.empty(shape)
+        lower, upper, exact = ends[::2], ends[1::2], ends[::2] == ends[1::2]
+        possible = np.where(exact, (upper >= law.origin) & (upper < np.inf), upper > law.origin)
         possible = (possible & (lower <= upper)).all(axis=0)
-        lo, hi = (np.where(possible, np.maximum(end - self.mu, 0), 1.0) for end in (lower, upper))
+        lo, hi = (
+            np.where(possible, np.maximum(end - law.origin, 0), 1.0) for end in (lower, upper)
+        )
 
         def evaluate(gap: float) -> Array:
-            ends = (np.where(exact & (hi == 0), gap, end) for end in (lo, hi))
-            paths = find_paths(*ends, shock=self.shock, backwards=self.timescale.backwards)
-            return log_probability(paths, self.rates, self.timescale, self.parameter)
+            low, high = (np.where(exact & (hi == 0), gap, end) for end in (lo, hi))
+            factor, exponent = law.probability(Bounds(low, high))
+            return np.log(factor) + exponent
 
-        at_origin = (exact & (hi == 0)).any(axis=0) & (self.parameter is not None)
-        found = evaluate(1.0 if at_origin.any() else 0.0)
-        return np.where(possible, _with_origin(found, at_origin, evaluate), -np.inf)
+        at_origin = (exact & (hi == 0)).any(axis=0) & (not law.starts_level)
+        logs = _with_origin(evaluate(1.0 if at_origin.any() else 0.0), at_origin, evaluate)
+        return np.where(possible, logs, -np.inf).reshape(shape)
+
+    def _history(self, age: Value, state: str) -> list[Record]:
+        """Return each component's record at `age`. One that has failed by age 0 failed at once."""
+        failed = np.where(age > 0, 0.0, _INSTANT), np.maximum(age, _INSTANT)
+        return [(age, np.inf) if works else failed for works in _working(state)]
+
+    def occupancy(
+        self, time: Array, age: Value, state: str, wanted: Sequence[str] = STATES
+    ) -> dict[str, Array]:
+        """Return the log probability of each wanted state, `time` after `state` at `age`."""
+        end, history = np.minimum(age + time, 1e300), self._history(age, state)
+        given, logs = self.log_probability(*history), {}
+        for name in wanted:
+            records = [
+                (end, np.inf) if was and works else _between(age, end) if was or works else past
+                for was, works, past in zip(_working(state), _working(name), history, strict=True)
+            ]
+            revived = np.less(_working(state), _working(name)).any()
+            logs[name] = np.where(revived, -np.inf, self.log_probability(*records) - given)
+        return logs
+
+    def log_sf(self, time: Array, life: Life) -> Array:
+        """Return the log of the reliability."""
+        logs = self.occupancy(time, life.age, life.state, WORKS[life.system])
+        return log_sum(*(logs[state] for state in WORKS[life.system]))
 
     def log_sf_cdf(self, time: Array, life: Life) -> tuple[Array, Array]:
         """Return the logs of the reliability and of its complement, each accurate when tiny."""
@@ -99,55 +213,79 @@ class Law(ABC):
 
     def log_pdf(self, time: Array, life: Life, *, hazard: bool = False) -> Array:
         """Return the log density of the lifetime, or its log hazard."""
-        found = self._log_rate(time, life, hazard)
-        at_origin = np.isnan(found) & (time + life.age == self.mu)
-        fresh = life._replace(age=self.mu)
+        logs = self._log_rate(time, life, hazard)
+        at_origin = np.isnan(logs) & (time + life.age == self.origin)
+        fresh = life._replace(age=self.origin)
         return _with_origin(
-            found, at_origin, lambda gap: self._log_rate(np.array(gap), fresh, False)
+            logs, at_origin, lambda gap: self._log_rate(np.array(gap), fresh, False)
         )
 
     def _log_rate(self, time: Array, life: Life, hazard: bool) -> Array:
-        logs = self.occupancy(time, life.age, life.state)
-        works = WORKS[life.system]
-        # Normalising first keeps the hazard exact where the logs are huge.
-        top = np.max(np.broadcast_arrays(*(logs[state] for state in works)), axis=0)
-        top = np.where(np.isfinite(top), top, 0.0)
-        flows = [
-            logs[source] - top + intensity
-            for (source, target), intensity in zip(
-                MOVES, self.intensities(time, life.age), strict=True
-            )
-            if source in works and target not in works
-        ]
-        scale = -log_sum(*(logs[state] - top for state in works)) if hazard else top
-        return log_sum(*flows) + scale
+        history, working = self._history(life.age, life.state), _working(life.state)
+        end = np.where(
+            life.age + time > 0, np.maximum(life.age + time, np.nextafter(life.age, np.inf)), 1.0
+        )
+        # The records that the other component can have when this one's failure ends the system.
+        flows = []
+        for i in np.flatnonzero(working).tolist():
+            if life.system == f"component{i + 1}" or not working[1 - i]:
+                flows.append(self.log_probability((end, end), history[1 - i], first=i))
+            elif life.system in ("series", "parallel"):
+                earlier = _between(life.age, np.nextafter(end, 0))
+                other = (end, np.inf) if life.system == "series" else earlier
+                flows.append(self.log_probability((end, end), other, first=i))
+        if self.shock and len(flows) == 2:
+            flows.append(self.log_probability((end, end), (end, end)))
+        logs = log_sum(*flows) - self.log_probability(*history)
+        return np.where(
+            life.age + time > 0, logs - (self.log_sf(time, life) if hazard else 0), np.nan
+        )
 
-    @abstractmethod
     def mean(self, life: Life) -> Array:
         """Return the expected remaining life."""
+        return self.moment(life, 1)
 
     def moment(self, life: Life, power: int) -> Array:
-        """Return a moment of the remaining life by quadrature, leaving out mass at infinity."""
-        nodes, weights = self.grid(life.age)
-        # In logs, since a small shape spreads the nodes over the whole range of floating point.
-        logs = self._log_rate(nodes, life, False) + np.log(weights) + power * np.log(nodes)
-        beyond = nodes / self.timescale.unit > 1e300
-        usable = (nodes + life.age > self.mu) & ~(nodes / self.timescale.unit < 1e-300) & ~beyond
-        terms = np.where(usable, np.exp(logs), 0.0)
-        total = terms.sum(axis=0)
-        return np.where((terms[:-1] * beyond[1:]).sum(axis=0) > 1e-9 * total, np.inf, total)
+        """Return a moment of the remaining life; infinite if its tail is too heavy."""
+        law, shape, (age,) = self.flattened(life.age)
 
-    def product_moment(self) -> float:
-        """Return E[XY] by conditioning on the first failure. The parameters must be scalars."""
-        nodes, weights = self.grid(0.0)
-        nodes, weights = nodes[nodes > self.mu], weights[nodes > self.mu]
-        both = self.occupancy(nodes, 0.0, "both")["both"]
-        total = 0.0
-        for (_, state), intensity in zip(MOVES[:3], self.intensities(nodes, 0.0), strict=False):
-            mass = np.exp(both + intensity) * weights
-            rest = 0.0 if state == "none" else self.mean(Life("parallel", nodes, state))
-            total += float(np.where(mass > 0, mass * nodes * (nodes + rest), 0.0).sum())
-        return total
+        def log_area(rows: Array, log_time: Array) -> Array:
+            later = life._replace(age=age[rows])
+            return law.take(rows).log_sf(np.exp(log_time), later) + power * log_time
+
+        edge = partial(log_area, np.arange(len(age)))
+        end = _bisect(lambda v: ~(edge(v) - power * v > _LOG_TAIL), age.shape, 22)[0]
+        decay = (edge(end - 0.01) - (last := edge(end))) / 0.01
+        tail = np.where(decay <= 1e-6, np.inf, np.exp(last) / decay)
+        return power * (np.exp(integrate(log_area, LOG_TIMES[0], end)) + tail).reshape(shape)
+
+    def _over_first(self, log_density: Callable[[Self, Array], Array]) -> Array:
+        """Integrate over the time of the first failure."""
+        law, shape, (low, high) = self.flattened(*LOG_TIMES)
+        logs = integrate(lambda rows, v: log_density(law.take(rows), np.exp(v)) + v, low, high)
+        return np.exp(logs).reshape(shape)
+
+    def first_failure(self) -> tuple[Array, Array, Array]:
+        """Return the probabilities that 1 fails first, that 2 does, and of a tie."""
+        return (
+            self._over_first(lambda law, t: law.log_probability((t, t), (t, np.inf))),
+            self._over_first(lambda law, t: law.log_probability((t, np.inf), (t, t))),
+            self._over_first(lambda law, t: law.log_probability((t, t), (t, t))) * self.shock,
+        )
+
+    def product_moment(self) -> Array:
+        """Return E[XY], from the densities on the two sides of the diagonal and on it."""
+
+        def given_first(law: Law, first: Array) -> Array:
+            def log_density(rows: Array, v: Array) -> Array:
+                one, other, part = (first[rows],) * 2, (np.exp(v),) * 2, law.take(rows)
+                return log_sum(*(part.log_probability(one, other, first=i) for i in (0, 1))) + 2 * v
+
+            apart = integrate(log_density, np.log(first) + HAIR, LOG_TIMES[1])
+            tie = law.log_probability((first, first), (first, first)) + np.log(first * law.shock)
+            return log_sum(apart, tie) + np.log(first)
+
+        return self._over_first(given_first)
 
     def quantile(self, q: Array, life: Life) -> Array:
         """Return the time by which a fraction `q` has failed."""
@@ -157,14 +295,27 @@ class Law(ABC):
             up, down = self.log_sf_cdf(np.exp(log_time), life)
             return down - up >= target
 
-        # Bisection in log time works alike for every scale and every row at once.
-        finite = reached(np.full(np.shape(q), 660.0))
-        low, step = np.full(finite.shape, -700.0), 1360.0
-        for _ in range(62):
-            step /= 2
-            low = np.where(reached(low + step), low, low + step)
-        start = np.maximum(self.mu - life.age, 0.0)
-        return np.where(q == 0, start, np.where(finite & (q < 1), np.exp(low + step), np.inf))
+        finite = reached(np.full(np.shape(q), LOG_TIMES[1]))
+        time = np.where(finite & (q < 1), np.exp(_bisect(reached, finite.shape, 62)[1]), np.inf)
+        return np.where(q == 0, np.maximum(self.origin - life.age, 0.0), time)
+
+
+def _working(state: str) -> list[bool]:
+    return [state in WORKS["component1"], state in WORKS["component2"]]
+
+
+def _between(start: Value, end: Value) -> Record:
+    """Return a failure in (start, end]. An empty stretch is impossible, not an exact time."""
+    return np.where(end > start, start, np.inf), end
+
+
+def _bisect(reached: Callable[[Array], Array], shape: Any, rounds: int) -> tuple[Array, Array]:
+    """Bracket the log time at which a condition starts to hold, for every row at once."""
+    low, step = np.full(shape, LOG_TIMES[0]), LOG_TIMES[1] - LOG_TIMES[0]
+    for _ in range(rounds):
+        step /= 2
+        low = np.where(reached(low + step), low, low + step)
+    return low, low + step
 
 
 def _with_origin(logs: Array, at_origin: Array, evaluate: Callable[[float], Array]) -> Array:
@@ -174,11 +325,3 @@ def _with_origin(logs: Array, at_origin: Array, evaluate: Callable[[float], Arra
     near, nearer = evaluate(1e-100), evaluate(1e-200)
     level = (nearer == near) | (np.abs(nearer - near) < 1e-6)
     return np.where(at_origin, np.where(level, nearer, (nearer - near) * np.inf), logs)
-
-
-def trapezoid(start: Array, stop: Array, step: float) -> tuple[Array, Array]:
-    """Return even nodes along a new first axis, at most `step` apart, and their spacing."""
-    start, stop = np.broadcast_arrays(start, stop)
-    longest = np.max(stop - start, initial=1.0, where=np.isfinite(stop - start))
-    nodes = np.linspace(start, stop, int(longest / step) + 2)
-    return nodes, nodes[1] - nodes[0]

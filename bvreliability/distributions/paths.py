@@ -1,17 +1,34 @@
-"""The probability of a pair of records, as a sum over the paths of the chain that fit them.
+"""The probability of a pair of records, as a sum over the paths that fit them.
 
-A record is an exact time (lower == upper) or an interval (lower, upper]. Every term of the sum is
-positive, so narrow intervals and far tails lose no accuracy.
+A record is an exact time (lower == upper) or an interval (lower, upper]. A path says which
+component fails first, or that a shock ends both, or that nothing fails, and cuts time in four::
+
+    0 --- lead --- | -- window -- | --- gap --- | -- last -- |
+    both work        the first      the survivor   the second
+                     failure        works          failure
+
+An exact time is a stretch of length 0. On the chain's time scale, let L be the total rate while
+both work, c the rate of the path's first failure, and r the survivor's rate. Then the path has
+
+    c exp(-L lead) * window * line(L window, r window) * exp(-r gap) * r last * line(r last, 0).
+
+Here line(x, y) is the mean of exp(-x s - y (1 - s)) over 0 < s < 1: the first failure comes at the
+fraction s of its window, and the survivor lasts the rest. The final factor is 1 - exp(-r last), and
+is absent if the survivor outlives its record. For an exact time, the length `window` or `last` in
+front of its line becomes the speed of the time scale. If both fail inside one window, the last
+three factors become r window**2 times the same integrand over a triangle.
+
+Every term is positive, so narrow intervals and far tails lose no accuracy.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from bvreliability._util import Array
 from bvreliability.distributions import jets
-from bvreliability.distributions.jets import Jet, Value
+from bvreliability.distributions.jets import Value
 from bvreliability.distributions.special import log_line, log_triangle
 from bvreliability.distributions.timescales import TimeScale
 
@@ -20,13 +37,29 @@ FIRST1, FIRST2, SHOCK, NOTHING = range(4)
 
 
 class Rates(NamedTuple):
-    """The five rates of the chain."""
+    """The five rates of the chain.
+
+    Parameters
+    ----------
+    first1, first2 : float
+        The rates at which component 1 or 2 fails alone, while both work.
+    shock : float
+        The rate at which both fail at once.
+    after1, after2 : float
+        The rate of component 1 or 2 once the other has failed.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> bvr.Rates(1.0, 1.2, 0.0, 1.4, 1.6).after2
+    1.6
+    """
 
     first1: Value
     first2: Value
     shock: Value
-    after1: Value  # component 1, once 2 has failed
-    after2: Value  # component 2, once 1 has failed
+    after1: Value
+    after2: Value
 
 
 def shock_rates(own1: Value, own2: Value, common: Value) -> Rates:
@@ -36,11 +69,7 @@ def shock_rates(own1: Value, own2: Value, common: Value) -> Rates:
 
 @dataclass(frozen=True)
 class Paths:
-    """The paths that fit each row, sorted by row.
-
-    A path has four stretches: both work; the window of the first failure; the survivor works;
-    the window of the second failure. `edges` holds their five limits in the direction of travel.
-    """
+    """The paths that fit each row, sorted by row. `edges` holds the stretches' five limits."""
 
     row: Array
     kind: Array
@@ -49,7 +78,7 @@ class Paths:
     second: Array  # the survivor fails too
     double: Array  # it does so inside the first window
     row_starts: Array
-    # The stretches of positive length and the exact times, for the clock to measure.
+    # The stretches of positive length and the exact times, for the time scale to measure.
     slot: Array
     span_row: Array
     span_start: Array
@@ -59,7 +88,25 @@ class Paths:
     exact_time: Array
 
 
-def find_paths(lower: Array, upper: Array, *, shock: bool, backwards: bool = False) -> Paths:
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """The records of n systems: each lifetime lies in (lower, upper], or is exact if they agree.
+
+    Both have shape (2, n). An upper bound of infinity is a component that was still working.
+    """
+
+    lower: Array
+    upper: Array
+    _known: dict[tuple[bool, bool], Paths] = field(default_factory=dict)
+
+    def paths(self, shock: bool, backwards: bool = False) -> Paths:
+        """Return the paths that fit each record. They are kept, since no parameter moves them."""
+        if (shock, backwards) not in self._known:
+            self._known[shock, backwards] = _find_paths(self.lower, self.upper, shock, backwards)
+        return self._known[shock, backwards]
+
+
+def _find_paths(lower: Array, upper: Array, shock: bool, backwards: bool) -> Paths:
     """List the paths for records of shape (2, n). `shock` says if exact ties can happen."""
     exact = lower == upper
     tie = exact[0] & exact[1] & (lower[0] == lower[1])
@@ -69,12 +116,12 @@ def find_paths(lower: Array, upper: Array, *, shock: bool, backwards: bool = Fal
     endless = (stop == end) & (start < end)
     overlap = (start < stop) & ~endless
 
-    found = []
+    listed = []
 
     def add(kind: int, where: Array, *edges: Array, double: bool = False) -> None:
         rows = np.flatnonzero(where)
         labels = [rows, np.full(len(rows), kind), np.full(len(rows), double)]
-        found.append(np.array(labels + [edge[rows] for edge in edges]))
+        listed.append(np.array(labels + [edge[rows] for edge in edges]))
 
     for i, j in ((FIRST1, FIRST2), (FIRST2, FIRST1)):
         # A failure at the other component's censoring time came first.
@@ -88,7 +135,7 @@ def find_paths(lower: Array, upper: Array, *, shock: bool, backwards: bool = Fal
         add(SHOCK, overlap | tie | touch[0] | touch[1], start, stop, stop, stop)
     add(NOTHING, endless, start, start, start, start)
 
-    table = np.concatenate(found, axis=1)
+    table = np.concatenate(listed, axis=1)
     table = table[:, np.argsort(table[0], kind="stable")]
     row, kind, double = table[0].astype(np.intp), table[1].astype(np.intp), table[2] > 0
     edges = np.vstack([np.full(len(row), origin), table[3:]])
@@ -138,17 +185,13 @@ def path_terms(
     The factor holds the rates of the failures. Keeping it out of the logarithm leaves the
     derivatives exact at a rate of zero.
     """
-    # The clock has one parameter, so its derivatives are found alone and widened afterwards.
-    own = jets.variables([parameter.value])[0] if isinstance(parameter, Jet) else parameter
     size = len(paths.span_row)
     measured = timescale.log_span(
-        jets.take(own, paths.span_row), paths.span_start, paths.span_width
+        jets.take(parameter, paths.span_row), paths.span_start, paths.span_width
     )
     logs, spans = _padded(measured, size), _padded(jets.exp(measured), size)
     log_windows = jets.take(logs, paths.slot[1]) + jets.take(logs, paths.slot[3])
-    lead, window, gap, last = (
-        _widened(jets.take(spans, slot), parameter, paths.row) for slot in paths.slot
-    )
+    lead, window, gap, last = (jets.take(spans, slot) for slot in paths.slot)
 
     total = jets.take(rates.first1 + rates.first2 + rates.shock, paths.row)
     survivor = _choose((rates.after2, rates.after1, 0.0, 0.0), paths)
@@ -160,39 +203,22 @@ def path_terms(
         index[paths.double] = len(index) + np.arange(count)
         inner = jets.take(jets.concatenate([inner, both], [len(index), count]), index)
         log_windows = log_windows + jets.take(logs, paths.slot[1] * (index >= len(index)))
-    exponent = inner - (total * lead + survivor * gap) + _widened(log_windows, parameter, paths.row)
+    exponent = inner - (total * lead + survivor * gap) + log_windows
     if paths.slot[3].any():
         exponent = exponent + log_line(survivor * last, 0.0)
     first = _choose((rates.first1, rates.first2, rates.shock, 1.0), paths)
     return first * (survivor * (paths.second * paths.share) + ~paths.second), exponent
 
 
-def _widened(measure: Value, parameter: Value, rows: Array | None = None) -> Value:
-    if not isinstance(measure, Jet):
-        return measure
-    value, grad, hess = measure.parts()
-    source = parameter if rows is None else jets.take(parameter, rows)
-    return source.then(value, grad[0], hess[0, 0])
-
-
-def log_probability(paths: Paths, rates: Rates, timescale: TimeScale, parameter: Value) -> Value:
-    """Return each row's log probability, or log density where a time is exact."""
+def probability(
+    paths: Paths, rates: Rates, timescale: TimeScale, parameter: Value
+) -> tuple[Value, Value]:
+    """Return each row's probability, or density where a time is exact, as (factor, exponent)."""
     factor, exponent = path_terms(paths, rates, timescale, parameter)
-    if len(paths.row) == len(paths.row_starts):
-        result = jets.log(factor) + exponent
-    else:
-        level = np.log(jets.value_of(factor)) + jets.value_of(exponent)
-        top = np.maximum.reduceat(level, paths.row_starts)
-        top = np.where(np.isfinite(top), top, 0.0)
-        # Only a path with a zero factor can lie this far above its row's largest term.
-        shift = np.maximum(top[paths.row], jets.value_of(exponent) - 200)
-        terms = factor * jets.exp(exponent - shift)
-        result = jets.log(jets.sum_runs(terms, paths.row_starts)) + top
+    if len(paths.row) > len(paths.row_starts):
+        factor, exponent = jets.sum_terms(factor, exponent, paths.row_starts)
     if size := len(paths.exact_row):
-        own = jets.variables([parameter.value])[0] if isinstance(parameter, Jet) else parameter
-        speeds = _padded(
-            timescale.log_speed(jets.take(own, paths.exact_row), paths.exact_time), size
-        )
-        both = jets.take(speeds, paths.exact_slot[0]) + jets.take(speeds, paths.exact_slot[1])
-        result = result + _widened(both, parameter)
-    return result
+        speeds = timescale.log_speed(jets.take(parameter, paths.exact_row), paths.exact_time)
+        one, other = (jets.take(_padded(speeds, size), slot) for slot in paths.exact_slot)
+        exponent = exponent + (one + other)
+    return factor, exponent

@@ -1,5 +1,7 @@
 """Integrals of exponentials, in logs, accurate for tiny, huge and nearly equal arguments."""
 
+from functools import reduce
+
 import numpy as np
 from scipy.special import factorial
 
@@ -53,9 +55,13 @@ def log_line(x: Value, y: Value) -> Value:
     variance = 1 / 12 - square * (1 / 240 - square * (1 / 6048 - square / 172800))
     variance = np.where(small, variance, 1 / square - odds * (1 + odds))
     linear = x * np.where(u > v, -mean, mean - 1) + y * np.where(u > v, mean - 1, -mean)
-    spread = getattr(x, "grad", 0.0) - getattr(y, "grad", 0.0)
-    hess = (spread * variance)[:, None] * spread
-    return Jet(value, linear.grad, hess if linear.hess is None else hess + linear.hess)
+    spread = jets.widened(x, linear) - jets.widened(y, linear)
+    return _curved(value, linear, (spread * variance)[:, None] * spread)
+
+
+def _curved(value: Array, linear: Jet, curve: Array) -> Jet:
+    hess = curve if linear.hess is None else curve + linear.hess
+    return Jet(value, linear.grad, hess, linear.first)
 
 
 def log_triangle(x: Value, y: Value) -> Value:
@@ -72,15 +78,15 @@ def log_triangle(x: Value, y: Value) -> Value:
     own_high, own_low = jets.variables([np.where(small, 1.0, high), low])
     edge = log_line(own_low, 0.0)
     local = edge + log1mexp(edge - log_line(own_low, own_high)) - jets.log(own_high)
-    value, grad, hess = (part.copy() for part in local.parts())
+    value, grad, hess = (part.copy() for part in local.parts(2))
     if small.any():
         series = jets.log(_triangle_series(high[small], low[small]))
-        value[small], grad[:, small], hess[:, :, small] = series.parts()
+        value[small], grad[:, small], hess[:, :, small] = series.parts(2)
     grad, hess = np.where(u > v, grad, grad[::-1]), np.where(u > v, hess, hess[::-1, ::-1])
     linear = x * grad[0] + y * grad[1]
-    curve = (x.grad * hess[0, 0] + y.grad * hess[0, 1])[:, None] * x.grad
-    curve += (x.grad * hess[1, 0] + y.grad * hess[1, 1])[:, None] * y.grad
-    return Jet(value, linear.grad, curve if linear.hess is None else curve + linear.hess)
+    dx, dy = jets.widened(x, linear), jets.widened(y, linear)
+    curve = (dx * hess[0, 0] + dy * hess[0, 1])[:, None] * dx
+    return _curved(value, linear, curve + (dx * hess[1, 0] + dy * hess[1, 1])[:, None] * dy)
 
 
 def _triangle_series(x: Array, y: Array) -> Jet:
@@ -97,7 +103,4 @@ def _triangle_series(x: Array, y: Array) -> Jet:
 
 def log_sum(*terms: Value) -> Array:
     """Return the log of the sum of the exponentials of the terms."""
-    total = terms[0]
-    for term in terms[1:]:
-        total = np.logaddexp(total, term)
-    return total
+    return reduce(np.logaddexp, terms)

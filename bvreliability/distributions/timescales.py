@@ -1,4 +1,4 @@
-"""The clocks that the chain runs on.
+"""The time scales on which the chain has constant rates.
 
 Each takes its one parameter, and times in the user's unit. `unit` is the time that reads as 1,
 which keeps the rates near 1 whatever the user's unit is.
@@ -29,13 +29,13 @@ class TimeScale(Protocol):
         """The time that reads as 1."""
 
     def log_span(self, parameter: Value, start: Array, width: Array) -> Value:
-        """Return the log of the clock time between `start` and `start + width`."""
+        """Return the log of the operational time between `start` and `start + width`."""
 
     def log_speed(self, parameter: Value, time: Array) -> Value:
-        """Return the log of the clock time per unit of the user's time."""
+        """Return the log of the operational time per unit of the user's time."""
 
     def time_at(self, parameter: Value, reading: Array) -> Array:
-        """Return the time at which the clock shows `reading`."""
+        """Return the time at which this scale shows `reading`."""
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,14 @@ class PowerTime:
     backwards: ClassVar[bool] = False
 
     def log_span(self, parameter: Value, start: Array, width: Array) -> Value:
-        """Return the log of the clock time between `start` and `start + width`."""
+        """Return the log of the operational time between `start` and `start + width`."""
         if parameter is None:
             return np.log(width / self.unit)
         ratio = np.where(start > 0, np.minimum(np.log1p(width / start), _FAR), _FAR)
         return parameter * np.log((start + width) / self.unit) + log1mexp(parameter * ratio)
 
     def log_speed(self, parameter: Value, time: Array) -> Value:
-        """Return the log of the clock time per unit of the user's time."""
+        """Return the log of the operational time per unit of the user's time."""
         if parameter is None:
             return np.full(np.shape(time), -np.log(self.unit))
         if isinstance(parameter, Jet):
@@ -61,7 +61,7 @@ class PowerTime:
         return np.log(parameter / self.unit) + xlogy(parameter - 1, time / self.unit)
 
     def time_at(self, parameter: Value, reading: Array) -> Array:
-        """Return the time at which the clock shows `reading`."""
+        """Return the time at which this scale shows `reading`."""
         return self.unit * (reading if parameter is None else reading ** (1 / parameter))
 
 
@@ -69,7 +69,7 @@ class PowerTime:
 class ReversedTime:
     """u = -log(1 - exp(-lam t / unit)), which falls from infinity to 0.
 
-    A maximum of generalized exponentials is a minimum of exponentials on this clock, so BVGE is
+    A maximum of generalized exponentials is a minimum of exponentials on this scale, so BVGE is
     the Marshall-Olkin chain run backwards.
     """
 
@@ -77,16 +77,16 @@ class ReversedTime:
     backwards: ClassVar[bool] = True
 
     def log_span(self, parameter: Value, start: Array, width: Array) -> Value:
-        """Return the log of the clock time between `start` and `start + width`."""
+        """Return the log of the operational time between `start` and `start + width`."""
         age = parameter * (start / self.unit)
         step = parameter * np.minimum(width / self.unit, _FAR)
         return log_softplus(log1mexp(step) - age - log1mexp(age))
 
     def log_speed(self, parameter: Value, time: Array) -> Value:
-        """Return the log of the clock time per unit of the user's time."""
+        """Return the log of the operational time per unit of the user's time."""
         age = parameter * (time / self.unit)
         return jets.log(parameter / self.unit) - age - log1mexp(age)
 
     def time_at(self, parameter: Value, reading: Array) -> Array:
-        """Return the time at which the clock shows `reading`."""
+        """Return the time at which this scale shows `reading`."""
         return -log1mexp(reading) * self.unit / parameter

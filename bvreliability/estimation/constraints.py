@@ -21,12 +21,12 @@ class ParameterSpace:
     basis: Array
     rows: Array  # the constraints so far
     zero: Array
-    own: int  # how many leading entries are the family's parameters, which may reach 0
+    may_vanish: Array  # the positions of the parameters that may reach 0
 
     @staticmethod
     def free(layout: Layout) -> "ParameterSpace":
         """Return the space without constraints."""
-        return _free(layout.size, len(layout.family.names))
+        return _free(layout.size, tuple(layout.may_vanish))
 
     @property
     def dimension(self) -> int:
@@ -34,13 +34,13 @@ class ParameterSpace:
         return self.basis.shape[1]
 
     def moves(self, rows: Array) -> Any:
-        """Tell which linear functions of a point are not constant here."""
+        """Tell which linear functions of theta are not constant here."""
         return (np.abs(rows @ self.basis) > 1e-11 * (np.abs(rows) @ np.abs(self.basis))).any(
             axis=-1
         )
 
     def where(self, row: Array, value: float) -> "ParameterSpace":
-        """Add the constraint `row @ point == value`."""
+        """Add the constraint `row @ theta == value`."""
         slopes, gap = row @ self.basis, value - row @ self.origin
         slopes[np.abs(slopes) <= 1e-11 * (np.abs(row) @ np.abs(self.basis))] = 0
         if not slopes.any():
@@ -59,7 +59,7 @@ class ParameterSpace:
         )
 
     def holding(self, positions: Iterable[int], theta: Array) -> "ParameterSpace":
-        """Hold some coordinates at their values in `point`, unless they are fixed already."""
+        """Hold some coordinates at their values in `theta`, unless they are fixed already."""
         space = self
         for j in positions:
             row = np.eye(len(theta))[j]
@@ -71,11 +71,11 @@ class ParameterSpace:
     def groups(self) -> list[Array]:
         """The sets of tied parameters that are free to go to 0 together."""
         if not len(self.rows):
-            return list(np.arange(self.own)[:, None])
-        own = self.rows[:, : self.own]
+            return list(self.may_vanish[:, None])
+        own = self.rows[:, self.may_vanish]
         count, labels = connected_components(np.abs(own).T @ np.abs(own) > 0, directed=False)
-        groups = [np.flatnonzero(labels == label) for label in range(count)]
-        return [group for group in groups if np.abs(own[:, group].sum(axis=1)).max() < 1e-9]
+        groups = [self.may_vanish[labels == label] for label in range(count)]
+        return [group for group in groups if np.abs(self.rows[:, group].sum(axis=1)).max() < 1e-9]
 
     @cached_property
     def members(self) -> Array:
@@ -95,7 +95,7 @@ class ParameterSpace:
         zero, held = self.zero.copy(), [position]
         zero[group] = True
         for block, span in zip(layout.blocks, layout.spans, strict=True):
-            if zero[list(block.targets)].all():
+            if zero[block.targets].all():
                 held += range(span.start, span.stop)
         return replace(self.holding(held, np.zeros(layout.size)), zero=zero)
 
@@ -126,15 +126,17 @@ class ParameterSpace:
                 space = space.where(coefs[i] @ matrix, constant)
             elif len(used) == 1:
                 j, value = int(used[0]), constant / factors[0]
-                must_be_positive = layout.names[j] in layout.family.distribution._never_zero
-                if value < 0 or (value == 0 and must_be_positive) or not np.isfinite(value):
+                if not (0 < value < np.inf or (value == 0 and layout.family.parameters[j].zero)):
                     raise ValueError(f"{names} cannot be fixed at {value:g}.")
-                if value == 0 and j < self.own:
+                if value == 0 and j in self.may_vanish:
                     zeros.append(j)
                 else:
                     space = space.fixing(layout, j, np.log(value) if layout.logged[j] else value)
             elif (
-                len(used) == 2 and (used < self.own).all() and constant == 0 and factors.prod() < 0
+                len(used) == 2
+                and layout.linked("log")[used].all()
+                and constant == 0
+                and factors.prod() < 0
             ):
                 left, right = used
                 ratio = np.log(-factors[1] / factors[0])
@@ -169,18 +171,17 @@ class ParameterSpace:
 
 
 @lru_cache(maxsize=64)
-def _free(size: int, own: int) -> ParameterSpace:
-    return ParameterSpace(
-        np.zeros(size), np.eye(size), np.zeros((0, size)), np.zeros(size, bool), own
-    )
+def _free(size: int, may_vanish: tuple[int, ...]) -> ParameterSpace:
+    rows, zero = np.zeros((0, size)), np.zeros(size, bool)
+    return ParameterSpace(np.zeros(size), np.eye(size), rows, zero, np.array(may_vanish, int))
 
 
 def equality_rows(left: int, right: int, layout: Layout, design: Sequence[Array]) -> Array:
-    """Return independent rows R such that R @ point == 0 makes two parameters equal on all rows."""
+    """Return independent rows R such that R @ theta == 0 makes two parameters equal on all rows."""
     unit = np.eye(layout.size)
     columns, positions = [], list[int]()
     for block, span, matrix in zip(layout.blocks, layout.spans, design, strict=True):
-        if sign := (left in block.targets) - (right in block.targets):
+        if sign := block.powers.get(left, 0) - block.powers.get(right, 0):
             columns.append(sign * matrix)
             positions += range(span.start, span.stop)
     rows = [unit[left] - unit[right]]

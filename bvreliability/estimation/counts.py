@@ -1,68 +1,106 @@
-"""Events and exposures: the sufficient statistics of a chain on an exponential clock."""
+"""The fast path of a chain with an exponential baseline: events and exposures suffice."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from functools import lru_cache
+from typing import cast
 
 import numpy as np
 from scipy.special import xlogy
 
 from bvreliability._util import Array
-from bvreliability.data.records import Records
-from bvreliability.estimation.layout import Layout
+from bvreliability.distributions import jets
+from bvreliability.distributions.chain import ChainLaw
+from bvreliability.estimation.diagnosis import LOG_LIMIT
+from bvreliability.estimation.family import Family
+from bvreliability.estimation.problem import FastPath, Problem
+from bvreliability.estimation.tally import STATE_OF_RATE, tally_rows
 
-#: The state (both work, only 1, only 2) in which each of the five rates acts.
-STATE_OF_RATE = np.array([0, 0, 0, 1, 2])
-_CHUNK = 1 << 15
 # The Hessian of a b' + b a', the density of a rounded tie.
 _TIE_FORM = np.zeros((5, 5))
 _TIE_FORM[[0, 4, 1, 3], [4, 0, 3, 1]] = 1.0
 
 
-class Tally(NamedTuple):
-    """Counts along the first axis."""
+class RateMap:
+    """How a chain family's parameters give its five rates."""
 
-    events: Array  # for the five rates; ties count as shocks
-    exposure: Array  # in the three states
-    unwatched: Array  # systems with a component censored before the other's record ends
+    def __init__(self, family: Family) -> None:
+        if not isinstance(family.typical, ChainLaw):
+            raise TypeError(f"Counts cannot fit a {type(family.typical).__name__}: it is no chain.")
+        self._family, self.size = family, sum(one.held is None for one in family.parameters)
+        rates = self.jet(np.sqrt(np.arange(2.0, self.size + 2)))
+        #: The matrix M with rates = parameters @ M, if there is one.
+        self.matrix = rates.parts(self.size)[1] if rates.hess is None else None
+        #: Which rate each parameter is, if the parameters are the rates themselves.
+        self.positions: Array | None = None
+        #: Whether each component's hazard is the same whatever the other does.
+        self.ignores_partner = False
+        if (matrix := self.matrix) is not None:
+            if np.array_equal(matrix @ matrix.T, np.eye(self.size)):
+                self.positions = matrix.argmax(axis=1)
+            self.ignores_partner = np.array_equal(matrix[:, :2] + matrix[:, [2]], matrix[:, 3:])
+
+    def jet(self, values: Array) -> jets.Jet:
+        """Return the five rates, with derivatives in the parameters."""
+        named = dict(zip(self._family.names, jets.variables(list(values)), strict=False))
+        return jets.concatenate(cast(ChainLaw, self._family.law(named)).rates, [1] * 5)
 
 
-def tally_rows(time: Array, status: Array) -> tuple[list[Array], list[Array], Array]:
-    """Return the parts of a `Tally` for each system. No status may be -1."""
-    gap = time[0] - time[1]
-    longer1, longer2 = gap > 0, gap < 0
-    failed1, failed2 = status[0] != 0, status[1] != 0
-    after1, after2 = failed1 & longer1, failed2 & longer2
-    tie = failed1 & failed2 & ~(longer1 | longer2)
-    alone1 = np.maximum(gap, 0)
-    return (
-        [failed1 & ~(longer1 | tie), failed2 & ~(longer2 | tie), tie, after1, after2],
-        [np.minimum(time[0], time[1]), alone1, alone1 - gap],
-        (longer1 & ~failed2) | (longer2 & ~failed1),
-    )
+rate_map = lru_cache(maxsize=64)(RateMap)
 
 
-def tally(records: Records) -> Tally:
-    """Count a sample's events and exposures."""
-    events, exposure, unwatched = np.zeros(5), np.zeros(3), 0
-    for _, part in records.chunks(_CHUNK):
-        masks, spells, hidden = tally_rows(part.time, part.status)
-        if part.entry is not None:
-            spells[0] = spells[0] - part.entry
-        events += [part.count(mask) for mask in masks]
-        exposure += [s.sum() if part.weights is None else s @ part.weights for s in spells]
-        unwatched += part.count(hidden)
-    return Tally(events, exposure, np.array(unwatched))
+class Counts(FastPath):
+    """Offers the likelihood from counts, and the estimates events / exposure."""
+
+    def likelihood(self) -> "CountsLikelihood | None":
+        """Return the likelihood from counts, if they are sufficient."""
+        problem, layout = self.problem, self.problem.layout
+        shared = [block.powers for block in layout.blocks] in ([], [layout.shared])
+        if not (shared and layout.family.typical.starts_level) or problem.seen.has_intervals:
+            return None
+        if problem.counts.unwatched and not rate_map(layout.family).ignores_partner:
+            return None
+        return CountsLikelihood(problem)
+
+    def obstacle(self, method: str) -> str | None:
+        """Say why the estimates are not simply events over exposure, or None if they are."""
+        problem, family = self.problem, self.problem.layout.family
+        if method == "em" or rate_map(family).positions is None:
+            return super().obstacle(method)
+        if method == "moments" and (family.location is not None or not problem.is_complete):
+            return "it needs complete data and no location"
+        if problem.design or not family.typical.starts_level:
+            return "the model has " + ("covariates" if problem.design else "a Weibull baseline")
+        if problem.seen.has_intervals:
+            return "some failure times are unknown, rounded or in intervals"
+        if problem.counts.unwatched:
+            return "some components are censored before the other's record ends"
+        return (
+            "the data has ties" if problem.counts.events[2] and not family.typical.shock else None
+        )
+
+    def solve(self, start: Array | None, maxiter: int) -> tuple[Array, list[float], bool]:
+        """Return events over exposure. Park's moment equations have the same solution."""
+        layout, counts = self.problem.layout, self.problem.counts
+        theta, own = np.full(layout.size, self.problem.mu), rate_map(layout.family)
+        events, exposure = counts.events, counts.exposure[STATE_OF_RATE] / layout.unit
+        unexposed = np.where(events > 0, LOG_LIMIT + 1 + np.log(events), 0.0)
+        rates = np.where(exposure > 0, np.log(events / exposure), unexposed)
+        theta[: own.size] = rates[own.positions]
+        return theta, [], True
 
 
 class CountsLikelihood:
     """The log-likelihood from a tally, with at most one block of shared covariates."""
 
-    def __init__(
-        self, layout: Layout, records: Records, design: Sequence[Array], counts: Tally
-    ) -> None:
-        self._family, self._size = layout.family, layout.size
+    def __init__(self, problem: Problem) -> None:
+        layout, records, design, counts = (
+            problem.layout,
+            problem.seen,
+            problem.design,
+            problem.counts,
+        )
+        self._map, self._size = rate_map(layout.family), layout.size
         self._events, self._ties = counts.events.copy(), 0.0
-        if not layout.family.distribution.has_shock:
+        if not layout.family.typical.shock:
             self._ties, self._events[2] = self._events[2], 0.0
         total = self._events.sum() + 2 * self._ties
         self._constant = -total * np.log(layout.unit) - self._ties * np.log(2)
@@ -83,10 +121,9 @@ class CountsLikelihood:
 
     def derivatives(self, values: Array) -> tuple[float, Array, Array]:
         """Return the log-likelihood with its gradient and Hessian in the natural values."""
-        k = len(self._family.names)
-        jacobian, curvature = self._family.linear_map, None
+        k, jacobian, curvature = self._map.size, self._map.matrix, None
         if jacobian is None:
-            rates, jacobian, curvature = self._family.rate_jet(values[:k]).parts()
+            rates, jacobian, curvature = self._map.jet(values[:k]).parts(k)
         else:
             rates = values[:k] @ jacobian
         grad, hess = np.zeros(self._size), np.zeros((self._size, self._size))

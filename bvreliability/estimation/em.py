@@ -1,12 +1,14 @@
-"""BVGE on complete data: its likelihood in three sums, and the EM algorithm."""
+"""The fast path of BVGE on complete data: its likelihood in three sums, and the EM algorithm."""
 
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 from scipy.special import xlogy
 
 from bvreliability._util import Array
 from bvreliability.data.records import Records
+from bvreliability.estimation.problem import FastPath
 
 _CHUNK = 1 << 13  # below the length at which BLAS starts threads, which cost more than they save
 # The five shapes that appear in the densities: alpha1, alpha2, alpha3 and the two marginals.
@@ -14,6 +16,33 @@ _SHAPES = np.array([[1.0, 0, 0, 1, 0], [0, 1, 0, 0, 1], [0, 0, 1, 1, 1]])
 # The times fall in five groups: x and y where x < y, x and y where x > y, and the ties.
 # Rows: which groups make up the sums over x, over y, over min(x, y), and over all failures.
 _GROUPS = np.array([[1.0, 0, 1, 0, 1], [0, 1, 0, 1, 1], [1, 0, 0, 1, 1], [1, 1, 1, 1, 1]])
+
+
+class CompleteData(FastPath):
+    """Offers the likelihood in sums, and EM."""
+
+    def likelihood(self) -> "CompleteLikelihood | None":
+        """Return the likelihood in sums, if EM applies."""
+        problem = self.problem
+        return (
+            None if self.obstacle("em") else CompleteLikelihood(problem.seen, problem.layout.unit)
+        )
+
+    def obstacle(self, method: str) -> str | None:
+        """Say why the EM algorithm does not apply, or None if it does."""
+        if method != "em":
+            return super().obstacle(method)
+        if self.problem.design:
+            return "the model has covariates"
+        return None if self.problem.is_complete else "the data is censored, rounded or truncated"
+
+    def solve(self, start: Array | None, maxiter: int) -> tuple[Array, list[float], bool]:
+        """Run EM."""
+        first = np.exp(self.problem.start() if start is None else start)
+        values, path, settled = run_em(
+            cast(CompleteLikelihood, self.problem.likelihood), first, maxiter
+        )
+        return np.log(values), path, settled
 
 
 class CompleteLikelihood:

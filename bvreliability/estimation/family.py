@@ -1,21 +1,40 @@
 """What the fitter needs to know about a family."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bvreliability._util import Array
-from bvreliability.distributions import jets
+from bvreliability._util import one_of
 from bvreliability.distributions.base import Distribution
-from bvreliability.distributions.chain import ChainDistribution
+from bvreliability.distributions.jets import Value
+from bvreliability.distributions.law import Law
+from bvreliability.distributions.parameters import Parameter
 from bvreliability.distributions.paths import Rates
+
+if TYPE_CHECKING:
+    from bvreliability.estimation.problem import FastPath
 
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """A null hypothesis: pairs of equal parameters, and parameters that are zero."""
+    """A null hypothesis about a family's parameters.
+
+    Parameters
+    ----------
+    equal : tuple of (str, str)
+        Pairs of parameters that are equal.
+    zero : tuple of str
+        Parameters that are 0.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> print(bvr.Hypothesis(equal=(("alpha", "beta"),), zero=("shock",)))
+    alpha = beta and shock = 0
+    """
 
     equal: tuple[tuple[str, str], ...] = ()
     zero: tuple[str, ...] = ()
@@ -27,66 +46,98 @@ class Hypothesis:
 
 @dataclass(frozen=True)
 class Family:
-    """A family of models.
+    """A family of models, as the class attribute `family` of a `Model`.
 
     Parameters
     ----------
     distribution : type
-        Gives the parameter names and the law.
+        Declares the parameters and the law.
     start : callable
-        Starting values, from rough estimates of the chain's five rates.
+        Starting values for the parameters that are not held, from rough `Rates`.
     symmetry, independence : Hypothesis
         The two null hypotheses.
-    rates : tuple of str, optional
-        The parameters that have units of 1/time; by default all.
-    location : bool
-        Whether the family estimates `mu`.
+    frees : tuple of str
+        The held parameters that the family estimates, such as a location.
     imputes : bool
         Whether it offers the papers' ``unknown_time=p``.
+    fast_path : type, optional
+        A quicker likelihood or solution for some data. Without one, the law does all the work.
+    one_maximum : bool
+        Whether one start is enough, even with ties or unseen failures.
+    no_baseline : str, optional
+        Why the family takes no other baseline than the exponential.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> family = bvr.Family(
+    ...     bvr.MarshallOlkinDistribution,
+    ...     start=lambda rough: (rough.first1, rough.first2, rough.shock),
+    ...     symmetry=bvr.Hypothesis(equal=(("lambda1", "lambda2"),)),
+    ...     independence=bvr.Hypothesis(zero=("lambda3",)),
+    ... )
+    >>> family.names
+    ('lambda1', 'lambda2', 'lambda3')
     """
 
     distribution: type[Distribution]
     start: Callable[[Rates], Sequence[float]]
     symmetry: Hypothesis
     independence: Hypothesis
-    rates: tuple[str, ...] | None = None
-    location: bool = False
+    _: KW_ONLY
+    frees: tuple[str, ...] = ()
     imputes: bool = False
+    fast_path: "type[FastPath] | None" = None
+    one_maximum: bool = False
+    no_baseline: str | None = None
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The parameters that are estimated."""
+        declared = self.distribution._parameters()
+        return tuple(one for one in declared if one.held is None or one.name in self.frees)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """The family's own parameters."""
-        return self.distribution._names()
+        """Their names."""
+        return tuple(one.name for one in self.parameters)
 
     @cached_property
-    def is_chain(self) -> bool:
-        """Whether the chain runs forwards in time, so that events and exposures make sense."""
-        return issubclass(self.distribution, ChainDistribution)
+    def location(self) -> int | None:
+        """The position of a failure-free time among them."""
+        return next((j for j, one in enumerate(self.parameters) if one.link == "shift"), None)
 
-    def rate_jet(self, values: Array) -> jets.Jet:
-        """Return the chain's five rates, with derivatives in the family's parameters."""
-        named = dict(zip(self.names, jets.variables(list(values)), strict=True))
-        return jets.concatenate(self.distribution._law_at(named).rates, [1] * 5)
-
-    @cached_property
-    def linear_map(self) -> Array | None:
-        """The matrix M with rates = parameters @ M, if there is one."""
-        rates = self.rate_jet(np.sqrt(np.arange(2.0, len(self.names) + 2)))
-        return rates.grad if self.is_chain and rates.hess is None else None
+    def law(self, values: Mapping[str, Value], unit: float = 1.0) -> Law:
+        """Return the law for values per `unit` of time."""
+        return self.distribution._law_at(values, unit)
 
     @cached_property
-    def direct(self) -> Array | None:
-        """Which chain rate each parameter is, if the parameters are the rates themselves."""
-        matrix = self.linear_map
-        if matrix is None or not np.array_equal(matrix @ matrix.T, np.eye(len(matrix))):
-            return None
-        return matrix.argmax(axis=1)
+    def typical(self) -> Law:
+        """A law of the family, to ask what holds at all values of the parameters."""
+        return self.law(dict.fromkeys(self.names, np.float64(1.0)))
+
+    def member(self, **values: float) -> Distribution:
+        """Return the distribution with these parameters."""
+        return self.distribution(**values)
 
     @cached_property
-    def blind(self) -> bool:
-        """Whether a component's hazard ignores the other's state, so unseen failures are moot."""
-        if self.linear_map is None:
-            return False
-        rates = Rates(*self.linear_map.T)
-        margins = [rates.first1 + rates.shock, rates.first2 + rates.shock]
-        return np.array_equal(margins, [rates.after1, rates.after2])
+    def _by_baseline(self) -> dict[str, "Family"]:
+        return {
+            name: replace(self, frees=self.frees + freed) if freed else self
+            for name, freed in self.distribution._baselines.items()
+            if not (freed and self.no_baseline)
+        }
+
+    def configured(self, options: Mapping[str, Any]) -> "Family":
+        """Return the family that a model's keywords select."""
+        baseline = options.get("baseline", "exponential")
+        if self.no_baseline and baseline == "weibull":
+            raise ValueError(f'This model takes no baseline="weibull": {self.no_baseline}.')
+        return self._by_baseline[one_of("baseline", baseline, self._by_baseline)]
+
+    def options_for(self, dist: Distribution) -> dict[str, Any] | None:
+        """Return the simplest keywords with which the family holds `dist`, or None."""
+        for name, family in self._by_baseline.items():
+            if type(dist) is self.distribution and set(dist._free) <= set(family.names):
+                return {} if family is self else {"baseline": name}
+        return None

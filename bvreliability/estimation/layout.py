@@ -1,9 +1,9 @@
-"""The parameter vector, and the well-scaled coordinates in which it is estimated.
+"""The parameter vector, and the well-scaled working parameters in which it is estimated.
 
-A *point* has one entry per parameter, in the order of `params`: the family's parameters in logs,
-per `unit` of time and at the covariates' means (-inf is a rate of 0); then `mu` or `shape` as they
-are; then the coefficients of whitened covariates. Tests and predictions use points, so neither
-the time unit nor the origin of a covariate affects them.
+The working parameters, `theta`, are in the order of `params`. First come the family's, each on its
+link (-inf is a parameter of 0), per `unit` of time and at the covariates' means; a location stays
+in the data's unit. Then come the coefficients of whitened covariates. Tests and predictions use
+theta, so neither the time unit nor the origin of a covariate affects them.
 """
 
 from collections.abc import Sequence
@@ -16,18 +16,24 @@ from scipy.linalg import solve_triangular
 
 from bvreliability._util import Array, listing
 from bvreliability.distributions.law import Law
+from bvreliability.distributions.parameters import in_own_unit
 from bvreliability.errors import DataError
 from bvreliability.estimation.family import Family
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Coefficients that multiply some parameters by exp(x b)."""
+    """Coefficients that multiply some parameters by exp(power * x b)."""
 
-    targets: tuple[int, ...]
+    powers: dict[int, int]  # by the parameter's position
     names: tuple[str, ...]
     centre: Array
-    whitener: Array  # b = whitener @ (the point's entries)
+    whitener: Array  # b = whitener @ (the entries of theta)
+
+    @property
+    def targets(self) -> list[int]:
+        """The positions of the parameters that it acts on."""
+        return list(self.powers)
 
     def whiten(self, matrix: Array) -> Array:
         """Return covariates in internal coordinates, with shape (columns, rows)."""
@@ -35,7 +41,7 @@ class Block:
         return self.whitener.T @ np.ascontiguousarray((matrix - self.centre).T)
 
 
-def make_block(targets: tuple[int, ...], names: Sequence[str], matrix: Array) -> Block:
+def make_block(powers: dict[int, int], names: Sequence[str], matrix: Array) -> Block:
     """Centre and whiten covariates, naming any that are constant or collinear."""
     n, q = matrix.shape
     centre = matrix.mean(axis=0)
@@ -54,7 +60,7 @@ def make_block(targets: tuple[int, ...], names: Sequence[str], matrix: Array) ->
         if abs(factor[j, j]) <= 1e-13 * (size[j] + slopes @ size[:j]) + 1e-10 * spread[j]:
             others = [names[i] for i in range(j) if slopes[i] * spread[i] > 1e-6 * spread[j]]
             raise DataError(f"Covariate {name!r} is collinear with {listing(others)}. Drop one.")
-    return Block(targets, tuple(names), centre, solve_triangular(factor, np.eye(q)).copy("C"))
+    return Block(powers, tuple(names), centre, solve_triangular(factor, np.eye(q)).copy("C"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +68,13 @@ class Layout:
     """The order, names and scaling of a model's parameters."""
 
     family: Family
-    weibull: bool = False
     unit: float = 1.0
     blocks: tuple[Block, ...] = ()
 
-    @cached_property
+    @property
     def base(self) -> tuple[str, ...]:
         """The parameters of the distribution."""
-        return self.family.names + ("mu",) * self.family.location + ("shape",) * self.weibull
+        return self.family.names
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -82,20 +87,25 @@ class Layout:
         return len(self.names)
 
     @property
-    def mu(self) -> int | None:
-        """The position of the location."""
-        return len(self.base) - 1 if self.family.location else None
-
-    @property
-    def shape(self) -> int | None:
-        """The position of the Weibull shape."""
-        return len(self.base) - 1 if self.weibull else None
+    def location(self) -> int | None:
+        """The position of a failure-free time."""
+        return self.family.location
 
     @cached_property
-    def timed(self) -> tuple[int, ...]:
-        """The positions of the parameters that have units of 1/time."""
-        names = self.family.names
-        return tuple(names.index(name) for name in self.family.rates or names)
+    def shared(self) -> dict[int, int]:
+        """The power of exp(x b) by which shared covariates multiply each parameter with a unit."""
+        declared = enumerate(self.family.parameters)
+        return {j: -one.time for j, one in declared if one.time and one.link == "log"}
+
+    @cached_property
+    def may_vanish(self) -> Array:
+        """The positions of the parameters that a fit can set to exactly 0."""
+        return np.flatnonzero([one.zero and one.link == "log" for one in self.family.parameters])
+
+    def linked(self, link: str) -> Array:
+        """Tell which parameters are declared with a link."""
+        links = [one.link == link for one in self.family.parameters]
+        return np.array(links + [False] * (self.size - len(links)))
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -105,55 +115,67 @@ class Layout:
 
     @cached_property
     def logged(self) -> Array:
-        """Which entries of a point are logs.
-
-        A plain shape keeps the change of time unit linear, and so every constraint. A shape with
-        covariates is logged like any other target, and the unit is then 1.
-        """
-        mask = np.arange(self.size) < len(self.family.names)
+        """Which entries of theta are logs: those declared so, and any that have covariates."""
+        mask = self.linked("log")
         for block in self.blocks:
-            mask[list(block.targets)] = True
+            mask[block.targets] = True
         return mask
 
     @cached_property
+    def unlogged(self) -> Array:
+        """Which entries of theta are positive numbers as they are.
+
+        A shape that the rates' unit depends on is kept so. That makes a change of time unit linear,
+        and with it every constraint. With covariates it is logged, and the unit is then 1.
+        """
+        return self.linked("identity") & ~self.logged
+
+    @cached_property
     def affine(self) -> tuple[Array, Array]:
-        """(A, c) such that A @ point + c is `params`, in logs where `logged`."""
+        """(A, c) such that A @ theta + c is `params`, in logs where `logged`."""
         matrix, offset = np.eye(self.size), np.zeros(self.size)
-        if self.shape is None:
-            offset[list(self.timed)] = -np.log(self.unit)
-        else:
-            matrix[self.timed, self.shape] = -np.log(self.unit)
+        for j, power in self.shared.items():
+            if (per := self.family.parameters[j].per) in self.base:
+                matrix[j, self.base.index(per)] = -power * np.log(self.unit)
+            else:
+                offset[j] = -power * np.log(self.unit)
         for block, span in zip(self.blocks, self.spans, strict=True):
             matrix[span, span] = block.whitener
-            matrix[block.targets, span] = -block.centre @ block.whitener
+            for j, power in block.powers.items():
+                matrix[j, span] = -power * block.centre @ block.whitener
         return matrix, offset
 
     def linear(self, thetas: Array) -> Array:
-        """Return `params`, in logs where `logged`. Points lie along the last axis."""
+        """Return `params`, in logs where `logged`. Thetas lie along the last axis."""
         matrix, offset = self.affine
         zero = thetas == -np.inf
         return np.where(zero, -np.inf, np.where(zero, 0.0, thetas) @ matrix.T + offset)
 
     def natural(self, thetas: Array) -> Array:
-        """Undo the logs of points, or of `linear` values."""
+        """Undo the logs of thetas, or of `linear` values."""
         return np.where(self.logged, np.exp(thetas), thetas)
 
     def theta(self, params: Array) -> Array:
-        """Return the point for `params`."""
+        """Return theta for `params`."""
         matrix, offset = self.affine
         zero = self.logged & (params == 0)
         linear = np.where(self.logged, np.log(np.where(zero, 1.0, params)), params)
         return np.where(zero, -np.inf, solve_triangular(matrix, linear - offset))
 
     def scales(self, theta: Array) -> Array:
-        """Return the size of a unit step in each coordinate: relative for a plain shape."""
-        scales = np.ones(theta.shape)
-        if self.shape is not None and not self.logged[self.shape]:
-            scales[..., self.shape] = theta[..., self.shape]
-        return scales
+        """Return the size of a unit step in each coordinate: relative for an unlogged one."""
+        return np.where(self.unlogged, theta, 1.0)
+
+    def in_logs(self, values: Array, grad: Array, hess: Array) -> tuple[Array, Array]:
+        """Turn derivatives in the natural values into derivatives in theta."""
+        factor = np.where(self.logged, values, 1.0)
+        live = factor != 0
+        grad = np.where(live, grad * factor, 0.0)
+        hess = np.where(live[:, None] & live, hess * factor[:, None] * factor, 0.0)
+        return grad, hess + np.diag(grad * self.logged)
 
     def unscaled(self) -> "Layout":
-        """Return the layout in which the natural values of a point are `params` themselves."""
+        """Return the layout in which the natural values of theta are `params` themselves."""
         blocks = [
             replace(block, centre=0 * block.centre, whitener=np.eye(len(block.names)))
             for block in self.blocks
@@ -165,8 +187,8 @@ class Layout:
         effects: list[Array | float] = [0.0] * len(self.base)
         for block, span, matrix in zip(self.blocks, self.spans, design, strict=True):
             effect = values[..., span] @ matrix
-            for target in block.targets:
-                effects[target] = effects[target] + effect
+            for target, power in block.powers.items():
+                effects[target] = effects[target] + power * effect
         return effects
 
     def _by_row(self, thetas: Array, design: Sequence[Array]) -> dict[str, Array]:
@@ -177,18 +199,16 @@ class Layout:
         }
 
     def law(self, thetas: Array, design: Sequence[Array], for_times: bool = False) -> Law:
-        """Return the law of each row at each point; `for_times` adds a last axis for times."""
+        """Return the law of each row at each theta; `for_times` adds a last axis for times."""
         values = {
             k: v[..., None] if for_times else v for k, v in self._by_row(thetas, design).items()
         }
-        return self.family.distribution._law_at(values, self.unit)
+        return self.family.law(values, self.unit)
 
     def distribution_parameters(
         self, theta: Array, design: Sequence[Array]
     ) -> list[dict[str, float]]:
         """Return each row's parameters in the user's time unit."""
-        values = self._by_row(theta, design)
-        for j in self.timed:
-            values[self.base[j]] = values[self.base[j]] / self.unit ** values.get("shape", 1.0)
+        values = in_own_unit(self.family.parameters, self._by_row(theta, design), self.unit)
         rows = np.transpose(np.broadcast_arrays(*values.values())).tolist()
         return [dict(zip(values, row, strict=True)) for row in rows]

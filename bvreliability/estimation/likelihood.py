@@ -9,7 +9,8 @@ from bvreliability._util import Array
 from bvreliability.data.records import Records
 from bvreliability.distributions import jets
 from bvreliability.distributions.jets import Value
-from bvreliability.distributions.paths import Paths, find_paths, log_probability
+from bvreliability.distributions.law import Law
+from bvreliability.distributions.paths import Bounds
 from bvreliability.estimation.layout import Layout
 
 _CHUNK = 2048
@@ -17,7 +18,7 @@ _MOST_CACHED = 300_000  # rows whose paths are kept between evaluations
 
 
 class Likelihood(Protocol):
-    """A log-likelihood in the natural values of a point. The location is already applied."""
+    """A log-likelihood in the natural values of theta. The location is already applied."""
 
     def value(self, values: Array) -> float:
         """Return the log-likelihood."""
@@ -27,48 +28,39 @@ class Likelihood(Protocol):
 
 
 class _Piece(NamedTuple):
-    paths: Paths
-    survival: Paths | None  # to the entry ages
+    bounds: Bounds
+    survival: Bounds | None  # to the entry ages
     weights: Array
     design: list[Array]
 
 
-class PathLikelihood:
-    """The general likelihood, evaluated a few thousand rows at a time."""
+class RowLikelihood:
+    """The likelihood that the law gives each row, evaluated a few thousand rows at a time."""
 
     def __init__(self, layout: Layout, records: Records, design: Sequence[Array]) -> None:
         self._layout, self._records, self._design = layout, records, design
-        self._varying = len(layout.base) - layout.family.location
+        self._varying = [j for j in range(len(layout.base)) if j != layout.location]
         self._cache = list(self._cut()) if len(records) <= _MOST_CACHED else None
 
     def _cut(self) -> Iterator[_Piece]:
-        family = self._layout.family
-        kind = {"shock": family.distribution.has_shock, "backwards": not family.is_chain}
         for rows, part in self._records.chunks(_CHUNK):
             survival = None
             if part.entry is not None:
-                entry = np.array([part.entry, part.entry])
-                survival = find_paths(entry, np.full(entry.shape, np.inf), **kind)
-            weights = part.frequencies
-            paths = find_paths(part.lower, part.upper, **kind)
-            yield _Piece(paths, survival, weights, [matrix[:, rows] for matrix in self._design])
+                survival = Bounds(np.tile(part.entry, (2, 1)), np.full(part.time.shape, np.inf))
+            design = [matrix[:, rows] for matrix in self._design]
+            yield _Piece(Bounds(part.lower, part.upper), survival, part.frequencies, design)
 
     def _evaluate(self, values: Array, derive: bool) -> Iterator[tuple[_Piece, Value, list[Value]]]:
         """Yield each piece with its rows' log-likelihoods and its parameters' multipliers."""
         layout = self._layout
         for piece in self._cache or self._cut():
-            factors = [np.exp(e) for e in layout.effects(values, piece.design)[: self._varying]]
-            own = [
-                np.atleast_1d(value * factor)
-                for value, factor in zip(values, factors, strict=False)
-            ]
-            named = dict(zip(layout.base, jets.variables(own) if derive else own, strict=False))
-            law = layout.family.distribution._law_at(named, layout.unit)
-            rows = log_probability(piece.paths, law.rates, law.timescale, law.parameter)
+            factors = [np.atleast_1d(np.exp(e)) for e in layout.effects(values, piece.design)]
+            own = [value * factor for value, factor in zip(values, factors, strict=False)]
+            own = jets.variables(own) if derive else own
+            law = layout.family.law({layout.base[j]: own[j] for j in self._varying}, layout.unit)
+            rows = _log_probability(law, piece.bounds)
             if piece.survival is not None:
-                rows = rows - log_probability(
-                    piece.survival, law.rates, law.timescale, law.parameter
-                )
+                rows = rows - _log_probability(law, piece.survival)
             yield piece, rows, factors
 
     def rows(self, values: Array) -> Array:
@@ -79,51 +71,51 @@ class PathLikelihood:
         """Return the log-likelihood."""
         return float(sum(rows @ piece.weights for piece, rows, _ in self._evaluate(values, False)))
 
-    def _scores(self, values: Array, piece: _Piece, slopes: Array) -> Array:
-        """Return scores (size, rows) from those for the distribution's parameters."""
-        scores = np.zeros((self._layout.size, slopes.shape[1]))
-        scores[: self._varying] = slopes
-        for block, span, x in zip(
-            self._layout.blocks, self._layout.spans, piece.design, strict=True
-        ):
-            targets = list(block.targets)
-            scores[span] = x * (values[targets] @ slopes[targets])
-        return scores
+    def _parts(self, values: Array) -> Iterator[tuple[_Piece, Array, Array, Array, list[Array]]]:
+        """Yield rows' values and derivatives in the family's parameters, and each block's pull.
+
+        A pull is the derivative of those parameters in the block's x b.
+        """
+        layout, k = self._layout, len(self._layout.base)
+        pulls = [values[block.targets] * list(block.powers.values()) for block in layout.blocks]
+        for piece, rows, factors in self._evaluate(values, True):
+            value, slopes, bends = rows.parts(k)
+            if layout.blocks:
+                factor = np.array(np.broadcast_arrays(*factors))
+                slopes, bends = slopes * factor, bends * (factor[:, None] * factor)
+            yield piece, value, slopes, bends, pulls
 
     def scores(self, values: Array) -> Array:
         """Return each row's gradient, without its weight, in shape (rows, size)."""
-        found = [
-            self._scores(values, piece, rows.parts()[1] * _stacked(factors))
-            for piece, rows, factors in self._evaluate(values, True)
-        ]
-        return np.hstack(found).T
+        pieces = []
+        for piece, _, slopes, _, pulls in self._parts(values):
+            blocks = zip(self._layout.blocks, pulls, piece.design, strict=True)
+            pieces.append(np.vstack([slopes, *(x * (p @ slopes[b.targets]) for b, p, x in blocks)]))
+        return np.hstack(pieces).T
 
     def derivatives(self, values: Array) -> tuple[float, Array, Array]:
         """Return the log-likelihood, its gradient and its Hessian."""
-        layout, k = self._layout, self._varying
+        layout, k = self._layout, len(self._layout.base)
         llf, grad, hess = 0.0, np.zeros(layout.size), np.zeros((layout.size, layout.size))
-        for piece, rows, factors in self._evaluate(values, True):
-            value, slopes, bends = rows.parts()
-            if layout.blocks:
-                factor = _stacked(factors)
-                slopes, bends = slopes * factor, bends * (factor[:, None] * factor)
+        for piece, value, slopes, bends, pulls in self._parts(values):
             llf += value @ piece.weights
-            grad += self._scores(values, piece, slopes) @ piece.weights
+            grad[:k] += slopes @ piece.weights
             hess[:k, :k] += bends @ piece.weights
-            parts = list(zip(layout.blocks, layout.spans, piece.design, strict=True))
-            for block, span, x in parts:
-                targets = list(block.targets)
-                # How the scores of the distribution's parameters change with this block's x b.
-                cross = np.einsum("ijn,j->in", bends[:, targets], values[targets])
-                cross[targets] += slopes[targets]
+            blocks = list(zip(layout.blocks, layout.spans, pulls, piece.design, strict=True))
+            for block, span, pull, x in blocks:
+                grad[span] += x @ (pull @ slopes[block.targets] * piece.weights)
+                # How the scores of the family's parameters change with this block's x b.
+                cross = np.einsum("ijn,j->in", bends[:, block.targets], pull)
+                for j, power in block.powers.items():
+                    cross[j] += power * slopes[j]
                 cross *= piece.weights
                 hess[:k, span] += cross @ x.T
                 hess[span, :k] = hess[:k, span].T
-                for other, other_span, z in parts:
-                    curve = values[list(other.targets)] @ cross[list(other.targets)]
-                    hess[other_span, span] += (z * curve) @ x.T
+                for other, other_span, other_pull, z in blocks:
+                    hess[other_span, span] += (z * (other_pull @ cross[other.targets])) @ x.T
         return float(llf), grad, hess
 
 
-def _stacked(factors: list[Value]) -> Array:
-    return np.array(np.broadcast_arrays(*map(np.atleast_1d, factors)))
+def _log_probability(law: Law, bounds: Bounds) -> Value:
+    factor, exponent = law.probability(bounds)
+    return jets.log(factor) + exponent

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from bvreliability._util import Array
-from bvreliability.estimation.newton import Optimum, in_logs
+from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
 
 # With this many failures in the earliest interval, mu behaves like any other parameter.
@@ -36,7 +36,7 @@ def slopes_in_mu(
 def derivatives(problem: Problem, values: Array) -> tuple[float, Array, Array]:
     """Return the log-likelihood and its derivatives in all natural values, mu included."""
     llf, grad, hess = problem.located(values).likelihood.derivatives(values)
-    if (j := problem.layout.mu) is not None:
+    if (j := problem.layout.location) is not None:
 
         def parts(moved: Problem) -> Array:
             return np.hstack(moved.likelihood.derivatives(values)[:2])
@@ -50,7 +50,7 @@ def derivatives(problem: Problem, values: Array) -> tuple[float, Array, Array]:
 def scores(problem: Problem, values: Array) -> Array:
     """Return each row's gradient in all natural values, mu included."""
     found = problem.located(values).general.scores(values)
-    if (j := problem.layout.mu) is not None:
+    if (j := problem.layout.location) is not None:
         found[:, j] = slopes_in_mu(problem, values[j], lambda moved: moved.general.rows(values))[0]
     return found
 
@@ -92,12 +92,12 @@ def search(problem: Problem, fit_at: Callable[[float, Array | None], Optimum]) -
 
 def with_error(problem: Problem, optimum: Optimum) -> Optimum:
     """Add the uncertainty of mu to a fit that was found by `search`."""
-    layout, j = problem.layout, problem.layout.mu
+    layout, j = problem.layout, problem.layout.location
     values = layout.natural(optimum.theta)
     located = problem.located(values)
     seen = located.seen
     _, grad, hess = derivatives(located, values)
-    grad, hess = in_logs(layout, values, grad, hess)
+    grad, hess = layout.in_logs(values, grad, hess)
     # Move mu with the other parameters following; the curvature along that line is its information.
     line = optimum.cov_factor @ (optimum.cov_factor.T @ hess[:, j])
     line[j] = 1.0

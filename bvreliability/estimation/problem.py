@@ -9,23 +9,42 @@ import numpy as np
 from bvreliability._util import Array
 from bvreliability.data.records import Records
 from bvreliability.distributions.paths import Rates
-from bvreliability.estimation.counts import STATE_OF_RATE, CountsLikelihood, Tally, tally
-from bvreliability.estimation.em import CompleteLikelihood
 from bvreliability.estimation.family import Family
 from bvreliability.estimation.layout import Layout
-from bvreliability.estimation.likelihood import Likelihood, PathLikelihood
+from bvreliability.estimation.likelihood import Likelihood, RowLikelihood
+from bvreliability.estimation.tally import STATE_OF_RATE, Tally, tally
 
 
-def time_unit(family: Family, records: Records, weibull: bool) -> float:
-    """Choose the time that the internal clock reads as 1."""
+def time_unit(family: Family, records: Records) -> float:
+    """Choose the time that counts as 1 inside the fit."""
     # Any typical time will do, so a large sample is thinned.
     thin = slice(None, None, len(records) // 4096 + 1)
     time, failed = records.time[:, thin], records.status[:, thin] != 0
-    if weibull and (useful := time[failed & (time > 0)]).size:
+    powered = any(one.per in family.names for one in family.parameters)
+    if powered and (useful := time[failed & (time > 0)]).size:
         return float(np.exp(np.log(useful).mean()))
-    if family.location and failed.any():
+    if family.location is not None and failed.any():
         time = np.maximum(time - time[failed].min(), 0)
     return float(time.mean() or records.time.max() or 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class FastPath:
+    """Short cuts that a family opts into. This one has none."""
+
+    problem: "Problem"
+
+    def likelihood(self) -> Likelihood | None:
+        """Return a quicker form of the likelihood, if one applies to these data."""
+        return None
+
+    def obstacle(self, method: str) -> str | None:
+        """Say why `solve` cannot stand for a method, or None if it can."""
+        return "it is for BVGE only" if method == "em" else "this family has none"
+
+    def solve(self, start: Array | None, maxiter: int) -> tuple[Array, list[float], bool]:
+        """Return theta, the path of the log-likelihood, and whether the method finished."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,40 +81,19 @@ class Problem:
         return tally(seen)
 
     @cached_property
-    def general(self) -> PathLikelihood:
+    def general(self) -> RowLikelihood:
         """The likelihood row by row."""
-        return PathLikelihood(self.layout, self.seen, self.design)
+        return RowLikelihood(self.layout, self.seen, self.design)
+
+    @property
+    def fast_path(self) -> FastPath:
+        """The family's short cuts for these data."""
+        return (self.layout.family.fast_path or FastPath)(self)
 
     @cached_property
     def likelihood(self) -> Likelihood:
         """The fastest form of the likelihood that applies."""
-        layout = self.layout
-        if not layout.family.is_chain:
-            return (
-                self.general if self.obstacle_to_em else CompleteLikelihood(self.seen, layout.unit)
-            )
-        shared = [block.targets for block in layout.blocks] in ([], [layout.timed])
-        if layout.weibull or self.seen.has_intervals or not shared:
-            return self.general
-        if self.counts.unwatched and not layout.family.blind:
-            return self.general
-        return CountsLikelihood(layout, self.seen, self.design, self.counts)
-
-    @property
-    def obstacle_to_closed_form(self) -> str | None:
-        """Why the estimates are not simply events over exposure, or None if they are."""
-        family = self.layout.family
-        if family.direct is None:
-            return "this family has none"
-        if self.layout.weibull or self.design:
-            return "the model has " + ("covariates" if self.design else "a Weibull baseline")
-        if self.seen.has_intervals:
-            return "some failure times are unknown, rounded or in intervals"
-        if self.counts.unwatched:
-            return "some components are censored before the other's record ends"
-        if self.counts.events[2] and not family.distribution.has_shock:
-            return "the data has ties"
-        return None
+        return self.fast_path.likelihood() or self.general
 
     @cached_property
     def is_complete(self) -> bool:
@@ -103,37 +101,44 @@ class Problem:
         exact = self.resolution is None and self.records.status.min() == 1
         return bool(exact and self.records.entry is None)
 
-    @property
-    def obstacle_to_em(self) -> str | None:
-        """Why the EM algorithm does not apply, or None if it does."""
-        if self.layout.family.is_chain:
-            return "it is for BVGE only"
-        if self.design:
-            return "the model has covariates"
-        return None if self.is_complete else "the data is censored, rounded or truncated"
-
     @cached_property
     def extent(self) -> Array:
         """The largest change of a row's log parameter per unit of each coordinate."""
         extremes = [np.maximum(x.max(axis=1), -x.min(axis=1)) for x in self.design]
         return np.concatenate([np.ones(len(self.layout.base)), *extremes])
 
-    def start(self, tie_share: float | None = None) -> Array:
-        """Return a rough estimate. With `tie_share`, ties are no shocks: that share had 1 first."""
-        layout, events = self.layout, self.counts.events.copy()
-        if tie_share is None and not layout.family.distribution.has_shock:
+    def start(self, tie_share: float | None = None, hastened: Array | float = 1.0) -> Array:
+        """Return a rough estimate of theta, from rough rates times `hastened`.
+
+        With `tie_share`, ties are no shocks: that share had 1 first.
+        """
+        layout, family, events = self.layout, self.layout.family, self.counts.events.copy()
+        if tie_share is None and not family.typical.shock:
             tie_share = 0.5
         if tie_share is not None:
             events += events[2] * np.array([tie_share, 1 - tie_share, -1, 1 - tie_share, tie_share])
         exposure = self.counts.exposure[STATE_OF_RATE] / layout.unit
-        rough = Rates(*((events + 0.5) / (exposure + 0.5)))
-        theta = np.zeros(layout.size)
-        theta[: len(layout.family.names)] = np.log(layout.family.start(rough))
-        if layout.shape is not None:
-            theta[layout.shape] = 0.0 if layout.logged[layout.shape] else 1.0
-        if layout.mu is not None:
-            theta[layout.mu] = self.mu
-        return theta
+        own = family.start(Rates(*((events + 0.5) / (exposure + 0.5) * hastened)))
+        held = [one.held for one in family.parameters if one.held is not None]
+        values = np.zeros(layout.size)
+        values[: len(layout.base)] = [*own, *held]
+        theta = np.log(values, out=values, where=layout.logged)
+        return np.where(layout.linked("shift"), self.mu, theta)
+
+    def starts(self) -> list[Array]:
+        """Return several starts where failures of unknown order can give several maxima."""
+        family, counts, starts = self.layout.family, self.counts, [self.start()]
+        if family.one_maximum:
+            return starts
+        known = counts.events[:2].min()
+        # Many failures of known order leave one maximum, unless the others far outnumber them.
+        tolerated = (0.25 if known < 50 else 4) * known
+        if counts.events[2] > tolerated and (self.seen.has_intervals or not family.typical.shock):
+            starts += [self.start(tie_share=0.0), self.start(tie_share=1.0)]
+        if counts.unwatched > (0 if known < 50 else tolerated):
+            # An unseen failure followed at once by the survivor's can explain such rows too.
+            starts += [self.start(hastened=np.exp(3 * np.eye(5)[j])) for j in (3, 4)]
+        return starts
 
     @cached_property
     def latest_location(self) -> float:
@@ -163,8 +168,8 @@ class Problem:
         return self if mu == self.mu else replace(self, mu=float(mu))
 
     def located(self, values: Array) -> "Problem":
-        """Return the problem at the location of a point, if the family has one."""
-        return self if self.layout.mu is None else self.at(values[self.layout.mu])
+        """Return the problem at the location of theta, if the family has one."""
+        return self if self.layout.location is None else self.at(values[self.layout.location])
 
     def with_rows(self, records: Records, rows: Array | slice = slice(None)) -> "Problem":
         """Return the same model on other records, whose covariates are these `rows`."""

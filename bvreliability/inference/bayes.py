@@ -15,11 +15,11 @@ from scipy.special import gammainc, gammaincinv
 from bvreliability._util import Array, quiet
 from bvreliability.data.records import Records
 from bvreliability.distributions.law import WORKS, Life
-from bvreliability.distributions.paths import FIRST1, FIRST2, Rates, find_paths, path_terms
+from bvreliability.distributions.paths import FIRST1, FIRST2, Bounds, Rates, path_terms
 from bvreliability.distributions.timescales import PowerTime
 from bvreliability.errors import DataError
-from bvreliability.estimation.counts import Tally, tally, tally_rows
 from bvreliability.estimation.problem import Problem
+from bvreliability.estimation.tally import Tally, tally, tally_rows
 from bvreliability.inference.quantities import Quantity
 
 GOOD_R_HAT = 1.05
@@ -96,7 +96,7 @@ class Posterior:
 
     @quiet
     def expectation(self, quantity: Quantity, draws: Array) -> Array:
-        """Return the posterior mean of a quantity, given its values at `points`."""
+        """Return the posterior mean of a quantity, given its values at `thetas`."""
         if quantity.which in ("mttf", "quantile") and self.life_order(quantity.life) <= 1:
             return np.where(draws.max(axis=0) > 0, np.inf, 0.0)
         if quantity.which != "mttf":
@@ -192,7 +192,7 @@ class _Gibbs:
     """Completes the hidden rows of several chains at once: a path, then times along it."""
 
     def __init__(self, records: Records, chains: int, unit: float) -> None:
-        self._paths = find_paths(records.lower / unit, records.upper / unit, shock=False)
+        self._paths = Bounds(records.lower / unit, records.upper / unit).paths(shock=False)
         self._entry = 0.0 if records.entry is None else records.entry / unit
         self._chains, self._rows = chains, len(records)
 

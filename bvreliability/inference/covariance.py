@@ -6,14 +6,14 @@ from bvreliability._util import Array, quiet
 from bvreliability.data.plans import Plan
 from bvreliability.errors import DataError
 from bvreliability.estimation import location
-from bvreliability.estimation.newton import Optimum
+from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.information import information
 
 
 @quiet
 def theta_scores(problem: Problem, theta: Array) -> Array:
-    """Return each row's score in the coordinates of a point, without its weight."""
+    """Return each row's score in the coordinates of theta, without its weight."""
     values = problem.layout.natural(theta)
     factor = np.where(problem.layout.logged, values, 1.0)
     return np.where(factor != 0, location.scores(problem, values) * factor, 0.0)

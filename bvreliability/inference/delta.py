@@ -36,7 +36,7 @@ class Delta(NamedTuple):
 
 @quiet
 def delta(quantity: Quantity, theta: Array, cov_factor: Array) -> Delta:
-    """Apply the delta method. Leading axes of `point` and `root` are separate fits."""
+    """Apply the delta method. Leading axes of `theta` and `cov_factor` are separate fits."""
     columns = np.swapaxes(cov_factor, -1, -2)
     scales = quantity.layout.scales(theta)[..., None, :]
     steps = 1e-4 / np.maximum(np.abs(columns / scales).max(axis=-1), 1.0)
@@ -98,7 +98,7 @@ def limit_thetas(fit: Fit, alpha: float) -> list[Array]:
     # At such a limit a parameter with no exposure starts to matter, and it could be anything.
     pushes = np.vstack([np.zeros(len(unit)), 25 * optimum.flat.T, -25 * optimum.flat.T])
     found = [(thetas[:, None] + pushes).reshape(-1, layout.size) for thetas in found]
-    if (j := fit.layout.mu) is not None and not fit.fixed[j]:
+    if (j := fit.layout.location) is not None and not fit.fixed[j]:
         found.append(np.array([fit.limit(unit[j], side, alpha, "location")[1] for side in (-1, 1)]))
     return found
 
@@ -130,7 +130,7 @@ class DeltaPrediction:
     def of(cls, fit: Fit, quantity: Quantity) -> "DeltaPrediction":
         """Predict a quantity. The location is held here and enters through its own limits."""
         cov_factor = fit.cov_factor
-        if (j := fit.layout.mu) is not None and cov_factor[j].any():
+        if (j := fit.layout.location) is not None and cov_factor[j].any():
             cov_factor = cov_factor - np.outer(cov_factor @ cov_factor[j], cov_factor[j]) / (
                 cov_factor[j] @ cov_factor[j]
             )
@@ -142,7 +142,7 @@ class DeltaPrediction:
     def errors(self) -> Array:
         """Return the standard errors."""
         error, fit = self.parts.standard_error(self.quantity), self.fit
-        if (j := fit.layout.mu) is not None and not fit.fixed[j]:
+        if (j := fit.layout.location) is not None and not fit.fixed[j]:
             theta = limit_thetas(fit, 0.05)[-1][0]
             if distance := fit.params[j] - theta[j]:
                 slope = (self.quantity.values(theta) - self.value) / distance

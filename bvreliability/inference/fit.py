@@ -10,7 +10,7 @@ from bvreliability._util import Array, quiet
 from bvreliability.errors import DataError, EstimationWarning, NoMaximumWarning
 from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.layout import Layout
-from bvreliability.estimation.newton import Optimum
+from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.profile import Profile
 
@@ -19,7 +19,7 @@ NO_DATA = "This needs the data, which was dropped by remove_data. Fit the model 
 
 @dataclass(eq=False)
 class Fit:
-    """A fit with its covariance, `root @ root.T`, in the coordinates of a point."""
+    """A fit with its covariance, `cov_factor @ cov_factor.T`, in the coordinates of theta."""
 
     layout: Layout
     space: ParameterSpace
@@ -80,11 +80,11 @@ class Fit:
         if not (self.optimum.flat.size or self.optimum.runaway.size):
             return values
         ends = self._loads(self.optimum.runaway).sum(axis=1) * np.inf
-        shape = self.layout.shape
-        if self.optimum.unbounded or (shape is not None and self.runaway[shape]):
-            ends[: len(self.layout.family.names)] = np.nan
-        if shape is not None and not self.layout.logged[shape]:
-            ends[shape] = np.maximum(ends[shape], 0.0)
+        runs_away = {name for name, on in zip(self.layout.names, self.runaway, strict=True) if on}
+        for j, one in enumerate(self.layout.family.parameters):
+            if one.link == "log" and (self.optimum.unbounded or one.per in runs_away):
+                ends[j] = np.nan
+        ends = np.where(self.layout.unlogged, np.maximum(ends, 0.0), ends)
         return np.where(self.flat, np.nan, np.where(self.runaway, ends, values))
 
     @cached_property
@@ -100,7 +100,7 @@ class Fit:
         cov_factor[self.fixed] = 0.0
         if self.optimum.location_error is not None:
             own = np.zeros(len(cov_factor))
-            own[self.layout.mu] = self.optimum.location_error
+            own[self.layout.location] = self.optimum.location_error
             cov_factor = np.column_stack([cov_factor, own])
         if not cov_factor.shape[1]:
             cov_factor = np.zeros((len(cov_factor), 1))
@@ -135,13 +135,17 @@ class Fit:
 
     @quiet
     def limit(self, row: Array, side: int, alpha: float, rule: str) -> tuple[float, Array]:
-        """Return a profile limit of `row @ point`, and the point there."""
+        """Return a profile limit of `row @ theta`, and the point there."""
         key = f"{rule} {side:+d} {alpha:.12g} " + " ".join(f"{entry:.9g}" for entry in row + 0.0)
         if key not in self.limits:
             space = self.space
-            if rule == "poisson" and self.layout.mu is not None and not row[self.layout.mu]:
+            if (
+                rule == "poisson"
+                and self.layout.location is not None
+                and not row[self.layout.location]
+            ):
                 space = space.holding(
-                    [self.layout.mu], self.optimum.theta
+                    [self.layout.location], self.optimum.theta
                 )  # it has limits of its own
             profile = Profile(self.problem, space, self.optimum, row)
             self.limits[key] = profile.limit(side, self.cutoff(alpha, rule))
@@ -152,23 +156,24 @@ class Fit:
 
     def cautions(self) -> list[tuple[str, type[Warning]]]:
         """Return a warning for each thing that makes the fit doubtful."""
-        found: list[tuple[str, type[Warning]]] = []
+        cautions: list[tuple[str, type[Warning]]] = []
         if not self.optimum.stationary:
             message = (
                 f"The search did not converge after {len(self.optimum.path) - 1} iterations, so "
                 "these are not the maximum likelihood estimates. Raise maxiter or leave method "
                 "out."
             )
-            found.append((message, NoMaximumWarning))
+            cautions.append((message, NoMaximumWarning))
         if self.irregular.any():
-            found += self._irregular_cautions()
-        if (j := self.layout.shape) is not None and 0 < self.params[j] < 0.03:
+            cautions += self._irregular_cautions()
+        tiny = (self.params > 0) & (self.params < 0.03)
+        for j in np.flatnonzero(self.layout.linked("identity") & tiny):
             message = (
-                f"The shape is only {self.params[j]:.2g}, so lifetimes spread over dozens of "
-                "orders of magnitude and a mean may overflow. Check for tiny times that stand "
-                "for 0."
+                f"The {self.layout.names[j]} is only {self.params[j]:.2g}, so lifetimes spread "
+                "over dozens of orders of magnitude and a mean may overflow. Check for tiny times "
+                "that stand for 0."
             )
-            found.append((message, EstimationWarning))
+            cautions.append((message, EstimationWarning))
         extreme = self.layout.logged & np.isfinite(self.linear) & (np.abs(self.linear) > 340)
         if extreme.any():
             message = (
@@ -176,25 +181,25 @@ class Fit:
                 "point, and may show as 0, inf or NaN. Tests and predictions are not affected. "
                 "Centre the covariates, or choose a time unit nearer the lifetimes."
             )
-            found.append((message, EstimationWarning))
-        return found
+            cautions.append((message, EstimationWarning))
+        return cautions
 
     def _irregular_cautions(self) -> list[tuple[str, type[Warning]]]:
-        found: list[tuple[str, type[Warning]]] = []
+        cautions: list[tuple[str, type[Warning]]] = []
         if names := self._named(self.zero & ~self.fixed):
             message = (
                 f"Estimated as 0, on the boundary: {names}. The data show no events that need it. "
                 "Its standard error is NaN; conf_int gives an upper limit. A mean life or a "
                 "quantile that depends on it may be infinite."
             )
-            found.append((message, EstimationWarning))
+            cautions.append((message, EstimationWarning))
         if names := self._named(self.flat):
             message = (
                 f"Not determined by the data, and reported as NaN: {names}. There is no exposure "
                 "to it, or it cannot be told apart from another parameter. Predictions that "
                 "depend on it are NaN; the other results hold."
             )
-            found.append((message, EstimationWarning))
+            cautions.append((message, EstimationWarning))
         if names := self._named(self.runaway):
             cause = (
                 "The likelihood is unbounded: there are failures with no exposure before them, "
@@ -204,5 +209,5 @@ class Fit:
                 "level of a covariate with no failures does this, as do data beyond what the "
                 "family can describe."
             )
-            found.append((f"No finite maximum for {names}. {cause}", NoMaximumWarning))
-        return found
+            cautions.append((f"No finite maximum for {names}. {cause}", NoMaximumWarning))
+        return cautions

@@ -9,7 +9,7 @@ from bvreliability._util import Array, quiet
 from bvreliability.distributions.law import Life
 from bvreliability.errors import DataError
 from bvreliability.estimation.constraints import ParameterSpace
-from bvreliability.estimation.newton import Optimum
+from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference import nonparametric
 from bvreliability.inference.fit import Fit

@@ -14,7 +14,7 @@ from bvreliability.estimation import location
 from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.family import Hypothesis
 from bvreliability.estimation.methods import maximise
-from bvreliability.estimation.newton import Optimum, in_logs
+from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.covariance import score_information
 from bvreliability.inference.fit import Fit
@@ -62,6 +62,15 @@ def lr_statistic(problem: Problem, space: ParameterSpace, full: Optimum, null: O
     return gain if gain > 1e-8 + 1e-13 * abs(top) else 0.0
 
 
+def allows_ties(problem: Problem, space: ParameterSpace) -> bool:
+    """Tell whether a shock can happen within some constraints, by asking the law."""
+    layout = problem.layout
+    theta = np.where(space.zero, -np.inf, problem.start())
+    law = layout.law(theta, [np.zeros((len(x), 1)) for x in problem.design])
+    instant = (law.origin + layout.unit,) * 2
+    return law.shock and bool(law.log_probability(instant, instant) > -np.inf)
+
+
 @quiet
 def run_test(fit: Fit, hypothesis: Hypothesis, method: str, repeats: Repeats) -> Outcome:
     """Test a hypothesis."""
@@ -86,7 +95,7 @@ def run_test(fit: Fit, hypothesis: Hypothesis, method: str, repeats: Repeats) ->
         statistic = _wald(fit, space.rows[len(fit.space.rows) :])
         return Outcome(statistic, chi2_tail(statistic, df, False), df, reference)
 
-    shock_is_tested = boundary and layout.family.distribution.has_shock
+    shock_is_tested = allows_ties(problem, fit.space) and not allows_ties(problem, space)
     if shock_is_tested and (ties := problem.seen.count(problem.seen.ties)):
         note = (
             f"Independence makes an exact tie impossible, so this verdict rests on {ties} "
@@ -106,7 +115,7 @@ def run_test(fit: Fit, hypothesis: Hypothesis, method: str, repeats: Repeats) ->
         outcome.notes.append(
             f"The null lies on the boundary, so the reference is a {outcome.reference}."
         )
-        if any(space.zero[list(block.targets)].all() for block in layout.blocks):
+        if any(space.zero[block.targets].all() for block in layout.blocks):
             outcome.notes.append(
                 "Coefficients of the parameter at 0 mean nothing under the null, so the mixture is "
                 'only a guide: use method="bootstrap".'
@@ -119,7 +128,7 @@ def run_test(fit: Fit, hypothesis: Hypothesis, method: str, repeats: Repeats) ->
 
 
 def quadratic_form(gap: Array, cov_factor: Array) -> float:
-    """Return gap' inv(root root') gap, whatever the scales of the rows."""
+    """Return gap' inv(factor factor') gap, whatever the scales of the rows."""
     sizes = np.linalg.norm(cov_factor, axis=1)
     if (sizes > 0).all():
         solution, _, rank, _ = np.linalg.lstsq(
@@ -147,9 +156,9 @@ def _score(problem: Problem, space: ParameterSpace, null: Optimum) -> float:
     """Return the score statistic in the log rates, where a count's information is its mean."""
     layout = problem.layout
     values = layout.natural(null.theta)
-    grad, hess = in_logs(layout, values, *location.derivatives(problem, values)[1:])
+    grad, hess = layout.in_logs(values, *location.derivatives(problem, values)[1:])
     held = np.flatnonzero(null.theta == -np.inf).tolist()
-    held += [] if layout.mu is None or null.location_error is None else [layout.mu]
+    held += [] if layout.location is None or null.location_error is None else [layout.location]
     basis = space.holding(held, np.zeros(layout.size)).basis
     if (level := np.hstack([null.flat, null.runaway])).size:
         basis = basis @ null_space(level.T @ basis)

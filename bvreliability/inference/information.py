@@ -1,17 +1,17 @@
 """Expected information under a test plan, by quadrature over everything the test can record."""
 
-import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from bvreliability._util import Array, quiet
 from bvreliability.data.plans import Plan, TypeI
 from bvreliability.data.records import Records
-from bvreliability.distributions.law import Law, trapezoid
+from bvreliability.distributions.law import HAIR, LOG_TIMES, Law, Record
+from bvreliability.distributions.quadrature import Integrand, nodes
 from bvreliability.estimation.layout import Layout
-from bvreliability.estimation.likelihood import PathLikelihood
-
-_STEP, _TAIL = 0.38, 22.0  # each leaves an error near 1e-9
+from bvreliability.estimation.likelihood import RowLikelihood
 
 
 def fixed_time_plan(plan: Plan) -> TypeI:
@@ -24,104 +24,67 @@ def fixed_time_plan(plan: Plan) -> TypeI:
     return plan
 
 
-class _Outcomes:
-    """Quadrature nodes for one law. Weights leave out the density, which the likelihood gives."""
+def _times(log_density: Integrand, *edges: Array) -> tuple[Array, Array, Array]:
+    """Return owners, times and weights that integrate densities between edges in log time."""
+    rows, v, weights = nodes(lambda rows, v: log_density(rows, np.exp(v)) + v, *edges)
+    return rows, np.exp(v), np.exp(weights + v)
 
-    def __init__(self, law: Law) -> None:
-        self._law = law
-        rates = np.array([float(np.squeeze(rate)) for rate in (sum(law.rates[:3]), *law.rates[3:])])
-        self._fastest, self._slowest = rates.max(), rates[rates > 0].min()
-        self._found: list[tuple[Array, Array, Array]] = []
 
-    def _reading(self, time: float) -> float:
-        timescale, parameter = self._law.timescale, self._law.parameter
-        if time in (0, np.inf):
-            return 0.0 if (time == 0) != timescale.backwards else np.inf
-        start, width = (time, np.inf) if timescale.backwards else (0.0, time)
-        return float(np.exp(timescale.log_span(parameter, np.array(start), np.array(width))).item())
+def _failing_first(law: Law, i: int, stops: Array, hide_times: bool) -> Iterator[tuple[Any, ...]]:
+    """Yield `i`'s time and status, the other's, and weights, where `i` is seen to fail first."""
+    own, other = stops[i], stops[1 - i]
+    ends = np.minimum(np.log([own, other]), LOG_TIMES[1])
 
-    def _nodes(self, low: Array, high: float, width: Array) -> tuple[Array, Array]:
-        """Cover (low, high) with nodes that crowd towards both ends, along a new first axis."""
-        first = np.log(np.minimum(width, 1 / self._fastest)) - _TAIL
-        last = np.log(width) + _TAIL if high < np.inf else np.log(45 / self._slowest)
-        steps, step = trapezoid(first, last, _STEP)
-        offset = 1 / (np.exp(-steps) + 1 / width)
-        return low + offset, step * offset**2 * np.exp(-steps)
+    def first(record: Callable[[Array], Record], low: Any, high: Any) -> tuple[Array, Array]:
+        return _times(
+            lambda _, t: law.log_probability((t, t), record(t), first=i), low, high - HAIR
+        )[1:]
 
-    def _line(self, stretch: tuple[float, float]) -> tuple[Array, Array]:
-        low, high = stretch
-        return self._nodes(np.array(low), high, np.array(high - low))
+    x, weights = first(lambda t: (t, other), LOG_TIMES[0], ends.min())
+    rows, y, given = _times(
+        lambda rows, t: law.log_probability((x[rows],) * 2, (t, t), first=i),
+        np.log(x) + HAIR,
+        ends[1],
+    )
+    yield x[rows], 1, y, 1, weights[rows] * given
+    if law.shock and i == 0:
+        x, weights = first(lambda t: (t, t), LOG_TIMES[0], ends.min())
+        yield x, 1, x, 1, weights
+    if hide_times and own < np.inf:
+        yield own, -1, other, 0, 1.0
+        return
+    # A shock can end this component once the other is no longer watched, so the density jumps.
+    for low, high in ((LOG_TIMES[0], ends.min()), (ends[1] + HAIR, ends[0])):
+        x, weights = first(lambda t: (other, np.inf), low, high)
+        yield x, 1, other, 0, weights
 
-    def _times(self, readings: Array, weights: Array) -> tuple[Array, Array]:
-        timescale, parameter = self._law.timescale, self._law.parameter
-        times = timescale.time_at(parameter, readings)
-        return times, weights * np.exp(-timescale.log_speed(parameter, times))
 
-    def _add(
-        self, times: tuple[Array | float, ...], status: tuple[int, ...], weights: Array
-    ) -> None:
-        x, y, weights = (part.ravel() for part in np.broadcast_arrays(times[0], times[1], weights))
-        keep = (np.minimum(x, y) > 0) & np.isfinite(x + y + weights) & (weights > 0)
-        codes = np.repeat(np.array(status, dtype=np.int8)[:, None], keep.sum(), axis=1)
-        self._found.append((np.array([x[keep], y[keep]]), codes, weights[keep]))
-
-    def _both_fail(self, one: tuple[float, float], other: tuple[float, float]) -> None:
-        readings, weights = self._line(one)
-        x, wx = self._times(readings, weights)
-        if one != other:
-            y, wy = self._times(*self._line(other))
-            self._add((x, y[:, None]), (1, 1), wx * wy[:, None])
-            return
-        y, wy = self._times(*self._nodes(readings, one[1], np.maximum(one[1] - readings, 1e-300)))
-        weights = np.where(x == y, 0.0, wx * wy)
-        self._add((x, y), (1, 1), weights)
-        self._add((y, x), (1, 1), weights)
-        if self._law.shock:
-            self._add((x, x), (1, 1), wx)
-
-    def under(self, stops: list[float], hide_times: bool) -> tuple[Records, Array]:
-        """Return the records that a test can give, and their quadrature weights."""
-        # The density is smooth between the censoring times, so each stretch gets its own nodes.
-        edges = sorted({0.0, *stops})
-        watched = [
-            [
-                (min(ends), max(ends))
-                for low, high in itertools.pairwise(edges)
-                if high <= stop
-                and (ends := (self._reading(low), self._reading(high)))[0] != ends[1]
-            ]
-            for stop in stops
-        ]
-        for one, other in itertools.product(*watched):
-            self._both_fail(one, other)
-        for i, order in ((0, 1), (1, -1)):
-            if hide_times and stops[i] < np.inf:
-                self._add(tuple(stops), (-1, 0)[::order], np.ones(1))
-                continue
-            for stretch in watched[i]:
-                times, weights = self._times(*self._line(stretch))
-                self._add((times, stops[1 - i])[::order], (1, 0)[::order], weights)
-        self._add(tuple(stops), (0, 0), np.ones(1))
-        time, status, weights = (
-            np.concatenate(part, axis=-1) for part in zip(*self._found, strict=True)
-        )
-        return Records(time, status), weights
+def outcomes(law: Law, stops: Array, hide_times: bool) -> tuple[Records, Array]:
+    """Return the records that a test can give, with weights that leave out their density."""
+    parts = [np.array([[stops[0]], [0], [stops[1]], [0], [1]])]
+    for i, order in enumerate(([0, 1, 2, 3, 4], [2, 3, 0, 1, 4])):
+        for columns in _failing_first(law, i, stops, hide_times):
+            parts.append(np.reshape(np.broadcast_arrays(*columns), (5, -1))[order])
+    table = np.hstack(parts)
+    table = table[:, np.isfinite(table).all(axis=0) & (table[4] > 0)]
+    return Records(table[[0, 2]], table[[1, 3]].astype(np.int8)), table[4]
 
 
 @quiet
 def information(layout: Layout, theta: Array, design: list[Array], plan: Plan) -> Array:
-    """Return one system's expected information in the coordinates of a point.
+    """Return one system's expected information in the coordinates of theta.
 
     `design` holds that system's covariates. The location's row and column are 0.
     """
     plan = fixed_time_plan(plan)
-    mu = 0.0 if layout.mu is None else theta[layout.mu]
-    stops = [float(stop - mu) for stop in plan._ends]
+    mu = 0.0 if layout.location is None else theta[layout.location]
+    stops = np.array(plan._ends) - mu
     if min(stops) <= 0:
         raise ValueError(f"The test stops before the location, {mu:g}, so no failure can be seen.")
-    records, weights = _Outcomes(layout.law(theta, design)).under(stops, plan.hide_times)
+    law = layout.law(np.where(layout.linked("shift"), 0.0, theta), design)
+    records, weights = outcomes(law, stops, plan.hide_times)
     rows = [np.broadcast_to(x, (len(x), len(records))) for x in design]
-    likelihood, values = PathLikelihood(layout, records, rows), layout.natural(theta)
+    likelihood, values = RowLikelihood(layout, records, rows), layout.natural(theta)
     mass = weights * np.exp(likelihood.rows(values))
     if not abs(mass.sum() - 1) < 1e-6:
         raise ValueError(

@@ -20,16 +20,16 @@ def wald_limits(fit: Fit, alpha: float, *, log: bool) -> Array:
     limits = fit.params[:, None] + fit.slopes[:, None] * half
     if log:
         limits[layout.logged] = np.exp(fit.linear[:, None] + half)[layout.logged]
-        if (j := layout.shape) is not None and not layout.logged[j]:
+        for j in np.flatnonzero(layout.unlogged):
             limits[j] = fit.params[j] * np.exp(half[j] / fit.params[j])
         # Just off the boundary the log scale gives limits of 0 and infinity, which say nothing.
         faint = (np.linalg.norm(fit.cov_factor, axis=1) > _FAINT) & ~fit.irregular
-        for i in np.flatnonzero(faint[: len(layout.family.names)]).tolist():
+        for i in np.flatnonzero(faint & layout.linked("log")).tolist():
             limits[i] = _profile_limits(fit, i, alpha, "chi2")
     for i in np.flatnonzero(fit.irregular & ~np.isnan(fit.params)).tolist():
         limits[i] = _profile_limits(fit, i, alpha, "poisson")
-    if layout.mu is not None and not fit.irregular[layout.mu]:
-        limits[layout.mu] = _profile_limits(fit, layout.mu, alpha, "location")
+    if layout.location is not None and not fit.irregular[layout.location]:
+        limits[layout.location] = _profile_limits(fit, layout.location, alpha, "location")
     return limits
 
 
@@ -37,7 +37,7 @@ def wald_limits(fit: Fit, alpha: float, *, log: bool) -> Array:
 def profile_limits(fit: Fit, alpha: float) -> Array:
     """Return profile-likelihood limits of shape (parameters, 2)."""
     layout = fit.layout
-    rules = ["location" if j == layout.mu else "chi2" for j in range(layout.size)]
+    rules = ["location" if j == layout.location else "chi2" for j in range(layout.size)]
     return np.array([_profile_limits(fit, j, alpha, rule) for j, rule in enumerate(rules)])
 
 

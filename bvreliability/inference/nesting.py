@@ -1,78 +1,80 @@
-"""Whether one fit's model lies inside another's."""
+"""Whether one fit's model lies inside another's.
+
+The check is numerical, so it covers families, covariates and constraints alike. A typical law of
+the small model gives the expected counts in a grid of cells, for rows that span the covariates.
+The large model is fitted to those counts, and matches their likelihood only if it holds that law.
+"""
+
+from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import qr
 
 from bvreliability._util import Array
+from bvreliability.data.records import Records
+from bvreliability.distributions.law import Life
+from bvreliability.errors import DataError
+from bvreliability.estimation.methods import maximise
 from bvreliability.inference.fit import Fit
 
-_MOST_ROWS = 400
-_VANISHED = 25.0  # e-folds below the other rates
+_FRACTIONS = np.array([0.02, 0.1, 0.3, 0.5, 0.75, 0.95])  # failed at the cells' edges
+_SYSTEMS = 1e4  # for each row of covariates
+_MATCH = 1e-4  # the log-likelihood that a match may lack
+_VANISHED = -9.0  # the log of a parameter that is on its boundary, where the others are near 1
+_FURTHER_ROWS = 8  # which catch covariates that agree on the spanning rows by chance
 _UNITS = (
     "with exact ties, families with and without a shock have likelihoods in different units. "
     "Fit both with resolution="
 )
 
 
-def _description(fit: Fit, thetas: Array, rows: Array) -> Array:
-    """Return what fixes the law of each of some rows, in the user's units: (points, values)."""
-    layout = fit.layout
-    thetas = np.where(fit.space.zero, -np.inf, thetas)
-    law = layout.law(thetas, [x[:, rows] for x in fit.problem.design])
-    shape = 1.0 if law.parameter is None else law.parameter
-    if layout.family.is_chain:
-        parts = [np.log(rate) - shape * np.log(layout.unit) for rate in law.rates] + [np.log(shape)]
-    else:
-        parts = [*np.log(law.rates[:3]), np.log(shape / layout.unit)]
-    parts.append(law.mu / fit.problem.records.time.max())
-    return np.hstack([np.broadcast_to(part, (len(thetas), len(rows))) for part in parts])
+def _expected_counts(small: Fit, rows: Array, rng: np.random.Generator) -> tuple[Records, Array]:
+    """Return weighted cells from a typical law, each row's in turn, and their log probabilities."""
+    layout = small.layout
+    # The parameters of a rough fit could be near 0 by chance; these are all near 1.
+    theta = layout.unlogged + rng.uniform(0.1, 0.3, layout.size) * rng.choice([-1, 1], layout.size)
+    theta = np.where(layout.linked("shift"), 0.2 * layout.unit, theta)
+    theta = np.where(small.space.zero, -np.inf, small.space.project(theta))
+    design = [x[:, rows] for x in small.problem.design]
+    centre = layout.law(theta, [0 * x[:, :1] for x in design])
+    edges = np.r_[0.0, centre.origin, centre.quantile(_FRACTIONS, Life("component1")), np.inf]
+    edges = np.unique(edges)
+    cells = np.indices((len(edges) - 1,) * 2).reshape(2, -1)
+    law = layout.law(theta, design, for_times=True)
+    logs = law.log_probability(*zip(edges[cells], edges[cells + 1], strict=True)).ravel()
+    lower, upper = (np.tile(edges[cells + k], len(logs) // cells.shape[1]) for k in (0, 1))
+    time, status = np.where(upper < np.inf, upper, lower), -(upper < np.inf).astype(np.int8)
+    return Records(time, status, lower, weights=_SYSTEMS * np.exp(logs)), logs
 
 
 def nesting_obstacle(full: Fit, small: Fit) -> tuple[str | None, bool]:
-    """Return why `small` is not nested in `full` (or None), and if it lies on the boundary.
-
-    The check is numerical, so it covers families, covariates and constraints alike: a typical law
-    of the small model must be one that the full model can give, on the same rows.
-    """
-    big, little = full.layout.family, small.layout.family
-    records = full.problem.records
-    if big.is_chain != little.is_chain:
-        return "BVGE and the chain families have no model in common", False
-    if big.distribution.has_shock != little.distribution.has_shock and full.problem.seen.ties.any():
+    """Return why `small` is not nested in `full` (or None), and if it lies on the boundary."""
+    problem, layout, rng = full.problem, full.layout, np.random.default_rng(0)
+    if layout.family.typical.shock != small.layout.family.typical.shock and problem.seen.ties.any():
         return _UNITS, False
-    if small.layout.blocks and not np.array_equal(records.time, small.problem.records.time):
+    if small.layout.blocks and not np.array_equal(problem.records.time, small.problem.records.time):
         return "their rows are in a different order, so the covariates cannot be matched", False
-    rng = np.random.default_rng(0)
-    rows = rng.permutation(min(len(records), len(small.problem.records)))[:_MOST_ROWS]
-    start = small.space.project(small.problem.start())
-    theta = start + _directions(small) @ rng.normal(0, 0.02, small.space.dimension)
-    target = _description(small, theta[None], rows)[0]
-    reached, positive = _approach(full, target, rows), np.isfinite(target)
-    vanished = reached[~positive] < target[positive].min() - _VANISHED / 2
-    if not (np.allclose(reached[positive], target[positive], rtol=0, atol=1e-4) and vanished.all()):
+    rows = np.zeros(1, dtype=int)
+    if design := [*problem.design, *small.problem.design]:
+        stacked = np.vstack([np.ones(design[0].shape[1]), *design])
+        spanning = qr(stacked, mode="r", pivoting=True)[1][: len(stacked)]
+        rows = np.append(spanning, rng.integers(stacked.shape[1], size=_FURTHER_ROWS))
+    cells, logs = _expected_counts(small, rows, rng)
+    if not small.layout.blocks:
+        cells, logs = cells.take(np.tile(np.arange(len(logs)), len(rows))), np.tile(logs, len(rows))
+    used = np.flatnonzero(cells.frequencies > 0)
+    cells, rows = cells.take(used), np.repeat(rows, len(logs) // len(rows))[used]
+    # The location is where the cells begin; searching for it would take dozens of fits.
+    space = full.space.holding(
+        np.flatnonzero(layout.linked("shift")), np.full(layout.size, cells.lower.min())
+    )
+    try:
+        best = maximise(
+            replace(problem.with_rows(cells, rows), resolution=None, fractions=None), space
+        )
+    except DataError:  # its constraints rule some cells out
+        best = None
+    if best is None or best.llf < logs[used] @ cells.frequencies - _MATCH:
         return "the larger model cannot give the smaller one's distributions", False
-    k = len(big.names)
-    newly_zero = big.names == little.names and (small.space.zero[:k] > full.space.zero[:k]).any()
-    return None, bool(newly_zero or np.isfinite(reached[~positive]).any())
-
-
-def _approach(fit: Fit, target: Array, rows: Array) -> Array:
-    """Return the description nearest to `target` that a model can give, by Gauss-Newton."""
-    positive = np.isfinite(target)
-    goal = np.where(positive, target, target[positive].min() - _VANISHED)
-    weights = np.where(positive, 1.0, 1e-4)  # a rate of 0 need only become small
-    directions, theta = _directions(fit), fit.space.project(fit.problem.start())
-    for _ in range(60):
-        values = _description(fit, np.vstack([theta, theta + 1e-6 * directions.T]), rows)
-        used = np.isfinite(values[0])
-        slopes = ((values[1:] - values[0]) / 1e-6 * weights)[:, used]
-        step = np.linalg.lstsq(slopes.T, ((goal - values[0]) * weights)[used], rcond=1e-9)[0]
-        theta = theta + directions @ (step / max(np.abs(step).max() / 2, 1))
-    return values[0]
-
-
-def _directions(fit: Fit) -> Array:
-    """Return the free directions, with the location's scaled to the data."""
-    directions = fit.space.basis.copy()
-    if fit.layout.mu is not None:
-        directions[fit.layout.mu] *= fit.problem.records.time.max()
-    return directions
+    groups = [group for group in space.groups if not space.zero[group[0]]]
+    return None, any(best.theta[group].max() < _VANISHED for group in groups)

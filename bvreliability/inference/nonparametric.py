@@ -4,7 +4,7 @@ import numpy as np
 
 from bvreliability._util import Array
 from bvreliability.data.records import Records
-from bvreliability.estimation.counts import tally_rows
+from bvreliability.estimation.tally import tally_rows
 
 
 def _reaching(ages: Array, weights: Array, steps: Array) -> Array:

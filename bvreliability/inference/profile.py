@@ -7,7 +7,7 @@ from bvreliability._util import Array
 from bvreliability.errors import DataError
 from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.methods import maximise
-from bvreliability.estimation.newton import Optimum
+from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
 
 # A limit further than this many e-folds from the estimate is 0 or infinite.
@@ -15,7 +15,7 @@ _FURTHEST = 45.0
 
 
 class Profile:
-    """The highest log-likelihood at each value of `row @ point`."""
+    """The highest log-likelihood at each value of `row @ theta`."""
 
     def __init__(
         self, problem: Problem, space: ParameterSpace, optimum: Optimum, row: Array
@@ -38,11 +38,11 @@ class Profile:
         self._bounds = (self.centre - _FURTHEST * natural, self.centre + _FURTHEST * natural)
         self._line = optimum.cov_factor @ spread / error**2 if error > 1e-9 * natural else 0 * row
         self.step = min(error, 2 * natural) if error > 1e-9 * natural else natural
-        self._is_mu = layout.mu is not None and bool(row[layout.mu])
+        self._is_mu = layout.location is not None and bool(row[layout.location])
         if self._is_mu:
             self._bounds = (0.0, problem.latest_location)
             self.step = float(np.fmin(optimum.location_error or error or np.inf, self._bounds[1]))
-        elif np.flatnonzero(row).tolist() == [layout.shape] and not layout.logged[layout.shape]:
+        elif layout.unlogged[row != 0].all():
             self._bounds = (1e-4 * min(self.centre, 1.0), 1e3 * self.centre)
         self._known = {self.centre: start}
 

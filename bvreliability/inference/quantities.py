@@ -40,23 +40,21 @@ class Quantity:
 
     @quiet
     def links(self, thetas: Array) -> Array:
-        """Evaluate on the link scale, at points that lie along the last axis."""
+        """Evaluate on the link scale, at thetas that lie along the last axis."""
         flat = thetas.reshape(-1, self.layout.size)
-        found = np.empty((len(flat), self.rows, len(self.at)))
-        by_quadrature = self.which == "mttf" and (
-            self.layout.weibull or not self.layout.family.is_chain
-        )
-        room = max(_CELLS // max(len(self.at), 1) // (200 if by_quadrature else 1), 1)
+        links = np.empty((len(flat), self.rows, len(self.at)))
+        work = max(len(self.at), 1) * self.layout.family.typical.workload(self.which == "mttf")
+        room = max(_CELLS // work, 1)
         some = max(room // max(self.rows, 1), 1)
         for row in range(0, self.rows, room):
             design = [x[:, row : row + room] for x in self.design]
             for first in range(0, len(flat), some):
-                found[first : first + some, row : row + room] = self._link(
+                links[first : first + some, row : row + room] = self._link(
                     flat[first : first + some], design
                 )
         for x in self.design:
-            found[:, np.isnan(x).any(axis=0)] = np.nan
-        return found.reshape(thetas.shape[:-1] + found.shape[1:])
+            links[:, np.isnan(x).any(axis=0)] = np.nan
+        return links.reshape(thetas.shape[:-1] + links.shape[1:])
 
     def _link(self, thetas: Array, design: Sequence[Array]) -> Array:
         law = self.layout.law(thetas, design, for_times=True)
@@ -77,14 +75,14 @@ class Quantity:
         return -np.expm1(-np.exp(links)) if self.which == "cdf" else np.exp(links)
 
     def values(self, thetas: Array) -> Array:
-        """Evaluate at points that lie along the last axis."""
+        """Evaluate at thetas that lie along the last axis."""
         return self.natural(self.links(thetas))
 
     def wait(self, theta: Array) -> Array | float:
         """Return the part of a life that is the failure-free time before the location."""
-        if self.layout.mu is None or self.which not in ("mttf", "quantile"):
+        if self.layout.location is None or self.which not in ("mttf", "quantile"):
             return 0.0
-        return np.maximum(theta[..., self.layout.mu, None, None] - self.life.age, 0.0)
+        return np.maximum(theta[..., self.layout.location, None, None] - self.life.age, 0.0)
 
 
 @quiet

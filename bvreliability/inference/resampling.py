@@ -12,7 +12,7 @@ from bvreliability.data.records import Records
 from bvreliability.errors import DataError
 from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.methods import maximise
-from bvreliability.estimation.newton import Optimum
+from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.nonparametric import kaplan_meier
@@ -83,7 +83,7 @@ class ObservedPlan(Plan):
 
 
 class Simulate:
-    """Samples from the model at `point`, with the data's covariates, entry ages and rounding."""
+    """Samples from the model at `theta`, with the data's covariates, entry ages and rounding."""
 
     def __init__(self, problem: Problem, theta: Array, censoring: Any) -> None:
         records = problem.records

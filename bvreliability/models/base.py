@@ -24,10 +24,12 @@ from bvreliability.results.bayes import BayesResults
 from bvreliability.results.contrasts import parse_constraints
 from bvreliability.results.core import Settings
 from bvreliability.results.mle import Results
-from bvreliability.results.predictions import request
+from bvreliability.results.requests import request
 
 #: Every model class by its command-line name, in the order of definition.
 MODELS: dict[str, type["Model"]] = {}
+#: Every model class, named or not.
+DEFINED: list[type["Model"]] = []
 
 _COV_KEYWORDS = {
     "nonrobust": (),
@@ -74,6 +76,7 @@ class Model(ModelCore):
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         storage.register(cls.__name__, cls._from_state)
+        DEFINED.append(cls)
         if name is not None:
             MODELS[name] = cls
 
@@ -104,12 +107,9 @@ class Model(ModelCore):
 
     @quiet
     def _build(self, sample: samples.Sample, options: dict[str, Any]) -> None:
-        setup.check_sample(type(self).__name__, self.family, sample, options)
-        self._adopt(
-            sample,
-            options,
-            *setup.make_layout(self.family, sample, options["baseline"] == "weibull"),
-        )
+        family = self.family.configured(options)
+        setup.check_sample(type(self).__name__, family, sample, options)
+        self._adopt(sample, options, *setup.make_layout(family, sample))
 
     @classmethod
     def from_formula(
@@ -289,7 +289,7 @@ class Model(ModelCore):
     def _announce(self, cautions: list[tuple[str, type[Warning]]]) -> list[str]:
         """Warn of ties and of other doubts; return all that a summary should repeat."""
         problem = self._problem
-        may_have_ties = not self.family.distribution.has_shock and problem.counts.events[2]
+        may_have_ties = not self._layout.family.typical.shock and problem.counts.events[2]
         if may_have_ties and (ties := problem.seen.count(problem.seen.ties)):
             message = (
                 f"{ties} system{'s have' if ties > 1 else ' has'} tied failure times, which "
@@ -297,7 +297,7 @@ class Model(ModelCore):
                 "resolution=, or for true ties use MarshallOlkinType1, FreundShock or BVGE."
             )
             cautions = [(message, TieWarning), *cautions]
-        if setup.depends_on_unit(self._covariates, problem.design):
+        if setup.depends_on_unit(self._layout.family, self._covariates, problem.design):
             message = (
                 "With these terms on the shape, the model itself depends on the time unit. It "
                 "does not if they are categories that are in the shared formula too."
@@ -329,10 +329,10 @@ class Model(ModelCore):
     def fit_bayes(
         self, c: Any = None, prior: Any = None, *, draws: int = 20_000, rng: Any = None
     ) -> BayesResults:
-        """Not available for this family: only `FreundCensored` has a conjugate posterior."""
+        """Not available for this family: it is offered by `FreundCensored` only."""
         raise NotImplementedError(
-            f"fit_bayes covers FreundCensored only; {type(self).__name__} has no conjugate "
-            'posterior. For small samples use fit().conf_int(method="profile").'
+            "fit_bayes is offered by FreundCensored only, with conjugate priors. For small samples "
+            f'under {type(self).__name__} use fit().conf_int(method="profile").'
         )
 
     @quiet

@@ -10,6 +10,7 @@ from bvreliability.distributions.chain import ChainDistribution
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.paths import Rates
 from bvreliability.errors import EstimationWarning
+from bvreliability.estimation.counts import Counts
 from bvreliability.estimation.family import Family, Hypothesis
 from bvreliability.inference.bayes import GOOD_R_HAT, posterior
 from bvreliability.models.base import Model
@@ -50,6 +51,7 @@ FREUND = Family(
     symmetry=Hypothesis(equal=(("alpha", "beta"), ("alpha_prime", "beta_prime"))),
     independence=Hypothesis(equal=(("alpha_prime", "alpha"), ("beta_prime", "beta"))),
     imputes=True,
+    fast_path=Counts,
 )
 
 
@@ -82,25 +84,25 @@ class FreundCensored(Model, name="freund"):
         BayesResults
         """
         layout = self._layout
-        if layout.blocks or layout.weibull:
+        if layout.blocks or not layout.family.typical.starts_level:
             raise NotImplementedError(
                 "fit_bayes does not cover covariates or a Weibull baseline: the posterior is no "
                 "longer conjugate. Use fit() with profile or bootstrap intervals."
             )
         gammas = gamma_prior(layout.names, c, prior)
-        found = posterior(self._problem, gammas, whole("draws", draws, 100), rng)
+        mixture = posterior(self._problem, gammas, whole("draws", draws, 100), rng)
         cautions = []
-        if wild := np.array(layout.names)[found.tail_orders <= 1].tolist():
+        if wild := np.array(layout.names)[mixture.tail_orders <= 1].tolist():
             cautions.append(
                 f"The posterior mean of {listing(wild)} is infinite. Give a proper prior."
             )
-        if found.r_hat > GOOD_R_HAT:
+        if mixture.r_hat > GOOD_R_HAT:
             cautions.append(
-                f"The Gibbs sampler mixed poorly (R-hat {found.r_hat:.2f}). Raise draws, or give a "
-                "proper prior."
+                f"The Gibbs sampler mixed poorly (R-hat {mixture.r_hat:.2f}). Raise draws, or "
+                "give a proper prior."
             )
         return BayesResults(
-            self, found, gammas, self._announce([(d, EstimationWarning) for d in cautions])
+            self, mixture, gammas, self._announce([(d, EstimationWarning) for d in cautions])
         )
 
 
@@ -110,4 +112,8 @@ class FreundLocation(Model, name="freund-location"):
     Its parameters are those of `FreundDistribution`, and its arguments those of `Model`.
     """
 
-    family = replace(FREUND, location=True)
+    family = replace(
+        FREUND,
+        frees=("mu",),
+        no_baseline="with a free location and shape the likelihood is unbounded",
+    )

@@ -149,13 +149,11 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
 
     def _impossible(self, values: Array) -> Array | bool:
         """Tell which rows the parameters rule out, or True if they are outside the model."""
-        layout = self._layout
-        base = dict(zip(layout.base, values, strict=False))
-        if any(
-            value < 0 or (value == 0 and name in ("lam", "shape")) for name, value in base.items()
-        ):
+        family = self._layout.family
+        declared = zip(family.parameters, values, strict=False)
+        if any(value < 0 or (value == 0 and not one.zero) for one, value in declared):
             return True
-        return "mu" in base and self._problem.ruled_out(base["mu"])
+        return family.location is not None and self._problem.ruled_out(values[family.location])
 
     def _weighted(self, rows: Array) -> Array:
         weights = self._problem.records.weights
@@ -263,7 +261,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        plain = Layout(cls.family, state["options"]["baseline"] == "weibull")
+        family = cls.family.configured(state["options"])
         model, covariates, blocks = object.__new__(cls), [], []
         for stored in state["blocks"]:
             text = stored["recipe"]
@@ -271,14 +269,14 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
                 ColumnRecipe(text["inputs"]) if text["kind"] == "columns" else FormulaRecipe(text)
             )
             covariates.append(one := schemas.COVARIATES.read(Covariates, stored, recipe=recipe))
-            names, targets = tuple(map(one.label, one.columns)), setup.targets_of(one.target, plain)
-            blocks.append(schemas.SCALING.read(Block, stored, targets=targets, names=names))
+            names, powers = tuple(map(one.label, one.columns)), setup.powers_of(one.target, family)
+            blocks.append(schemas.SCALING.read(Block, stored, powers=powers, names=names))
         records, rows = Records(np.zeros((2, 0)), np.zeros((2, 0))), Rows(pd.RangeIndex(0))
         if data := state["data"]:
             records = schemas.RECORDS.read(Records, data["records"])
             rows = Rows(codec.index_from(data["index"]), data["positions"])
         sample = Sample(records, tuple(covariates), rows, state["labels"], state["notes"])
-        layout = replace(plain, unit=state["unit"], blocks=tuple(blocks))
+        layout = Layout(family, state["unit"], tuple(blocks))
         design = [block.whiten(one.matrix) for block, one in zip(blocks, covariates, strict=True)]
         model._adopt(sample, state["options"], layout, design)
         model.nobs, model.__dict__["_facts"] = state["nobs"], state["facts"]

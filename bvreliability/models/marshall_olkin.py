@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from bvreliability.distributions.chain import ChainDistribution
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.paths import Rates, shock_rates
+from bvreliability.estimation.counts import Counts
 from bvreliability.estimation.family import Family, Hypothesis
 from bvreliability.models.base import Model
 
@@ -49,4 +50,6 @@ class MarshallOlkinType1(Model, name="marshall-olkin"):
         _start,
         symmetry=Hypothesis(equal=(("lambda1", "lambda2"),)),
         independence=Hypothesis(zero=("lambda3",)),
+        fast_path=Counts,
+        one_maximum=True,
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import Array, is_number, listing, one_of, positive, suggestion
+from bvreliability._util import Array, is_number, listing, positive, suggestion
 from bvreliability.data.covariates.blocks import SHARED, Covariates
 from bvreliability.data.sample import Sample
 from bvreliability.errors import DataError
@@ -21,15 +21,7 @@ def checked_options(
     name: str, family: Family, baseline: Any, resolution: Any, unknown_time: Any, unit: str | None
 ) -> dict[str, Any]:
     """Check the keywords that say how the data are read, and return them as plain data."""
-    if one_of("baseline", baseline, ("exponential", "weibull")) == "weibull" and (
-        family.location or not family.is_chain
-    ):
-        reason = (
-            "with a free location and shape the likelihood is unbounded"
-            if family.location
-            else "its own shapes already describe ageing"
-        )
-        raise ValueError(f'{name} takes no baseline="weibull": {reason}.')
+    family.configured({"baseline": baseline})
     if not (isinstance(unknown_time, str) and unknown_time == "exact"):
         if not family.imputes:
             raise ValueError(
@@ -60,7 +52,7 @@ def fractions_of(options: dict[str, Any]) -> tuple[float, float] | None:
 def check_sample(name: str, family: Family, sample: Sample, options: dict[str, Any]) -> None:
     """Refuse data that this model cannot describe honestly."""
     records, resolution = sample.records, options["resolution"]
-    if family.location and records.entry is not None:
+    if family.location is not None and records.entry is not None:
         raise DataError(
             f"{name} cannot take entry=: systems that enter late say nothing of the failures "
             "before then, so the earliest failure seen does not estimate mu. Use FreundCensored."
@@ -69,7 +61,7 @@ def check_sample(name: str, family: Family, sample: Sample, options: dict[str, A
         raise DataError(
             f"resolution={resolution:g} is below the precision of the times. Leave it out."
         )
-    if options["baseline"] == "weibull" or not family.is_chain:
+    if not family.typical.starts_level:
         seen = records.interpreted(resolution, fractions_of(options))
         if seen.time.min() == 0:
             remedy = (
@@ -82,32 +74,38 @@ def check_sample(name: str, family: Family, sample: Sample, options: dict[str, A
                 reject(bad, sample.rows.index, label, "has a failure at time 0", remedy)
 
 
-def targets_of(target: str, plain: Layout) -> tuple[int, ...]:
-    """Return the positions of the parameters that a block of covariates acts on."""
+def powers_of(target: str, family: Family) -> dict[int, int]:
+    """Return the power of exp(x b) for each parameter that a block of covariates acts on."""
     if target == SHARED:
-        return plain.timed
-    allowed = [name for name in plain.base if name != "mu"]
+        return Layout(family).shared
+    allowed = [one.name for one in family.parameters if one.link != "shift"]
     if target not in allowed:
-        reason = "mu takes no covariates" if target == "mu" else f"There is no parameter {target!r}"
+        known = target in family.names
+        reason = f"{target} takes no covariates" if known else f"There is no parameter {target!r}"
         raise ValueError(
             f"{reason}. Covariates can act on {listing(allowed)}.{suggestion(target, allowed)}"
         )
-    return (plain.base.index(target),)
+    return {family.names.index(target): 1}
 
 
-def make_layout(family: Family, sample: Sample, weibull: bool) -> tuple[Layout, list[Array]]:
+def _exponents(family: Family) -> set[str | None]:
+    """Return the parameters that the units of others depend on."""
+    return {one.per for one in family.parameters}
+
+
+def make_layout(family: Family, sample: Sample) -> tuple[Layout, list[Array]]:
     """Choose the scaling; return it with the whitened covariates."""
-    unit = time_unit(family, sample.records, weibull)
+    unit = time_unit(family, sample.records)
     if not sample.covariates:
-        return Layout(family, weibull, unit), []
-    plain, targets = Layout(family, weibull), [one.target for one in sample.covariates]
+        return Layout(family, unit), []
+    targets = [one.target for one in sample.covariates]
     blocks = tuple(
         make_block(
-            targets_of(one.target, plain), [one.label(name) for name in one.columns], one.matrix
+            powers_of(one.target, family), [one.label(name) for name in one.columns], one.matrix
         )
         for one in sample.covariates
     )
-    layout = Layout(family, weibull, 1.0 if "shape" in targets else unit, blocks)
+    layout = Layout(family, 1.0 if _exponents(family) & set(targets) else unit, blocks)
     if repeated := {name for name in layout.names if layout.names.count(name) > 1}:
         raise DataError(f"A covariate has the name of a parameter: {listing(repeated)}. Rename it.")
     design = [
@@ -124,7 +122,7 @@ def _unexplained(columns: Array, by: Array) -> Array:
 
 
 def _check_overlap(layout: Layout, first: Covariates, design: dict[str, Array]) -> None:
-    own: Sequence[str] = [layout.base[j] for j in layout.timed]
+    own: Sequence[str] = [layout.base[j] for j in layout.shared]
     if SHARED not in design or not all(name in design for name in own):
         return
     left = np.hstack([_unexplained(design[SHARED], design[name]) for name in own])
@@ -138,12 +136,14 @@ def _check_overlap(layout: Layout, first: Covariates, design: dict[str, Array]) 
         )
 
 
-def depends_on_unit(covariates: Sequence[Covariates], whitened: Sequence[Array]) -> bool:
+def depends_on_unit(
+    family: Family, covariates: Sequence[Covariates], whitened: Sequence[Array]
+) -> bool:
     """Tell if the rates cannot absorb a change of time unit, which scales them by c ** shape."""
     design = {one.target: x for one, x in zip(covariates, whitened, strict=True)}
-    if "shape" not in design:
+    if not (exponents := [design[name] for name in design if name in _exponents(family)]):
         return False
-    shape = design["shape"]
+    shape = np.vstack(exponents)
     power = np.exp(np.sqrt(np.arange(2.0, len(shape) + 2)) @ shape / np.abs(shape).max())[None]
     power -= power.mean()
     return SHARED not in design or bool(np.abs(_unexplained(power, design[SHARED])).max() > 1e-8)

@@ -12,9 +12,10 @@ from bvreliability._util import Array, floats, fraction, listing, quiet, whole
 from bvreliability.errors import warn
 from bvreliability.inference.bayes import Posterior
 from bvreliability.inference.resampling import percentiles
-from bvreliability.results import summary
+from bvreliability.results import summaries
 from bvreliability.results.core import Saveable
-from bvreliability.results.predictions import Prediction, Request, request, typical_mttf
+from bvreliability.results.predictions import Prediction
+from bvreliability.results.requests import Request, request, typical_mttf
 from bvreliability.results.tables import Report, number
 from bvreliability.storage import schemas
 
@@ -132,16 +133,18 @@ class BayesResults(Saveable):
         model = self.model
         right = [("Method:", "Bayes"), ("Posterior:", "exact" if self.exact else "Gibbs sampler")]
         columns = {"mean": self.params, "std dev": self.bse}
-        tables = [summary.facts_table(model, None, [], right), summary.patterns_table(model)]
+        tables = [summaries.facts_table(model, None, [], right), summaries.patterns_table(model)]
         limits = self.conf_int(alpha).to_numpy()
         tables.append(
-            summary.estimates_table("Parameter", model.exog_names, columns, limits, alpha)
+            summaries.estimates_table("Parameter", model.exog_names, columns, limits, alpha)
         )
-        lives = [self._predict(Request(typical_mttf(model, one), None)) for one in summary.SYSTEMS]
+        lives = [
+            self._predict(Request(typical_mttf(model, one), None)) for one in summaries.SYSTEMS
+        ]
         cells = np.vstack([life.summary_frame(alpha) for life in lives])
         columns = {"mean": cells[:, 0], "std dev": cells[:, 1]}
         tables.append(
-            summary.estimates_table("MTTF", summary.SYSTEMS, columns, cells[:, 2:], alpha)
+            summaries.estimates_table("MTTF", summaries.SYSTEMS, columns, cells[:, 2:], alpha)
         )
         priors = [
             f"{name} "

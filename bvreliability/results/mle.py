@@ -1,29 +1,32 @@
-"""What users ask of a fit: intervals, predictions, tests and resampling."""
+"""The result of a maximum likelihood fit: its estimates and their errors."""
 
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
+from statsmodels.base.model import GenericLikelihoodModelResults
 
 from bvreliability import storage
-from bvreliability._util import fraction, one_of, quiet, whole
-from bvreliability.distributions.base import Distribution
-from bvreliability.distributions.law import Life
+from bvreliability._util import Array, fraction, quiet
 from bvreliability.errors import DataError
-from bvreliability.inference import delta, goodness, hypotheses, intervals, quantities, resampling
+from bvreliability.estimation.constraints import ParameterSpace
+from bvreliability.estimation.optimum import Optimum
+from bvreliability.inference import intervals
+from bvreliability.inference.covariance import sandwich_factor, score_information
+from bvreliability.inference.delta import limit_thetas
 from bvreliability.inference.fit import Fit
-from bvreliability.results.bootstrap import BootstrapResults
-from bvreliability.results.contrasts import Contrasts
-from bvreliability.results.core import Estimates, Settings
-from bvreliability.results.plotting import Plotting
-from bvreliability.results.predictions import Prediction, new_design, request
-from bvreliability.results.summary import summarise
-from bvreliability.results.tables import Report
-from bvreliability.results.verdicts import GoodnessOfFit, HypothesisTest
+from bvreliability.results import contrasts, plotting, predictions, replicates, summaries, verdicts
+from bvreliability.results.core import Saveable, Settings, is_bootstrap
+from bvreliability.storage import schemas
+
+#: The levels at which likelihood limits are kept when the data are removed.
+KEPT_ALPHAS = (0.01, 0.05, 0.1, 0.2)
 
 
-class Results(Contrasts, Plotting, Estimates):
+class Results(Saveable, GenericLikelihoodModelResults):
     """A fitted model, as `fit` and `fit_constrained` return it.
 
     Attributes
@@ -42,33 +45,132 @@ class Results(Contrasts, Plotting, Estimates):
         Whatever makes the fit doubtful.
     """
 
+    scale = 1.0
+
+    # Methods live by topic, in the modules named here.
+    summary = summary2 = summaries.summary
+    predict = predictions.predict
+    get_prediction = predictions.get_prediction
+    get_distribution = predictions.get_distribution
+    test_symmetry = verdicts.test_symmetry
+    test_independence = verdicts.test_independence
+    goodness_of_fit = verdicts.goodness_of_fit
+    bootstrap = replicates.bootstrap
+    t_test = contrasts.t_test
+    wald_test = contrasts.wald_test
+    wald_test_terms = contrasts.wald_test_terms
+    t_test_pairwise = contrasts.t_test_pairwise
+    compare_lr_test = contrasts.compare_lr_test
+    plot_pairs = plotting.plot_pairs
+    plot_reliability = plotting.plot_reliability
+    plot_diagnostics = plotting.plot_diagnostics
+    plot_profile = plotting.plot_profile
+
+    def __init__(self, model: Any, fit: Fit, settings: Settings) -> None:
+        # The base constructor copies another result's attributes, and there is none here.
+        self.model, self._fit, self._settings = model, fit, settings
+        optimum = fit.optimum
+        self.nobs, self.converged, self.method = model.nobs, optimum.converged, optimum.method
+        self.cov_type, self.constraints = settings.cov_type, settings.constraints
+        self.warnings = list(settings.warnings)
+        self.k_constant, self.df_model = 0, fit.space.dimension
+        self.df_resid = self.nobs - self.df_model
+        self.mle_settings = {"optimizer": optimum.method}
+        self.cov_kwds = {} if settings.groups is None else {"groups": settings.groups}
+
     def __repr__(self) -> str:
         return f"<{type(self.model).__name__} results: {self.nobs} systems, llf {self.llf:.3f}>"
 
-    def summary(
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, self.model._names, copy=True)
+
+    def _frame(self, cov_factor: Array) -> pd.DataFrame:
+        return pd.DataFrame(cov_factor @ cov_factor.T, self.model._names, self.model._names)
+
+    @cached_property
+    def params(self) -> pd.Series:
+        """The estimates: the family's parameters at covariates 0, then the coefficients."""
+        return self._series(self._fit.params)
+
+    @cached_property
+    @quiet
+    def bse(self) -> pd.Series:
+        """The standard errors; NaN for an estimate on the boundary or undetermined."""
+        return self._series(self._fit.slopes * self._fit.linear_errors)
+
+    @property
+    def llf(self) -> float:
+        """The maximised log-likelihood; infinite if it is unbounded."""
+        return np.inf if self._fit.optimum.unbounded else self._fit.optimum.llf
+
+    @property
+    def df_modelwc(self) -> int:
+        """The number of free parameters."""
+        return self.df_model
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return -2 * self.llf + 2 * self.df_model
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of systems as the sample size."""
+        return -2 * self.llf + float(np.log(self.nobs)) * self.df_model
+
+    @property
+    def mle_retvals(self) -> dict[str, Any]:
+        """`converged`, `method`, `iterations`, and `llf_path`, the log-likelihood at each."""
+        optimum = self._fit.optimum
+        counts = {"iterations": len(optimum.path) - 1, "llf_path": list(optimum.path)}
+        return {"converged": optimum.converged, "method": optimum.method} | counts
+
+    @property
+    @quiet
+    def tvalues(self) -> pd.Series:
+        """The z statistics of the coefficients; NaN for the family's own parameters."""
+        fit = self._fit
+        tested = (np.arange(fit.layout.size) >= len(fit.layout.base)) & ~fit.fixed
+        return self._series(np.where(tested, fit.linear / fit.linear_errors, np.nan))
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of `tvalues`."""
+        return self._series(2 * ndtr(-np.abs(self.tvalues.to_numpy())))
+
+    @property
+    def use_t(self) -> bool:
+        """Always False: inference is by large-sample theory or the bootstrap."""
+        return False
+
+    @property
+    @quiet
+    def normalized_cov_params(self) -> pd.DataFrame:
+        """The covariance of `params`."""
+        return self._frame(self._fit.slopes[:, None] * self._fit.linear_factor)
+
+    def cov_params(
         self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        method: str = "log",
-    ) -> Report:
-        """Summarise the data, the estimates, the MTTF and any warnings.
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """Return the covariance of `params` as a labelled frame.
 
-        Parameters
-        ----------
-        yname, xname, title : optional
-            Other labels for the components, the parameters and the whole.
-        alpha, method
-            As for `conf_int`.
-
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
+        With arguments, which are those of statsmodels, return the part asked for as an array.
         """
-        return summarise(self, yname, xname, title, alpha, method)
-
-    summary2 = summary
+        cov = (
+            self.normalized_cov_params * (1.0 if scale is None else scale)
+            if cov_p is None
+            else cov_p
+        )
+        if r_matrix is None and column is None and other is None:
+            return cov
+        if column is not None and np.asarray(column).dtype.kind in "UO":
+            column = np.vectorize(self.model.exog_names.index)(column)
+        return super().cov_params(r_matrix, column, None, np.asarray(cov), other)
 
     def conf_int(self, alpha: float = 0.05, method: str = "log", **bootstrap: Any) -> pd.DataFrame:
         """Return confidence intervals for `params`.
@@ -91,113 +193,14 @@ class Results(Contrasts, Plotting, Estimates):
             The lower limit in column 0 and the upper in column 1.
         """
         alpha = fraction("alpha", alpha)
-        if _is_bootstrap(method, ("log", "wald", "profile"), bootstrap):
+        if is_bootstrap(method, ("log", "wald", "profile"), bootstrap):
             return self.bootstrap(**bootstrap).conf_int(alpha)
         if method == "profile":
-            self._warn_if_robust("A profile interval")
+            contrasts.warn_if_robust(self, "A profile interval")
             limits = intervals.profile_limits(self._fit, alpha)
         else:
             limits = intervals.wald_limits(self._fit, alpha, log=method == "log")
         return pd.DataFrame(limits, self.model._names)
-
-    def predict(
-        self,
-        exog: Any = None,
-        *,
-        which: str = "reliability",
-        times: Any = None,
-        system: str = "parallel",
-        q: Any = None,
-        age: float | None = None,
-        state: str = "both",
-    ) -> Any:
-        """Predict reliability, mean life and related quantities.
-
-        Parameters
-        ----------
-        exog : pandas.DataFrame, optional
-            New covariates; by default the fitted rows. A row with a missing value gives NaN.
-        which : {"reliability", "cdf", "pdf", "hazard", "mttf", "quantile"}
-            The quantity.
-        times : float or array
-            Where to evaluate the first four. With `age`, these are further times from then.
-        system : {"parallel", "series", "component1", "component2"}
-            Whose life: until both fail, until one does, or one component's.
-        q : float or array
-            For a quantile, the fraction failed; 0.1 gives the B10 life.
-        age : float, optional
-            Ask about the life that remains from this age.
-        state : {"both", "only1", "only2"}
-            Which components work at `age`.
-
-        Returns
-        -------
-        pandas.Series, float or pandas.DataFrame
-            A Series by times or q, and a float for the MTTF. With covariates, a frame with a
-            column for each row of `exog`, and a Series for the MTTF.
-        """
-        asked = request(self.model, exog, which, times, system, q, age, state)
-        return asked.labelled(quantities.predict(self._fit, asked.quantity))
-
-    def get_prediction(
-        self,
-        exog: Any = None,
-        *,
-        which: str = "reliability",
-        times: Any = None,
-        system: str = "parallel",
-        q: Any = None,
-        age: float | None = None,
-        state: str = "both",
-        method: str = "delta",
-        **bootstrap: Any,
-    ) -> Prediction:
-        """Predict with standard errors and limits that stay inside the possible range.
-
-        Parameters
-        ----------
-        exog, which, times, system, q, age, state
-            As for `predict`.
-        method : {"delta", "bootstrap"}
-            How the uncertainty is found.
-        **bootstrap
-            Passed to `bootstrap`.
-
-        Returns
-        -------
-        Prediction
-        """
-        asked = request(self.model, exog, which, times, system, q, age, state)
-        if _is_bootstrap(method, ("delta",), bootstrap):
-            return self.bootstrap(**bootstrap)._predict(asked)
-        found = delta.DeltaPrediction.of(self._fit, asked.quantity)
-        return Prediction(asked, found.value, found.errors(), found.limits, "delta")
-
-    @quiet
-    def get_distribution(self, exog: Any = None) -> Distribution | list[Distribution]:
-        """Return the fitted joint distribution.
-
-        Parameters
-        ----------
-        exog : pandas.DataFrame, optional
-            Covariates, for a model that has them; by default the fitted rows.
-
-        Returns
-        -------
-        Distribution or list of Distribution
-            A list if `exog` has several rows.
-        """
-        fit, layout = self._fit, self._fit.layout
-        design, _ = new_design(self.model, exog)
-        check = quantities.Quantity(layout, design, "mttf", Life(), np.zeros(1))
-        if np.isnan(quantities.predict(fit, check)).any():
-            raise DataError(
-                "The distribution is not determined: a covariate is missing, or a parameter that "
-                "it needs is NaN. predict() still gives the quantities that do not depend on it."
-            )
-        rows = layout.distribution_parameters(fit.optimum.theta, design)
-        found = [layout.family.distribution(**row) for row in rows]
-        return found[0] if len(found) == 1 else found
 
     def bias_corrected_mu(self) -> float:
         """Return the location less its bias, for `FreundLocation`.
@@ -207,7 +210,7 @@ class Results(Contrasts, Plotting, Estimates):
         intervals the estimate already lies before the first failure, and that lead is taken off
         the correction.
         """
-        fit, j = self._fit, self._fit.layout.mu
+        fit, j = self._fit, self._fit.layout.location
         if j is None:
             raise ValueError(f"{type(self.model).__name__} has no location.")
         mu, facts = float(fit.params[j]), self.model._facts
@@ -219,142 +222,101 @@ class Results(Contrasts, Plotting, Estimates):
         bias = fit.optimum.location_error * m / (m - 1) - (facts["first_failure"] - mu)
         return max(mu - max(bias, 0.0), 0.0)
 
-    def test_symmetry(self, method: str = "lr", **bootstrap: Any) -> HypothesisTest:
-        """Test that the two components are alike, at every value of the covariates.
+    @property
+    def endog(self) -> Array:
+        """The model's times and statuses."""
+        return self.model.endog
 
-        Parameters
-        ----------
-        method : {"lr", "wald", "score", "bootstrap"}
-            The bootstrap simulates the likelihood ratio under the null.
-        **bootstrap
-            `reps`, `censoring`, `rng` and `n_jobs`, as for `goodness_of_fit`.
+    @property
+    def exog(self) -> Array | None:
+        """The model's covariates."""
+        return self.model.exog
 
-        Returns
-        -------
-        HypothesisTest
-        """
-        return self._test("symmetry", method, bootstrap)
+    @property
+    def score_obsv(self) -> Array:
+        """Each row's score at the estimates."""
+        return self.model.score_obs(self.params)
 
-    def test_independence(self, method: str = "lr", **bootstrap: Any) -> HypothesisTest:
-        """Test that the two lifetimes are independent, given the covariates.
+    @property
+    def hessv(self) -> Array:
+        """The Hessian of the log-likelihood at the estimates."""
+        return self.model.hessian(self.params)
 
-        Parameters
-        ----------
-        method : {"lr", "wald", "score", "bootstrap"}
-            Wald and score are refused where independence lies on a boundary.
-        **bootstrap
-            `reps`, `censoring`, `rng` and `n_jobs`, as for `goodness_of_fit`.
+    def _cov_from(self, cov_factor: Array) -> Array:
+        other = replace(self._fit, cov_factor=cov_factor)
+        return self._frame(other.slopes[:, None] * other.linear_factor).to_numpy()
 
-        Returns
-        -------
-        HypothesisTest
-        """
-        return self._test("independence", method, bootstrap)
+    @property
+    @quiet
+    def covjac(self) -> Array:
+        """The covariance from the outer product of the scores."""
+        problem, optimum = self._fit.problem, self._fit.optimum
+        sizes, vectors = np.linalg.eigh(
+            score_information(problem, optimum.theta, optimum.cov_factor)
+        )
+        return self._cov_from(optimum.cov_factor @ vectors / np.sqrt(sizes))
 
-    def _test(self, name: str, method: str, bootstrap: dict[str, Any]) -> HypothesisTest:
+    @property
+    @quiet
+    def covjhj(self) -> Array:
+        """The sandwich covariance, as with ``cov_type="HC0"``."""
+        return self._cov_from(sandwich_factor(self._fit.problem, self._fit.optimum))
+
+    @property
+    def bsejac(self) -> Array:
+        """The standard errors from `covjac`."""
+        return np.sqrt(np.diag(self.covjac))
+
+    @property
+    def bsejhj(self) -> Array:
+        """The standard errors from `covjhj`."""
+        return np.sqrt(np.diag(self.covjhj))
+
+    def initialize(self, *args: Any, **kwargs: Any) -> None:
+        """Not available: a result cannot be given other parameters."""
+        raise NotImplementedError("A result cannot be re-initialised. Fit the model again.")
+
+    def get_nlfun(self, fun: Any) -> None:
+        """Not available: use `get_prediction`, or apply the function to bootstrap replicates."""
+        raise NotImplementedError(
+            "get_nlfun is not available for these models. Use get_prediction(), or apply your "
+            "function to bootstrap().replicates."
+        )
+
+    def _keep_limits(self) -> None:
+        if self._fit.data is not None:
+            for alpha in KEPT_ALPHAS:
+                intervals.wald_limits(self._fit, alpha, log=True)
+                limit_thetas(self._fit, alpha)
+
+    def remove_data(self) -> None:
+        """Drop the data. The summary, and predictions for new rows, still work."""
+        self._keep_limits()
+        super().remove_data()
+        self._fit = replace(self._fit, data=None)
+        self._settings, self.cov_kwds = replace(self._settings, groups=None), {}
+
+    def _state(self) -> dict[str, Any]:
         fit = self._fit
-        hypothesis = getattr(fit.layout.family, name)
-        _is_bootstrap(method, ("lr", "wald", "score"), bootstrap)
-        outcome = hypotheses.run_test(fit, hypothesis, method, hypotheses.Repeats(**bootstrap))
-        if method != "wald":
-            self._warn_if_robust("This test")
-        restricted = None
-        if outcome.null is not None:
-            optimum, space = outcome.null
-            null = Fit(fit.layout, space, optimum, optimum.cov_factor, fit.problem)
-            constraints = " and ".join(filter(None, [self.constraints, str(hypothesis)]))
-            settings = Settings(
-                constraints=constraints, warnings=[text for text, _ in null.cautions()]
-            )
-            restricted = Results(self.model, null, settings)
-        return HypothesisTest(
-            name,
-            str(hypothesis),
-            method,
-            outcome.statistic,
-            outcome.pvalue,
-            outcome.df,
-            outcome.reference,
-            restricted,
-            tuple(outcome.notes),
-            outcome.n_failed,
+        return {
+            "kind": "Results",
+            "model": self.model._state(),
+            "settings": schemas.SETTINGS.write(self._settings),
+            "fit": schemas.OPTIMUM.write(fit.optimum),
+            "space": schemas.SPACE.write(fit.space) | {"own": len(fit.space.may_vanish)},
+            "root": fit.cov_factor,
+            "limits": fit.limits,
+        }
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        model = storage.rebuild(state["model"])
+        space = schemas.SPACE.read(
+            ParameterSpace, state["space"], may_vanish=model._layout.may_vanish
         )
-
-    def bootstrap(
-        self,
-        reps: int = 999,
-        *,
-        method: str | None = None,
-        censoring: Any = None,
-        rng: Any = None,
-        n_jobs: int = 1,
-        nrep: int | None = None,
-    ) -> BootstrapResults:
-        """Refit the model to new samples.
-
-        Parameters
-        ----------
-        reps : int
-            The number of replicates.
-        method : {"systems", "parametric"}, optional
-            Redraw whole systems (whole groups after ``cov_type="cluster"``), or simulate from the
-            fit. The default is parametric if `censoring` is given.
-        censoring : TypeI or TypeII, optional
-            The test plan to simulate; by default, censoring like the data's.
-        rng : int or numpy.random.Generator, optional
-            A seed gives the same result for any `n_jobs`.
-        n_jobs : int
-            The number of joblib workers.
-        nrep : int, optional
-            statsmodels' name for `reps`.
-
-        Returns
-        -------
-        BootstrapResults
-        """
-        fit, reps = self._fit, whole("reps", reps if nrep is None else nrep, 2)
-        if method is None:
-            method = "systems" if censoring is None else "parametric"
-        if not fit.optimum.reached_top:
-            raise DataError("The fit did not reach a maximum, so it cannot be bootstrapped.")
-        sampler: resampling.Sampler
-        if one_of("method", method, ("systems", "parametric")) == "parametric":
-            sampler = resampling.Simulate(fit.problem, fit.optimum.theta, censoring)
-        elif censoring is not None:
-            raise ValueError('censoring applies to method="parametric" only.')
-        else:
-            sampler = resampling.Redraw(fit.problem, self._settings.groups)
-        return BootstrapResults(self, resampling.replicate(fit, sampler, reps, rng, n_jobs), reps)
-
-    def goodness_of_fit(
-        self, reps: int = 999, *, censoring: Any = None, rng: Any = None, n_jobs: int = 1
-    ) -> GoodnessOfFit:
-        """Compare the fit with Kaplan-Meier curves and with the failure patterns.
-
-        Parameters
-        ----------
-        reps : int
-            The number of samples simulated from the fit and refitted.
-        censoring : TypeI or TypeII, optional
-            The test plan to simulate; by default, censoring like the data's.
-        rng : int or numpy.random.Generator, optional
-            A seed gives the same result for any `n_jobs`.
-        n_jobs : int
-            The number of joblib workers.
-
-        Returns
-        -------
-        GoodnessOfFit
-        """
-        return GoodnessOfFit(
-            goodness.goodness_of_fit(self._fit, censoring, reps, rng, n_jobs), reps
-        )
-
-
-def _is_bootstrap(method: str, others: tuple[str, ...], options: dict[str, Any]) -> bool:
-    if one_of("method", method, (*others, "bootstrap")) != "bootstrap" and options:
-        raise TypeError(f"Unexpected keyword {next(iter(options))!r} for method={method!r}.")
-    return method == "bootstrap"
+        optimum = schemas.OPTIMUM.read(Optimum, state["fit"])
+        fit = Fit(model._layout, space, optimum, state["root"], model._data, state["limits"])
+        return cls(model, fit, schemas.SETTINGS.read(Settings, state["settings"]))
 
 
 storage.register("Results", Results._from_state)

@@ -1,6 +1,6 @@
 """The plots of a fit: tables are made here and drawn by `bvreliability.plots`."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,148 +10,148 @@ from bvreliability._util import fraction, one_of, quiet
 from bvreliability.distributions.law import WORKS
 from bvreliability.errors import DataError
 from bvreliability.inference import nonparametric
-from bvreliability.inference.fit import Fit
 from bvreliability.inference.goodness import CURVES, average_reliability
 from bvreliability.inference.profile import Profile
 
+if TYPE_CHECKING:
+    from bvreliability.results.mle import Results
 
-class Plotting:
-    """The part of `Results` that draws."""
 
-    _fit: Fit
-    model: Any
-    get_prediction: Any
+def _time_label(self: "Results") -> str:
+    unit = self.model._options["time_unit"]
+    return "Time" if unit is None else f"Time ({unit})"
 
-    def _time_label(self) -> str:
-        unit = self.model._options["time_unit"]
-        return "Time" if unit is None else f"Time ({unit})"
 
-    def _observed_curve(self, system: str) -> pd.Series | None:
-        records = self._fit.problem.records
-        if nonparametric.obstacle(records):
-            return None
-        by_states = system == "parallel" and nonparametric.has_unwatched(records)
-        steps, curve, last = nonparametric.reliability_curve(records, system, by_states)
-        levels = np.append(1.0, curve)
-        name = "Aalen-Johansen" if by_states else "Kaplan-Meier"
-        return pd.Series(np.append(levels, levels[-1]), [0.0, *steps, last], name=name)
+def _observed_curve(self: "Results", system: str) -> pd.Series | None:
+    records = self._fit.problem.records
+    if nonparametric.obstacle(records):
+        return None
+    by_states = system == "parallel" and nonparametric.has_unwatched(records)
+    steps, curve, last = nonparametric.reliability_curve(records, system, by_states)
+    levels = np.append(1.0, curve)
+    name = "Aalen-Johansen" if by_states else "Kaplan-Meier"
+    return pd.Series(np.append(levels, levels[-1]), [0.0, *steps, last], name=name)
 
-    def plot_pairs(self, ax: Any = None) -> Any:
-        """Plot the data: each system's two times, with censoring marks and the diagonal.
 
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
+def plot_pairs(self: "Results", ax: Any = None) -> Any:
+    """Plot the data: each system's two times, with censoring marks and the diagonal.
 
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        return self.model.plot_pairs(ax)
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
 
-    def plot_reliability(
-        self,
-        exog: Any = None,
-        *,
-        system: str = "parallel",
-        times: Any = None,
-        alpha: float = 0.05,
-        ax: Any = None,
-    ) -> Any:
-        """Plot the fitted reliability with its pointwise band, over the Kaplan-Meier curve.
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    return self.model.plot_pairs(ax)
 
-        Parameters
-        ----------
-        exog : pandas.DataFrame, optional
-            Covariate rows to draw, each with its band. By default a model with covariates shows
-            the average over the sample, which has no band.
-        system : {"parallel", "series", "component1", "component2"}
-            Whose reliability.
-        times : array, optional
-            By default from 0 to the last recorded time.
-        alpha : float
-            The band's level is ``1 - alpha``.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
 
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        one_of("system", system, WORKS)
-        fit = self._fit
-        if times is None:
-            times = np.linspace(0, fit.problem.records.time.max(), 201)
-        times, curves = np.atleast_1d(times), {}
-        if fit.layout.blocks and exog is None:
-            average = average_reliability(fit.problem, fit.optimum.theta, system, times)
-            curves["Fit, averaged over covariates"] = pd.DataFrame({"predicted": average}, times)
-        else:
-            table = self.get_prediction(exog, times=times, system=system).summary_frame(alpha)
-            for first in range(0, len(table), len(times)):
-                label = f"Row {table.index[first][0]}" if fit.layout.blocks else "Fit"
-                curves[label] = table.iloc[first : first + len(times)].set_axis(times)
-        comparable = fit.data is not None and (exog is None or not fit.layout.blocks)
-        observed = self._observed_curve(system) if comparable else None
-        return plots.reliability(curves, observed, system, self._time_label(), 1 - alpha, ax)
+def plot_reliability(
+    self: "Results",
+    exog: Any = None,
+    *,
+    system: str = "parallel",
+    times: Any = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """Plot the fitted reliability with its pointwise band, over the Kaplan-Meier curve.
 
-    def plot_diagnostics(self, ax: Any = None) -> Any:
-        """Plot the fit against the data for both components, the first and the system failure.
+    Parameters
+    ----------
+    exog : pandas.DataFrame, optional
+        Covariate rows to draw, each with its band. By default a model with covariates shows
+        the average over the sample, which has no band.
+    system : {"parallel", "series", "component1", "component2"}
+        Whose reliability.
+    times : array, optional
+        By default from 0 to the last recorded time.
+    alpha : float
+        The band's level is ``1 - alpha``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
 
-        Parameters
-        ----------
-        ax : array of 4 matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    one_of("system", system, WORKS)
+    fit = self._fit
+    if times is None:
+        times = np.linspace(0, fit.problem.records.time.max(), 201)
+    times, curves = np.atleast_1d(times), {}
+    if fit.layout.blocks and exog is None:
+        average = average_reliability(fit.problem, fit.optimum.theta, system, times)
+        curves["Fit, averaged over covariates"] = pd.DataFrame({"predicted": average}, times)
+    else:
+        table = self.get_prediction(exog, times=times, system=system).summary_frame(alpha)
+        for first in range(0, len(table), len(times)):
+            label = f"Row {table.index[first][0]}" if fit.layout.blocks else "Fit"
+            curves[label] = table.iloc[first : first + len(times)].set_axis(times)
+    comparable = fit.data is not None and (exog is None or not fit.layout.blocks)
+    observed = _observed_curve(self, system) if comparable else None
+    return plots.reliability(curves, observed, system, _time_label(self), 1 - alpha, ax)
 
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        if reason := nonparametric.obstacle(self._fit.problem.records):
-            raise DataError(f"There are no Kaplan-Meier curves to compare the fit with: {reason}.")
-        axes = plots.panel(ax, 2, 2)
-        for one, system in zip(axes, CURVES, strict=True):
-            self.plot_reliability(system=system, ax=one)
-        return axes[0].figure
 
-    @quiet
-    def plot_profile(self, param: str, *, alpha: float = 0.05, ax: Any = None) -> Any:
-        """Plot the profile likelihood of one parameter, with its interval.
+def plot_diagnostics(self: "Results", ax: Any = None) -> Any:
+    """Plot the fit against the data for both components, the first and the system failure.
 
-        Parameters
-        ----------
-        param : str
-            The parameter's name.
-        alpha : float
-            The interval's level is ``1 - alpha``.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
+    Parameters
+    ----------
+    ax : array of 4 matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
 
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        fit, layout = self._fit, self._fit.layout
-        j = layout.names.index(one_of("param", param, layout.names))
-        if fit.fixed[j] or not np.isfinite(fit.params[j]):
-            raise DataError(f"{param} is fixed or has no finite estimate, so it has no profile.")
-        row, offset = (part[j] for part in layout.affine)
-        rule = "location" if j == layout.mu else "chi2"
-        profile = Profile(fit.problem, fit.space, fit.optimum, row)
-        natural = np.exp if layout.logged[j] else np.asarray
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if reason := nonparametric.obstacle(self._fit.problem.records):
+        raise DataError(f"There are no Kaplan-Meier curves to compare the fit with: {reason}.")
+    axes = plots.panel(ax, 2, 2)
+    for one, system in zip(axes, CURVES, strict=True):
+        self.plot_reliability(system=system, ax=one)
+    return axes[0].figure
 
-        def ends(level: float) -> np.ndarray:
-            found = [
-                -np.inf if side < 0 and fit.zero[j] else fit.limit(row, side, level, rule)[0]
-                for side in (-1, 1)
-            ]
-            return np.array(found) + offset
 
-        wide = ends(fraction("alpha", alpha) / 5)
-        fallback = profile.centre + offset + np.array([-4, 4]) * profile.step
-        wide = np.where(np.isfinite(natural(wide)), wide, fallback)
-        grid = np.union1d(np.linspace(natural(wide[0]), natural(wide[1]), 41), fit.params[j])
-        linear = np.maximum(np.log(grid), wide[1] - 30) if layout.logged[j] else grid
-        drops = pd.Series([profile.drop(value - offset) for value in linear], grid, name=param)
-        return plots.profile(drops, natural(ends(alpha)), fit.cutoff(alpha, rule), 1 - alpha, ax)
+@quiet
+def plot_profile(self: "Results", param: str, *, alpha: float = 0.05, ax: Any = None) -> Any:
+    """Plot the profile likelihood of one parameter, with its interval.
+
+    Parameters
+    ----------
+    param : str
+        The parameter's name.
+    alpha : float
+        The interval's level is ``1 - alpha``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    fit, layout = self._fit, self._fit.layout
+    j = layout.names.index(one_of("param", param, layout.names))
+    if fit.fixed[j] or not np.isfinite(fit.params[j]):
+        raise DataError(f"{param} is fixed or has no finite estimate, so it has no profile.")
+    row, offset = (part[j] for part in layout.affine)
+    rule = "location" if j == layout.location else "chi2"
+    profile = Profile(fit.problem, fit.space, fit.optimum, row)
+    natural = np.exp if layout.logged[j] else np.asarray
+
+    def ends(level: float) -> np.ndarray:
+        found = [
+            -np.inf if side < 0 and fit.zero[j] else fit.limit(row, side, level, rule)[0]
+            for side in (-1, 1)
+        ]
+        return np.array(found) + offset
+
+    wide = ends(fraction("alpha", alpha) / 5)
+    fallback = profile.centre + offset + np.array([-4, 4]) * profile.step
+    wide = np.where(np.isfinite(natural(wide)), wide, fallback)
+    grid = np.union1d(np.linspace(natural(wide[0]), natural(wide[1]), 41), fit.params[j])
+    linear = np.maximum(np.log(grid), wide[1] - 30) if layout.logged[j] else grid
+    drops = pd.Series([profile.drop(value - offset) for value in linear], grid, name=param)
+    return plots.profile(drops, natural(ends(alpha)), fit.cutoff(alpha, rule), 1 - alpha, ax)

@@ -1,13 +1,20 @@
-"""Test results that print as a verdict."""
+"""The tests of a fit, whose results print as a verdict."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bvreliability.data.records import PATTERNS
+from bvreliability.inference import goodness, hypotheses
+from bvreliability.inference.fit import Fit
 from bvreliability.inference.goodness import CURVES, Goodness
+from bvreliability.results.contrasts import warn_if_robust
+from bvreliability.results.core import Settings, is_bootstrap
 from bvreliability.results.tables import number, wrapped
+
+if TYPE_CHECKING:
+    from bvreliability.results.mle import Results
 
 _METHODS = {
     "lr": "Likelihood-ratio",
@@ -102,3 +109,80 @@ class GoodnessOfFit:
                 "level.",
             ]
         )
+
+
+def test_symmetry(self: "Results", method: str = "lr", **bootstrap: Any) -> HypothesisTest:
+    """Test that the two components are alike, at every value of the covariates.
+
+    Parameters
+    ----------
+    method : {"lr", "wald", "score", "bootstrap"}
+        The bootstrap simulates the likelihood ratio under the null.
+    **bootstrap
+        `reps`, `censoring`, `rng` and `n_jobs`, as for `goodness_of_fit`.
+
+    Returns
+    -------
+    HypothesisTest
+    """
+    return _test(self, "symmetry", method, bootstrap)
+
+
+def test_independence(self: "Results", method: str = "lr", **bootstrap: Any) -> HypothesisTest:
+    """Test that the two lifetimes are independent, given the covariates.
+
+    Parameters
+    ----------
+    method : {"lr", "wald", "score", "bootstrap"}
+        Wald and score are refused where independence lies on a boundary.
+    **bootstrap
+        `reps`, `censoring`, `rng` and `n_jobs`, as for `goodness_of_fit`.
+
+    Returns
+    -------
+    HypothesisTest
+    """
+    return _test(self, "independence", method, bootstrap)
+
+
+def _test(self: "Results", name: str, method: str, bootstrap: dict[str, Any]) -> HypothesisTest:
+    fit = self._fit
+    hypothesis = getattr(fit.layout.family, name)
+    is_bootstrap(method, ("lr", "wald", "score"), bootstrap)
+    outcome = hypotheses.run_test(fit, hypothesis, method, hypotheses.Repeats(**bootstrap))
+    if method != "wald":
+        warn_if_robust(self, "This test")
+    restricted = None
+    if outcome.null is not None:
+        optimum, space = outcome.null
+        null = Fit(fit.layout, space, optimum, optimum.cov_factor, fit.problem)
+        constraints = " and ".join(filter(None, [self.constraints, str(hypothesis)]))
+        settings = Settings(constraints=constraints, warnings=[text for text, _ in null.cautions()])
+        restricted = type(self)(self.model, null, settings)
+    figures = outcome.statistic, outcome.pvalue, outcome.df, outcome.reference
+    return HypothesisTest(
+        name, str(hypothesis), method, *figures, restricted, tuple(outcome.notes), outcome.n_failed
+    )
+
+
+def goodness_of_fit(
+    self: "Results", reps: int = 999, *, censoring: Any = None, rng: Any = None, n_jobs: int = 1
+) -> GoodnessOfFit:
+    """Compare the fit with Kaplan-Meier curves and with the failure patterns.
+
+    Parameters
+    ----------
+    reps : int
+        The number of samples simulated from the fit and refitted.
+    censoring : TypeI or TypeII, optional
+        The test plan to simulate; by default, censoring like the data's.
+    rng : int or numpy.random.Generator, optional
+        A seed gives the same result for any `n_jobs`.
+    n_jobs : int
+        The number of joblib workers.
+
+    Returns
+    -------
+    GoodnessOfFit
+    """
+    return GoodnessOfFit(goodness.goodness_of_fit(self._fit, censoring, reps, rng, n_jobs), reps)

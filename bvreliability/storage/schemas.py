@@ -29,7 +29,7 @@ RECORDS = Schema("time status start entry weights")
 COVARIATES = Schema("target columns terms matrix")
 SCALING = Schema("centre whitener")
 SETTINGS = Schema("cov_type groups constraints warnings")
-SPACE = Schema("origin basis rows zero own")
+SPACE = Schema("origin basis rows zero")
 OPTIMUM = Schema(
     "llf flat runaway stationary unbounded method path location_error",
     point="theta",

@@ -17,7 +17,7 @@ from bvreliability.inference.quantities import predict
 from bvreliability.models.base import MODELS, Model
 from bvreliability.models.marshall_olkin import MarshallOlkinType1
 from bvreliability.results.mle import Results
-from bvreliability.results.predictions import typical_mttf
+from bvreliability.results.requests import typical_mttf
 from bvreliability.results.tables import wrapped
 
 # A grid with more steps than this cannot be told from continuous times, and makes no ties.
@@ -97,7 +97,7 @@ def _candidates(models: Any, baseline: Any) -> dict[str, tuple[type[Model], str]
     for model in [models] if isinstance(models, str | type) else models:
         if not (isinstance(model, type) and issubclass(model, Model)):
             model = by_name[one_of("models", model, by_name)]
-        ages = model.family.is_chain and not model.family.location
+        ages = len(model.family._by_baseline) > 1
         for one in baselines if ages else ["exponential"]:
             found[model.__name__ + " (weibull)" * (one == "weibull" and len(baselines) > 1)] = (
                 model,
@@ -169,9 +169,7 @@ def compare(
         [],
         {},
     )
-    has_shock = {
-        name: model.family.distribution.has_shock for name, (model, _) in candidates.items()
-    }
+    has_shock = {name: model.family.typical.shock for name, (model, _) in candidates.items()}
     if resolution is not None:
         notes.append(f"All fits use resolution={resolution:g}, as given.")
     elif ties and (resolution := rounding_step(records.time[records.status == 1])):
@@ -220,8 +218,8 @@ def _attempt(
 def _remarks(fit: Results) -> str:
     remarks = [text.split(". ")[0].rstrip(".") + "." for text in fit.warnings]
     layout = fit._fit.layout
-    if layout.mu is not None:
-        row = np.eye(layout.size)[layout.mu]
+    if layout.location is not None:
+        row = np.eye(layout.size)[layout.location]
         if fit._fit.limit(row, -1, 0.05, "location")[0] == 0:
             remarks.append("The interval for mu includes 0, so AIC flatters this model.")
     return " ".join(remarks)

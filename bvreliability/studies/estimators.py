@@ -14,8 +14,9 @@ from bvreliability.data.records import Records
 from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.law import Life
 from bvreliability.errors import DataError
-from bvreliability.estimation.counts import STATE_OF_RATE, Tally, tally_rows
+from bvreliability.estimation.counts import Counts, rate_map
 from bvreliability.estimation.layout import Layout
+from bvreliability.estimation.tally import STATE_OF_RATE, Tally, tally_rows
 from bvreliability.inference.bayes import gamma_update
 from bvreliability.inference.delta import blends, delta, widened
 from bvreliability.inference.quantities import Quantity
@@ -76,19 +77,12 @@ class Estimator:
         keywords = dict(spec)
         bayes = {key: keywords.pop(key) for key in ("c", "prior", "draws") if key in keywords}
         interval = one_of("interval", keywords.pop("interval", "log"), ("log", "wald", "profile"))
-        model = keywords.pop("model", None) or model_for(
-            dist, location=dist.params.get("mu", 0) > 0
-        )
-        if dist.params.get("shape", 1) != 1 and "model" not in spec:
-            keywords.setdefault("baseline", "weibull")
-        known = [
-            "model",
-            "c",
-            "prior",
-            "draws",
-            "interval",
-            *list(inspect.signature(Model).parameters)[2:],
-        ]
+        model, options = keywords.pop("model", None), dict[str, Any]()
+        if model is None:
+            model, options = model_for(dist)
+        keywords = options | keywords
+        known = ["model", "c", "prior", "draws", "interval"]
+        known += list(inspect.signature(model).parameters)[2:]
         if unknown := [key for key in keywords if key not in known]:
             raise TypeError(
                 f"An estimator has the unknown key {listing(unknown)}; it may have "
@@ -108,11 +102,11 @@ class Estimator:
         Return estimates with their limits, (samples, quantities, 3), and which quantities this
         estimator has at all.
         """
-        found = np.full((time.shape[1], len(targets.names), 3), np.nan)
+        out = np.full((time.shape[1], len(targets.names), 3), np.nan)
         known = np.arange(len(targets.names)) >= len(targets.params)
-        done = self._in_closed_form(time, status, targets, found)
+        done = self._in_closed_form(time, status, targets, out)
         if self.model is not None:
-            names = Layout(self.model.family, self.keywords.get("baseline") == "weibull").names
+            names = self.model.family.configured(self.keywords).names
             known |= np.isin(targets.names, names)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # doubtful replicates are counted, not announced
@@ -123,8 +117,8 @@ class Estimator:
                     continue
                 known |= np.isin(targets.names, result.params.index)
                 if isinstance(result, BayesResults) or result._fit.optimum.stationary:
-                    found[i] = self._read(result, targets)
-        return found, known
+                    out[i] = self._read(result, targets)
+        return out, known
 
     def _fit(self, frame: Any, seed: Any) -> Any:
         if self.model is None:
@@ -164,10 +158,12 @@ class Estimator:
                 )
         return np.vstack(rows)
 
-    def _in_closed_form(self, time: Array, status: Array, targets: Targets, found: Array) -> Array:
+    def _in_closed_form(self, time: Array, status: Array, targets: Targets, out: Array) -> Array:
         """Fill in all the samples whose estimates are events over exposure; say which they are."""
         model, nothing = self.model, np.zeros(time.shape[1], dtype=bool)
-        if model is None or model.family.direct is None or model.family.location:
+        if model is None or model.family.fast_path is not Counts or model.family.frees:
+            return nothing
+        if rate_map(model.family).positions is None:
             return nothing
         if set(self.keywords) - {"unknown_time"} or self.interval != "log":
             return nothing
@@ -183,7 +179,7 @@ class Estimator:
         masks, spells, unwatched = tally_rows(time, status)
         events, exposure = np.sum(masks, axis=-1), np.sum(spells, axis=-1)
         done = ~(unwatched | (status < 0).any(axis=0)).any(axis=-1) & (exposure > 0).all(axis=0)
-        done &= (events[2] == 0) | family.distribution.has_shock
+        done &= (events[2] == 0) | family.typical.shock
         if not done.any():
             return done
         counts = Tally(events[:, done], exposure[:, done], unwatched)
@@ -197,7 +193,7 @@ class Estimator:
         positions = [
             family.names.index(name) if name in family.names else -1 for name in targets.params
         ]
-        found[done] = np.concatenate([padded[:, positions], *tables[1:]], axis=1)
+        out[done] = np.concatenate([padded[:, positions], *tables[1:]], axis=1)
         return done
 
 
@@ -210,14 +206,14 @@ def _posterior_table(shapes: Array, rates: Array, alpha: float) -> Array:
 def _likelihood_tables(
     layout: Layout, counts: Tally, targets: Targets, alpha: float
 ) -> list[Array]:
-    direct = layout.family.direct
-    events, exposure = counts.events[direct].T, counts.exposure[STATE_OF_RATE[direct]].T
+    own = rate_map(layout.family).positions
+    events, exposure = counts.events[own].T, counts.exposure[STATE_OF_RATE[own]].T
     rates, zero = events / exposure, events == 0
     errors, ceiling = np.where(zero, 0.0, events**-0.5), -np.log(alpha / 2) / exposure
     spread = np.exp(ndtri(1 - alpha / 2) * errors)
     tables = [np.stack([rates, rates / spread, np.where(zero, ceiling, rates * spread)], axis=-1)]
     thetas, unit, some = np.log(rates), np.eye(layout.size), zero.any(axis=1)
-    # The region of the rates that were estimated as 0, as in `limit_points`.
+    # The region of the rates that were estimated as 0, as in `limit_thetas`.
     raised = (blends(layout.size)[:, None] > 0) & zero[some]
     shares = ceiling[some] / raised.sum(axis=-1, keepdims=True)
     at_limits = np.log(np.where(raised, shares, rates[some]))

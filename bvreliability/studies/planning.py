@@ -35,14 +35,11 @@ class Precision:
     @quiet
     def of(cls, dist: Distribution, plan: Plan, baseline: str | None = None) -> "Precision":
         """Find the information under a plan."""
-        params, plan = check_distribution(dist).params, fixed_time_plan(plan)
-        family, mu = model_for(dist, location=False).family, params.get("mu", 0.0)
-        weibull = params.get("shape", 1.0) != 1
-        if baseline is not None:
-            wanted = one_of("baseline", baseline, ("exponential", "weibull")) == "weibull"
-            if (weibull and not wanted) or (wanted and not family.is_chain):
-                raise ValueError(f"baseline={baseline!r} does not describe {dist!r}.")
-            weibull = wanted
+        plan, mu = fixed_time_plan(plan), float(check_distribution(dist)._law.origin)
+        model, options = model_for(dist := dist._unshifted())
+        family = model.family.configured(options | ({"baseline": baseline} if baseline else {}))
+        if not set(dist._free) <= set(family.names) <= set(params := dist.params):
+            raise ValueError(f"baseline={baseline!r} does not describe {dist!r}.")
         if zero := [name for name in family.names if params[name] == 0]:
             raise ValueError(
                 f"{listing(zero)} is 0, on the boundary, where information does not measure "
@@ -51,14 +48,10 @@ class Precision:
         stops = [stop - mu for stop in plan._ends]
         if min(stops) <= 0:
             raise ValueError(f"The test stops before the location, {mu:g}, so nothing can fail.")
-        layout = Layout(family, weibull, dist.mttf("series") - mu)
+        layout = Layout(family, float(dist.quantile(0.5, "series")))
         theta = layout.theta(np.array([params[name] for name in layout.names]))
-        return cls(
-            layout,
-            theta,
-            information(layout, theta, [], replace(plan, t1=stops[0], t2=stops[1])),
-            mu,
-        )
+        shifted = replace(plan, t1=stops[0], t2=stops[1])
+        return cls(layout, theta, information(layout, theta, [], shifted), mu)
 
     @property
     def cov_factor(self) -> Array:
@@ -70,7 +63,7 @@ class Precision:
 
     @property
     def jacobian(self) -> Array:
-        """The derivatives of the parameters in the point."""
+        """The derivatives of the parameters in theta."""
         layout = self.layout
         params = layout.natural(layout.linear(self.theta))
         return np.where(layout.logged, params, 1.0)[:, None] * layout.affine[0]
@@ -100,9 +93,9 @@ def expected_information(
     pandas.DataFrame
         A matrix labelled by the parameters.
     """
-    found = Precision.of(dist, as_plan(censoring), baseline)
-    inverse, names = np.linalg.inv(found.jacobian), list(found.layout.names)
-    return pd.DataFrame(inverse.T @ found.information @ inverse, names, names)
+    known = Precision.of(dist, as_plan(censoring), baseline)
+    inverse, names = np.linalg.inv(known.jacobian), list(known.layout.names)
+    return pd.DataFrame(inverse.T @ known.information @ inverse, names, names)
 
 
 @dataclass(frozen=True, repr=False)
@@ -186,14 +179,14 @@ def plan_test(
     if (one_of("which", which, ("reliability", "mttf")) == "mttf") != (times is None):
         raise ValueError('Give times with which="reliability", and no times with which="mttf".')
     plan = fixed_time_plan(as_plan(censoring))
-    found = Precision.of(dist, plan, baseline)
+    known = Precision.of(dist, plan, baseline)
     at = (
         np.zeros(1)
         if times is None
         else np.array([positive("times", t) for t in floats("times", times).ravel()])
     )
     values = np.atleast_1d(dist.mttf(system) if times is None else dist.reliability(at, system))
-    spread = np.sqrt(found.variance(which, system, at))
+    spread = np.sqrt(known.variance(which, system, at))
     needed = np.nan_to_num((z * spread / (precision * (values if relative else 1))) ** 2)
     i = int(np.argmax(needed))
     n, stops = max(math.ceil(needed[i]), 1), plan._ends

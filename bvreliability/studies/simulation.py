@@ -9,7 +9,7 @@ from bvreliability._util import Array, quiet, whole
 from bvreliability.data.plans import as_plan
 from bvreliability.distributions.base import Distribution
 from bvreliability.io.columns import STATUSES, TIMES
-from bvreliability.models.base import MODELS, Model
+from bvreliability.models.base import DEFINED, Model
 
 
 def check_distribution(dist: Any) -> Distribution:
@@ -22,12 +22,15 @@ def check_distribution(dist: Any) -> Distribution:
     return dist
 
 
-def model_for(dist: Distribution, *, location: bool) -> type[Model]:
-    """Return the model of a distribution's family, with or without a location."""
-    for model in MODELS.values():
-        if model.family.distribution is type(dist) and model.family.location == location:
-            return model
-    raise ValueError(f"No model estimates a {type(dist).__name__} with a location. Set mu=0.")
+def model_for(dist: Distribution) -> tuple[type[Model], dict[str, Any]]:
+    """Return the model that estimates a distribution, and the keywords that it needs."""
+    name, models = type(dist).__name__, [one for one in DEFINED if hasattr(one, "family")]
+    for model in models:
+        if (options := model.family.options_for(dist)) is not None:
+            return model, options
+    if any(model.family.distribution is type(dist) for model in models):
+        raise ValueError(f"No model estimates all the parameters of this {name}. Set mu=0.")
+    raise ValueError(f"No model estimates a {name}. Define a subclass of Model with its family.")
 
 
 def to_frame(time: Array, status: Array) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import pytest
 from support import CASES, FREUND, randomly_censored
 
 import bvreliability as bvr
-from bvreliability.estimation import counts, em, likelihood
+from bvreliability.estimation import counts, em, likelihood, tally
 
 
 @np.errstate(all="ignore")
@@ -61,7 +61,7 @@ def test_chunks_do_not_matter(monkeypatch):
         return np.hstack([model.fit(cov_type="HC0").bse for model in models])
 
     whole = fits()
-    for module in (counts, em, likelihood):
+    for module in (tally, em, likelihood):
         monkeypatch.setattr(module, "_CHUNK", 17)
     monkeypatch.setattr(likelihood, "_MOST_CACHED", 0)
     assert fits() == pytest.approx(whole)

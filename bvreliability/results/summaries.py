@@ -1,15 +1,18 @@
 """The contents of a summary."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bvreliability._util import Array
 from bvreliability.data.records import PATTERNS
 from bvreliability.inference.delta import DeltaPrediction
-from bvreliability.results.predictions import typical_mttf
+from bvreliability.results.requests import typical_mttf
 from bvreliability.results.tables import Report, TextTable, number
+
+if TYPE_CHECKING:
+    from bvreliability.results.mle import Results
 
 _METHODS = {"closed_form": "closed form", "em": "EM", "newton": "Newton"}
 _INTERVALS = {
@@ -27,7 +30,7 @@ def facts_table(
     """Set the model's facts and the fit's side by side."""
     options = model._options
     own = [("Components 1, 2:", yname or ", ".join(model._labels)), ("Systems:", str(model.nobs))]
-    own += [("Baseline:", "Weibull")] * model._layout.weibull
+    own += [("Baseline:", options["baseline"].title())] * (options["baseline"] != "exponential")
     shown = {"Resolution:": options["resolution"], "Time unit:": options["time_unit"]}
     if options["unknown_time"] != "exact":
         shown["Unknown times at p:"] = ", ".join(map(number, options["unknown_time"]))
@@ -60,31 +63,43 @@ def estimates_table(
     return TextTable(rows, header, "l" + "r" * (len(header) - 1))
 
 
-def summarise(
-    results: Any,
-    yname: str | None,
-    xname: Sequence[str] | None,
-    title: str | None,
-    alpha: float,
-    method: str,
+def summary(
+    self: "Results",
+    yname: str | None = None,
+    xname: Sequence[str] | None = None,
+    title: str | None = None,
+    alpha: float = 0.05,
+    method: str = "log",
 ) -> Report:
-    """Build the summary of a maximum likelihood fit."""
-    model, fit = results.model, results._fit
+    """Summarise the data, the estimates, the MTTF and any warnings.
+
+    Parameters
+    ----------
+    yname, xname, title : optional
+        Other labels for the components, the parameters and the whole.
+    alpha, method
+        As for `conf_int`.
+
+    Returns
+    -------
+    statsmodels.iolib.summary.Summary
+    """
+    model, fit = self.model, self._fit
     names, k = list(model.exog_names if xname is None else xname), len(fit.layout.base)
     if len(names) != fit.layout.size:
         raise ValueError(f"xname must have {fit.layout.size} names; got {len(names)}.")
     left = [
-        ("Method:", _METHODS.get(results.method, results.method)),
-        ("Converged:", str(results.converged)),
+        ("Method:", _METHODS.get(self.method, self.method)),
+        ("Converged:", str(self.converged)),
     ]
     right = [
-        ("Log-likelihood:", f"{results.llf:.3f}"),
-        ("AIC:", f"{results.aic:.3f}"),
-        ("BIC:", f"{results.bic:.3f}"),
-        ("Covariance:", results.cov_type),
+        ("Log-likelihood:", f"{self.llf:.3f}"),
+        ("AIC:", f"{self.aic:.3f}"),
+        ("BIC:", f"{self.bic:.3f}"),
+        ("Covariance:", self.cov_type),
     ]
-    limits = results.conf_int(alpha, method).to_numpy()
-    columns = {"estimate": fit.params, "std err": results.bse.to_numpy()}
+    limits = self.conf_int(alpha, method).to_numpy()
+    columns = {"estimate": fit.params, "std err": self.bse.to_numpy()}
     tables = [facts_table(model, yname, left, right), patterns_table(model)]
     tables.append(
         estimates_table(
@@ -94,8 +109,8 @@ def summarise(
     notes = [f"Intervals: {_INTERVALS[method]}."]
     if fit.layout.blocks:
         columns |= {
-            "z": results.tvalues.to_numpy().round(3),
-            "P>|z|": results.pvalues.to_numpy().round(4),
+            "z": self.tvalues.to_numpy().round(3),
+            "P>|z|": self.pvalues.to_numpy().round(4),
         }
         tables.append(
             estimates_table(
@@ -111,7 +126,7 @@ def summarise(
         notes.append("The MTTF's interval is by the delta method on the log scale.")
     if fit.optimum.location_error is not None:
         notes.append("mu is not normal: its interval comes from the likelihood, and it has no z.")
-    if results.constraints:
-        notes.append(f"Constraints: {results.constraints}.")
-    notes += [f"Warning: {note}" for note in results.warnings]
+    if self.constraints:
+        notes.append(f"Constraints: {self.constraints}.")
+    notes += [f"Warning: {note}" for note in self.warnings]
     return Report(title or f"{type(model).__name__} results", tables, notes)

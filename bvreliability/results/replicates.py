@@ -1,18 +1,22 @@
 """The result of a bootstrap."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import Array, fraction, quiet
+from bvreliability._util import Array, fraction, one_of, quiet, whole
 from bvreliability.errors import DataError, warn
-from bvreliability.inference import delta, quantities
+from bvreliability.inference import delta, quantities, resampling
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.intervals import wald_limits
 from bvreliability.inference.resampling import percentiles
-from bvreliability.results.predictions import Prediction, Request, request
+from bvreliability.results.predictions import Prediction
+from bvreliability.results.requests import Request, request
+
+if TYPE_CHECKING:
+    from bvreliability.results.mle import Results
 
 _WORRYING_SHARE = 0.05
 
@@ -74,8 +78,8 @@ class BootstrapResults:
         fit = self._fit
         limits = np.column_stack(percentiles(self.replicates.to_numpy(), fraction("alpha", alpha)))
         special = fit.irregular.copy()
-        if fit.layout.mu is not None:
-            special[fit.layout.mu] = True
+        if fit.layout.location is not None:
+            special[fit.layout.location] = True
         if special.any():
             limits[special] = wald_limits(fit, alpha, log=True)[special]
         return pd.DataFrame(limits, self.params.index)
@@ -108,7 +112,7 @@ class BootstrapResults:
         value = quantities.predict(fit, quantity)
         draws = quantities.limiting_values(quantity, thetas, self._drift)
         spread = _spread(draws)
-        if (j := fit.layout.mu) is not None:
+        if (j := fit.layout.location) is not None:
             thetas[:, j] = fit.optimum.theta[j]  # the location enters through its own limits
             draws = quantities.limiting_values(quantity, thetas, self._drift)
         limits = partial(_limits, fit, quantity, value, draws)
@@ -119,3 +123,50 @@ class BootstrapResults:
         title = f"Bootstrap of {self.reps} replicates ({self.n_failed} failed)"
         title += f"; {self.n_diverged} diverged" * bool(self.n_diverged)
         return f"{title}\n{self.summary_frame()!r}"
+
+
+def bootstrap(
+    self: "Results",
+    reps: int = 999,
+    *,
+    method: str | None = None,
+    censoring: Any = None,
+    rng: Any = None,
+    n_jobs: int = 1,
+    nrep: int | None = None,
+) -> BootstrapResults:
+    """Refit the model to new samples.
+
+    Parameters
+    ----------
+    reps : int
+        The number of replicates.
+    method : {"systems", "parametric"}, optional
+        Redraw whole systems (whole groups after ``cov_type="cluster"``), or simulate from the
+        fit. The default is parametric if `censoring` is given.
+    censoring : TypeI or TypeII, optional
+        The test plan to simulate; by default, censoring like the data's.
+    rng : int or numpy.random.Generator, optional
+        A seed gives the same result for any `n_jobs`.
+    n_jobs : int
+        The number of joblib workers.
+    nrep : int, optional
+        statsmodels' name for `reps`.
+
+    Returns
+    -------
+    BootstrapResults
+    """
+    fit, reps = self._fit, whole("reps", reps if nrep is None else nrep, 2)
+    if method is None:
+        method = "systems" if censoring is None else "parametric"
+    if not fit.optimum.reached_top:
+        raise DataError("The fit did not reach a maximum, so it cannot be bootstrapped.")
+    sampler: resampling.Sampler
+    if one_of("method", method, ("systems", "parametric")) == "parametric":
+        sampler = resampling.Simulate(fit.problem, fit.optimum.theta, censoring)
+    elif censoring is not None:
+        raise ValueError('censoring applies to method="parametric" only.')
+    else:
+        sampler = resampling.Redraw(fit.problem, self._settings.groups)
+    return BootstrapResults(self, resampling.replicate(fit, sampler, reps, rng, n_jobs), reps)

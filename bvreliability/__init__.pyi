@@ -1,0 +1,50 @@
+"""The public names. Type checkers read this file, and so does the lazy loader."""
+
+from . import datasets as datasets
+from .data.pairing import pair as pair
+from .data.plans import TypeI as TypeI
+from .data.plans import TypeII as TypeII
+from .distributions import jets as jets
+from .distributions.base import Distribution as Distribution
+from .distributions.chain import ChainDistribution as ChainDistribution
+from .distributions.law import Law as Law
+from .distributions.parameters import parameter as parameter
+from .distributions.paths import Rates as Rates
+from .errors import DataError as DataError
+from .errors import DataWarning as DataWarning
+from .errors import EstimationWarning as EstimationWarning
+from .errors import NoMaximumWarning as NoMaximumWarning
+from .errors import TieWarning as TieWarning
+from .estimation.family import Family as Family
+from .estimation.family import Hypothesis as Hypothesis
+from .io.files import read_data as read_data
+from .models import load as load
+from .models import restore as restore
+from .models.base import Model as Model
+from .models.block_basu import BlockBasu as BlockBasu
+from .models.block_basu import BlockBasuDistribution as BlockBasuDistribution
+from .models.bvge import BVGE as BVGE
+from .models.bvge import BVGEDistribution as BVGEDistribution
+from .models.freund import FreundCensored as FreundCensored
+from .models.freund import FreundDistribution as FreundDistribution
+from .models.freund import FreundLocation as FreundLocation
+from .models.freund_shock import FreundShock as FreundShock
+from .models.freund_shock import FreundShockDistribution as FreundShockDistribution
+from .models.marshall_olkin import MarshallOlkinDistribution as MarshallOlkinDistribution
+from .models.marshall_olkin import MarshallOlkinType1 as MarshallOlkinType1
+from .results.bayes import BayesResults as BayesResults
+from .results.mle import Results as Results
+from .results.predictions import Prediction as Prediction
+from .results.replicates import BootstrapResults as BootstrapResults
+from .results.verdicts import GoodnessOfFit as GoodnessOfFit
+from .results.verdicts import HypothesisTest as HypothesisTest
+from .studies.comparison import Comparison as Comparison
+from .studies.comparison import compare as compare
+from .studies.experiments import MonteCarloResults as MonteCarloResults
+from .studies.experiments import monte_carlo as monte_carlo
+from .studies.planning import SampleSize as SampleSize
+from .studies.planning import expected_information as expected_information
+from .studies.planning import plan_test as plan_test
+from .studies.simulation import simulate as simulate
+
+__version__: str

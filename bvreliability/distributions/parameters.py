@@ -1,0 +1,77 @@
+"""The declaration of a parameter, from which its handling everywhere else follows."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, dataclass, field
+from typing import Any
+
+from bvreliability._util import one_of
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a family. The fields are the arguments of `parameter`."""
+
+    name: str = ""
+    time: int = 0
+    zero: bool = False
+    link: str = "log"
+    per: str | None = None
+    held: float | None = None
+
+    def __post_init__(self) -> None:
+        one_of("link", self.link, ("log", "identity", "shift"))
+
+
+def parameter(
+    *,
+    time: int = 0,
+    zero: bool = False,
+    link: str = "log",
+    per: str | None = None,
+    held: float | None = None,
+) -> Any:
+    """Declare a field of a `Distribution` as a parameter. None can be negative.
+
+    Parameters
+    ----------
+    time : int
+        The power of time in its unit: -1 for a rate, 1 for a scale, 0 for a pure number. Shared
+        covariates multiply it by ``exp(-time * x b)``.
+    zero : bool
+        Whether it may be exactly 0, so that a fit can end on that boundary.
+    link : {"log", "identity", "shift"}
+        How it is estimated: in logs; as it is (for a pure number above 0); or as a failure-free
+        time, which the likelihood is not smooth in.
+    per : str, optional
+        The parameter that multiplies `time`, as a Weibull shape does for its rates.
+    held : float, optional
+        A default at which it stays, unless the family or its baseline frees it.
+
+    Returns
+    -------
+    dataclasses.Field
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> import bvreliability as bvr
+    >>> @dataclass(frozen=True, repr=False)
+    ... class Lomax(bvr.Distribution):
+    ...     rate: float = bvr.parameter(time=-1)
+    ...     frailty: float = bvr.parameter(zero=True)
+    >>> Lomax(rate=2, frailty=0)
+    Lomax(rate=2.0, frailty=0.0)
+    """
+    declared = Parameter("", time, zero, link, per, held)
+    return field(default=MISSING if held is None else held, metadata={"parameter": declared})
+
+
+def in_own_unit(
+    parameters: Iterable[Parameter], values: Mapping[str, Any], unit: float
+) -> dict[str, Any]:
+    """Turn values per `unit` of time into values in the data's unit, and fill in the held ones."""
+    return {
+        one.name: values.get(one.name, one.held)
+        * unit ** (one.time * values.get(one.per or "", 1.0) * (one.link != "shift"))
+        for one in parameters
+    }

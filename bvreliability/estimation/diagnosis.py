@@ -1,0 +1,74 @@
+"""Why a search has no ordinary maximum: the likelihood is flat, levels off, or is unbounded."""
+
+import numpy as np
+from scipy.linalg import qr
+
+from bvreliability._util import Array
+from bvreliability.estimation.surface import State, Surface
+
+#: A log parameter beyond this has run off to infinity.
+LOG_LIMIT = 100.0
+_UNLOGGED_LIMIT = 1e7
+_STEEP = 100.0  # a shape above this can overflow the time scale
+_STILL_RISING = 1e-3  # the slope, at a limit, of a likelihood that has no bound
+_UNMOVED = 1e-5  # a parameter's share in a direction that is only rounding
+_DISTANCES = (8.0, 50.0)  # e-folds at which a level direction is inspected
+_FALL = 1e-5  # a loss of log-likelihood there that shows it is not flat
+
+
+class Diagnosis(Surface):
+    """Names the directions in which the data give no finite estimate."""
+
+    def escaped(self, state: State) -> list[int]:
+        """Return the free coordinates that have passed their limit."""
+        limits = np.where(self._layout.logged, LOG_LIMIT, 3 * LOG_LIMIT / self._extent)
+        limits[self._layout.unlogged] = _UNLOGGED_LIMIT
+        beyond = (np.abs(state.finite) > limits) & ~state.zero & self._space.basis.any(axis=1)
+        return [j for j in np.flatnonzero(beyond).tolist() if j != self._layout.location]
+
+    def overflowed(self, state: State) -> list[int]:
+        """Return the shapes that were still rising when a search stalled on overflow."""
+        return np.flatnonzero(self._layout.scales(state.finite) > _STEEP).tolist()
+
+    def unbounded(self, state: State) -> bool:
+        """Tell whether the likelihood is still rising at a state that has escaped."""
+        slopes = state.grad * self._layout.scales(state.finite)
+        return bool(np.abs(self._space.basis.T @ slopes).max() > _STILL_RISING)
+
+    def separated(self, level: Array, state: State) -> Array:
+        """Recombine level directions so that each moves as few parameters as it can."""
+        if not level.shape[1]:
+            return level
+        rows = self._layout.affine[0]
+        loads = rows / np.linalg.norm(rows, axis=1, keepdims=True) @ level
+        pivots = qr(loads.T, mode="r", pivoting=True)[1][: level.shape[1]]
+        level = level @ np.linalg.inv(loads[pivots])
+        # One unit along a direction changes no row's log parameter by much more than 1.
+        moved = np.abs(level) * (self._extent / self._layout.scales(state.finite))[:, None]
+        return np.where(moved > _UNMOVED * moved.max(axis=0), level, 0.0) / moved.max(axis=0)
+
+    def classified(self, state: State, level: Array, frozen: list[int]) -> tuple[Array, Array]:
+        """Split level directions into flat ones, and those that fall on one side only."""
+        flat, runaway = [], []
+        for direction in level.T:
+            falls = [
+                self._value(state.finite + sign * distance * direction, state.zero)
+                < state.llf - _FALL
+                for distance in _DISTANCES
+                for sign in (1, -1)
+            ]
+            ahead, behind = falls[:2] if any(falls[:2]) else falls[2:]
+            if ahead == behind:
+                flat.append(direction)
+            else:
+                runaway.append(-direction if ahead else direction)
+        if frozen:
+            # Parameters that follow a frozen one stop short of the limit, but are no estimates.
+            scales = self._layout.scales(state.finite)
+            far = (np.abs(state.finite) > 0.3 * LOG_LIMIT) & (self._layout.logged | (scales > 1))
+            far[frozen] = True
+            runaway += list(
+                np.diag(np.sign(state.finite) * scales / self._extent)[far & ~state.zero]
+            )
+        size = len(state.finite)
+        return np.reshape(flat, (-1, size)).T, np.reshape(runaway, (-1, size)).T

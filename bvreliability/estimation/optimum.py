@@ -1,0 +1,32 @@
+"""The end of a search."""
+
+from dataclasses import dataclass, field
+
+from bvreliability._util import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The end of a search. Directions are columns, in the coordinates of theta."""
+
+    theta: Array
+    llf: float
+    cov_factor: Array  # the covariance is cov_factor @ cov_factor.T
+    flat: Array  # directions that the data do not determine
+    runaway: Array  # directions in which the likelihood never stops rising
+    stationary: bool
+    unbounded: bool = False
+    method: str = "newton"
+    path: list[float] = field(default_factory=list)
+    #: The standard error of a location that is not normal, and so has no part in `cov_factor`.
+    location_error: float | None = None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the point is a verified maximum."""
+        return self.stationary and not self.runaway.shape[1]
+
+    @property
+    def reached_top(self) -> bool:
+        """Whether `llf` is the likelihood's finite upper limit, though estimates may run away."""
+        return self.stationary and not self.unbounded

@@ -1,0 +1,47 @@
+"""The log-likelihood as a function of theta, with some parameters at exactly 0."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bvreliability._util import Array
+from bvreliability.estimation.constraints import ParameterSpace
+from bvreliability.estimation.problem import Problem
+
+
+class State(NamedTuple):
+    """A place on the surface, with derivatives in theta and in the natural values."""
+
+    finite: Array  # for a parameter at zero, its size relative to those tied to it
+    zero: Array
+    llf: float
+    grad: Array
+    hess: Array
+    natural_grad: Array
+    natural_hess: Array
+
+
+class Surface:
+    """What a search climbs and a diagnosis inspects."""
+
+    def __init__(self, problem: Problem, space: ParameterSpace) -> None:
+        self._likelihood, self._layout = problem.likelihood, problem.layout
+        self._space, self._extent = space, problem.extent
+
+    def _value(self, finite: Array, zero: Array) -> float:
+        if (self._layout.scales(finite) <= 0).any():
+            return -np.inf
+        llf = self._likelihood.value(np.where(zero, 0.0, self._layout.natural(finite)))
+        return llf if np.isfinite(llf) else -np.inf
+
+    def _state(self, finite: Array, zero: Array) -> State | None:
+        if (self._layout.scales(finite) <= 0).any():
+            return None
+        values = np.where(zero, 0.0, self._layout.natural(finite))
+        llf, *natural = self._likelihood.derivatives(values)
+        grad, hess = self._layout.in_logs(values, *natural)
+        return (
+            State(finite, zero, llf, grad, hess, *natural)
+            if np.isfinite(llf + hess.sum())
+            else None
+        )

@@ -1,0 +1,148 @@
+"""The arguments of `predict`, checked, and the labels of its answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bvreliability._util import Array, floats, listing, one_of, positive, quiet
+from bvreliability.data.covariates.blocks import ColumnRecipe, default_names
+from bvreliability.data.responses import frame_from_dict
+from bvreliability.distributions.base import probabilities
+from bvreliability.distributions.law import WORKS, Life
+from bvreliability.errors import DataError
+from bvreliability.inference.quantities import WHICH, Quantity
+from bvreliability.io.columns import to_times
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A quantity, with the labels of its covariate rows (None without covariates)."""
+
+    quantity: Quantity
+    rows: pd.Index | None
+
+    @property
+    def _axis(self) -> pd.Index:
+        return pd.Index(self.quantity.at, name="q" if self.quantity.which == "quantile" else "time")
+
+    def labelled(self, values: Array) -> Any:
+        """Give values of shape (rows, times) the form that `predict` promises."""
+        which = self.quantity.which
+        if which == "mttf":
+            return (
+                float(values[0, 0])
+                if self.rows is None
+                else pd.Series(values[:, 0], self.rows, name=which)
+            )
+        if self.rows is None:
+            return pd.Series(values[0], self._axis, name=which)
+        return pd.DataFrame(values.T, self._axis, self.rows)
+
+    @property
+    def long_index(self) -> pd.Index:
+        """One label per value: the covariate row, then the time."""
+        if self.quantity.which == "mttf":
+            return pd.Index(["mttf"]) if self.rows is None else self.rows
+        if self.rows is None:
+            return self._axis
+        rows = self.rows.repeat(len(self._axis))
+        levels = [rows.get_level_values(level) for level in range(rows.nlevels)]
+        return pd.MultiIndex.from_arrays(
+            [*levels, self._axis[np.tile(np.arange(len(self._axis)), len(self.rows))]]
+        )
+
+
+def _ages(model: Any, name: str, values: Any) -> Array:
+    if np.ndim(values) > 1:
+        raise ValueError(f"{name} must be a number or a list of numbers.")
+    column = pd.Series(list(values) if np.ndim(values) else [values], name=name)
+    if column.dtype.kind == "m" and model._options["time_unit"] is None:
+        raise ValueError(f"{name} holds durations, but the model was given no time_unit.")
+    ages = to_times(column, model._options["time_unit"])
+    if not (ages >= 0).all():
+        raise ValueError(f"{name} must be 0 or more, and not missing; got {listing(ages, 5)}.")
+    return ages.copy()
+
+
+def request(
+    model: Any, exog: Any, which: str, times: Any, system: str, q: Any, age: Any, state: str
+) -> Request:
+    """Check the arguments of a prediction."""
+    one_of("which", which, WHICH)
+    one_of("system", system, WORKS)
+    one_of("state", state, WORKS["parallel"])
+    design, rows = new_design(model, exog)
+    if state != "both" and age is None:
+        raise ValueError(f"state={state!r} needs age=, the age at which it was observed.")
+    if state not in WORKS[system]:
+        raise ValueError(
+            f"In state {state!r} the {system} system has already failed: no life remains."
+        )
+    if np.ndim(age):
+        raise ValueError(f"age must be one number; got {age!r}.")
+    start = 0.0 if age is None else positive("age", _ages(model, "age", age)[0], zero=True)
+    needed = {"mttf": None, "quantile": "q"}.get(which, "times")
+    for name, value in (("times", times), ("q", q)):
+        if name == needed and value is None:
+            example = "q=0.1" if name == "q" else "times=[10, 100]"
+            raise ValueError(f"which={which!r} needs {name}, such as {example}.")
+        if name != needed and value is not None:
+            raise ValueError(f"which={which!r} does not use {name}; leave it out.")
+    if which == "quantile":
+        at = probabilities(q).ravel()
+    else:
+        at = np.zeros(1) if which == "mttf" else _ages(model, "times", times)
+    if which in ("pdf", "hazard") and np.isinf(at).any():
+        raise ValueError(f"which={which!r} needs finite times.")
+    return Request(Quantity(model._layout, design, which, Life(system, start, state), at), rows)
+
+
+def typical_design(model: Any) -> list[Array]:
+    """Return the design of a system at the covariates' means."""
+    return [np.zeros((len(block.names), 1)) for block in model._layout.blocks]
+
+
+def typical_mttf(model: Any, system: str) -> Quantity:
+    """Return the MTTF of a system at the covariates' means."""
+    return Quantity(model._layout, typical_design(model), "mttf", Life(system), np.zeros(1))
+
+
+@quiet
+def new_design(model: Any, exog: Any) -> tuple[list[Array], pd.Index | None]:
+    """Return whitened covariates for `exog`, by default the fitted rows, and their labels."""
+    if not model._covariates:
+        if exog is not None and not isinstance(exog, pd.DataFrame):
+            raise ValueError("The model has no covariates. For times, write predict(times=[...]).")
+        return [], None
+    if exog is None:
+        return list(model._problem.design), model._sample.rows.index
+    frame = _as_frame(model, exog)
+    matrices = [block.recipe.matrix(frame) for block in model._covariates]
+    if any(np.isinf(matrix).any() for matrix in matrices):
+        raise DataError("The new covariates must be finite; some are infinite.")
+    return [b.whiten(m) for b, m in zip(model._layout.blocks, matrices, strict=True)], frame.index
+
+
+def _as_frame(model: Any, exog: Any) -> pd.DataFrame:
+    if isinstance(exog, pd.DataFrame):
+        return exog
+    if isinstance(exog, Mapping):
+        return frame_from_dict(dict(exog))
+    plain = all(isinstance(block.recipe, ColumnRecipe) for block in model._covariates)
+    names = list(dict.fromkeys(name for block in model._covariates for name in block.recipe.inputs))
+    if isinstance(exog, pd.Series):
+        if set(names) <= set(exog.index):
+            return exog.to_frame().T.infer_objects()
+        return exog.to_frame(default_names(1)[0] if exog.name is None else exog.name)
+    if not plain:
+        raise DataError(f"A formula model predicts from a frame with the columns {listing(names)}.")
+    array = floats("exog", exog)
+    array = array.reshape(-1, 1) if len(names) == 1 and array.ndim < 2 else np.atleast_2d(array)
+    if array.shape[1:] != (len(names),):
+        raise DataError(
+            f"exog must have the {len(names)} columns {listing(names)}; got shape {array.shape}."
+        )
+    return pd.DataFrame(array, columns=names)

@@ -33,9 +33,8 @@ def panel(ax: Any, rows: int = 1, columns: int = 1) -> Any:
     except ImportError as error:
         raise ImportError("Plots need matplotlib. Install the package's `plot` extra.") from error
     size = (6.4, 4.4) if rows * columns == 1 else (4.8 * columns, 3.6 * rows)
-    return pyplot.subplots(rows, columns, figsize=size, layout="compressed", squeeze=False)[
-        1
-    ].ravel()
+    _, axes = pyplot.subplots(rows, columns, figsize=size, layout="compressed", squeeze=False)
+    return axes.ravel()
 
 
 def _text(label: Any) -> str:
@@ -59,19 +58,11 @@ def pairs(lower: Array, upper: Array, labels: Sequence[str], ax: Any = None) -> 
     ax.plot([0, end], [0, end], color="0.55", linewidth=1, linestyle="--", label="Equal times")
     for (rows, marker, label), colour in zip(kinds, _COLOURS, strict=False):
         if rows.any():
-            ax.scatter(
-                *centre[:, rows],
-                s=30,
-                marker=marker,
-                color=colour,
-                alpha=0.75,
-                label=f"{label} ({rows.sum()})",
-            )
+            label = f"{label} ({rows.sum()})"
+            ax.scatter(*centre[:, rows], s=30, marker=marker, color=colour, alpha=0.75, label=label)
     if (rows := half.any(axis=0)).any():
         style = {"fmt": "none", "ecolor": "0.6", "elinewidth": 0.7, "zorder": 0}
-        ax.errorbar(
-            *centre[:, rows], half[1, rows], half[0, rows], label="Interval of failure", **style
-        )
+        ax.errorbar(*centre[:, rows], *half[::-1, rows], label="Interval of failure", **style)
     ax.set(xlabel=f"Component 1: {_text(labels[0])}", ylabel=f"Component 2: {_text(labels[1])}")
     ax.set(xlim=(-0.02 * end, end), ylim=(-0.02 * end, end), aspect="equal")
     ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, borderaxespad=0)
@@ -91,27 +82,13 @@ def reliability(
     for (label, table), colour, dash in zip(curves.items(), cycle(_COLOURS), cycle(_DASHES)):
         table = table.sort_index()
         if "ci_lower" in table:
-            ax.fill_between(
-                table.index,
-                table["ci_lower"],
-                table["ci_upper"],
-                color=colour,
-                alpha=0.2,
-                linewidth=0,
-            )
+            band = table["ci_lower"], table["ci_upper"]
+            ax.fill_between(table.index, *band, color=colour, alpha=0.2, linewidth=0)
             label = f"{label}, with {100 * level:g}% band"
-        ax.plot(
-            table.index,
-            table["predicted"],
-            color=colour,
-            linestyle=dash,
-            linewidth=2,
-            label=_text(label),
-        )
+        style = {"color": colour, "linestyle": dash, "linewidth": 2}
+        ax.plot(table.index, table["predicted"], label=_text(label), **style)
     if observed is not None:
-        ax.step(
-            observed.index, observed, where="post", color="black", linewidth=1, label=observed.name
-        )
+        ax.step(observed.index, observed, where="post", color="black", lw=1, label=observed.name)
     ax.set(xlabel=xlabel, ylabel="Reliability", title=_SYSTEMS[system], ylim=(0, 1.02))
     ax.margins(x=0)
     ax.legend(frameon=False)
@@ -138,33 +115,16 @@ def study(by_p: pd.DataFrame, exact: pd.DataFrame | None, ax: Any) -> Any:
     ):
         groups = by_p.groupby("quantity", sort=False)
         for (name, table), colour, marker in zip(groups, cycle(_COLOURS), cycle(_MARKERS)):
-            one.plot(
-                table["p"],
-                table[column],
-                color=colour,
-                marker=marker,
-                markersize=4,
-                label=_text(name),
-            )
+            style = {"color": colour, "marker": marker}
+            one.plot(table["p"], table[column], markersize=4, label=_text(name), **style)
             if exact is not None:
                 level = exact.loc[name, column]
-                one.plot(
-                    [-0.05, 1.05],
-                    [level] * 2,
-                    color=colour,
-                    linestyle=":",
-                    marker=marker,
-                    markerfacecolor="white",
-                )
+                one.plot([-0.05, 1.05], [level] * 2, ":", markerfacecolor="white", **style)
         one.set(xlabel="p, where the unknown failure is put", ylabel=label)
     if exact is not None:
         axes[0].plot([], [], color="0.3", linestyle=":", label="exact likelihood")
     axes[0].axhline(0, color="0.6", linewidth=0.8, zorder=0)
     axes[1].set_yscale("log")
-    axes[1].legend(
-        *axes[0].get_legend_handles_labels(),
-        loc="upper left",
-        bbox_to_anchor=(1.02, 1),
-        frameon=False,
-    )
+    entries = axes[0].get_legend_handles_labels()
+    axes[1].legend(*entries, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
     return axes[0].figure

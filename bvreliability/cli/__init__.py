@@ -27,10 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(
-            f"bvreliability: error: {' '.join(str(error).split()) or 'out of memory'}",
-            file=sys.stderr,
-        )
+        reason = " ".join(str(error).split()) or "out of memory"
+        print(f"bvreliability: error: {reason}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

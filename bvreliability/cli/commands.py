@@ -5,8 +5,9 @@ import math
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,9 @@ from bvreliability.inference.delta import DeltaPrediction
 from bvreliability.inference.quantities import Quantity
 from bvreliability.io.columns import TIMES, default_statuses, find_column
 from bvreliability.io.files import read_data
-from bvreliability.models.base import MODELS
+from bvreliability.models.base import MODELS, build_model
 from bvreliability.results.mle import Results
+from bvreliability.results.predictions import PREDICTION_COLUMNS
 from bvreliability.results.requests import typical_design
 from bvreliability.results.summaries import estimates_table
 from bvreliability.studies.comparison import compare
@@ -42,21 +44,16 @@ def _input(arguments: Namespace) -> tuple[pd.DataFrame, str | None, dict[str, An
     if arguments.plot is not None:
         _check_picture(arguments.plot, arguments.file)
     data = read_data(arguments.file, **_given(arguments, _READING))
-    keywords, columns, formula = (
-        _given(arguments, _KEYWORDS),
-        _given(arguments, _COLUMNS),
-        arguments.formula,
-    )
+    keywords, columns = _given(arguments, _KEYWORDS), _given(arguments, _COLUMNS)
+    formula = arguments.formula
     if arguments.complete:
         columns["status"] = None
     if formula is None:
         return data, None, keywords | columns
     left, tilde, right = formula.partition("~")
     if not (tilde and left.strip()):
-        formula = (
-            f"{_survival_term(data, columns, 0)} + {_survival_term(data, columns, 1)} ~ "
-            f"{right if tilde else left}"
-        )
+        terms = " + ".join(_survival_term(data, columns, i) for i in (0, 1))
+        formula = f"{terms} ~ {right if tilde else left}"
     elif columns:
         raise ValueError(
             "The formula names its own columns. Give only its right side, or leave out the column "
@@ -129,89 +126,58 @@ def _predictions(result: Results, which: str, times: Any, system: str, alpha: fl
 
 
 def _tests(result: Results) -> dict[str, tuple[str, dict[str, Any]]]:
-    found = {}
+    tests, keys = {}, ("statistic", "pvalue", "df", "notes")
     for name in ("symmetry", "independence"):
         try:
             test = getattr(result, f"test_{name}")()
-            found[name] = (
-                str(test),
-                {key: getattr(test, key) for key in ("statistic", "pvalue", "df", "notes")},
-            )
+            tests[name] = str(test), {key: getattr(test, key) for key in keys}
         except ValueError as error:
-            found[name] = (
+            tests[name] = (
                 f"No test of {name}: {error}",
-                {"statistic": None, "pvalue": None, "df": None, "notes": [str(error)]},
+                dict.fromkeys(keys) | {"notes": [str(error)]},
             )
-    return found
+    return tests
 
 
-def _maximised(arguments: Namespace) -> str:
-    model, alpha = (
-        MODELS[one_of("--model", arguments.model, MODELS)],
-        fraction("--alpha", arguments.alpha),
-    )
+def _fit(arguments: Namespace) -> str:
+    model = MODELS[one_of("--model", arguments.model, MODELS)]
+    alpha = fraction("--alpha", arguments.alpha)
     times = [positive("--at", time, zero=True) for time in arguments.at or []]
     data, formula, keywords = _input(arguments)
     keywords["baseline"] = arguments.baseline
     if (p := arguments.unknown_time) is not None:
         keywords["unknown_time"] = p[0] if len(p) == 1 else p
-    built = (
-        model(data, **keywords)
-        if formula is None
-        else model.from_formula(formula, data, **keywords)
-    )
+    built = build_model(model, data, formula, keywords)
     result, system = built.fit(), arguments.system
     if not times:
-        times = sorted(
-            {float(f"{t:.2g}") for t in np.quantile(built.endog[:, :2], [0.25, 0.5, 0.75])}
-        )
-    rows = np.vstack(
-        [
-            _predictions(result, "reliability", times, system, alpha),
-            _predictions(result, "mttf", [0.0], system, alpha),
-        ]
-    )
+        quartiles = np.quantile(built.endog[:, :2], [0.25, 0.5, 0.75])
+        times = sorted({float(f"{t:.2g}") for t in quartiles})
+    asked = ("reliability", times), ("mttf", [0.0])
+    rows = np.vstack([_predictions(result, *one, system, alpha) for one in asked])
     tests = _tests(result)
     _draw(result, system, arguments.plot)
     if arguments.json:
-        cells = [
-            dict(zip(("predicted", "se", "ci_lower", "ci_upper"), row, strict=True)) for row in rows
-        ]
-        return _json(
-            {
-                "model": model.__name__,
-                **{
-                    name: getattr(result, name)
-                    for name in ("nobs", "converged", "method", "llf", "aic", "bic")
-                },
-                "params": result.params.to_dict(),
-                "bse": result.bse.to_dict(),
-                "alpha": alpha,
-                "conf_int": result.conf_int(alpha).T.to_dict("list"),
-                "system": system,
-                "reliability": [
-                    {"time": time} | cell for time, cell in zip(times, cells, strict=False)
-                ],
-                "mttf": cells[-1],
-                "tests": {name: content for name, (_, content) in tests.items()},
-                "warnings": result.warnings,
-            }
-        )
+        cells = pd.DataFrame(rows, columns=PREDICTION_COLUMNS).to_dict("records")
+        facts = "nobs", "converged", "method", "llf", "aic", "bic"
+        content = {"model": model.__name__, **{name: getattr(result, name) for name in facts}}
+        content |= {
+            "params": result.params.to_dict(),
+            "bse": result.bse.to_dict(),
+            "alpha": alpha,
+            "conf_int": result.conf_int(alpha).T.to_dict("list"),
+            "system": system,
+            "reliability": [{"time": t} | cell for t, cell in zip(times, cells, strict=False)],
+            "mttf": cells[-1],
+            "tests": {name: figures for name, (_, figures) in tests.items()},
+        }
+        return _json(content | {"warnings": result.warnings})
     title = system + (", at the covariates' means" if built._covariates else "")
     columns = {"estimate": rows[:, 0], "std err": rows[:, 1]}
     table = estimates_table(
         title, [*(f"Reliability at {t:g}" for t in times), "MTTF"], columns, rows[:, 2:], alpha
     )
-    return (
-        "\n\n".join(
-            [
-                str(result.summary(alpha=alpha)),
-                table.as_text(),
-                *(text for text, _ in tests.values()),
-            ]
-        )
-        + "\n"
-    )
+    verdicts = [text for text, _ in tests.values()]
+    return "\n\n".join([str(result.summary(alpha=alpha)), table.as_text(), *verdicts]) + "\n"
 
 
 def _compare(arguments: Namespace) -> str:
@@ -222,13 +188,8 @@ def _compare(arguments: Namespace) -> str:
     _draw(table.best, "parallel", arguments.plot)
     if not arguments.json:
         return f"{table!r}\n"
-    return _json(
-        {
-            "models": table.reset_index().to_dict("records"),
-            "resolution": table.resolution,
-            "notes": table.notes,
-        }
-    )
+    models = table.reset_index().to_dict("records")
+    return _json({"models": models, "resolution": table.resolution, "notes": table.notes})
 
 
 def _simulate(arguments: Namespace) -> str:
@@ -247,11 +208,8 @@ def _simulate(arguments: Namespace) -> str:
         raise ValueError(f"--params lacks {listing(absent)}.")
     seed = None if arguments.seed is None else whole("--seed", arguments.seed, 0)
     data = simulate(family.distribution(**params), arguments.n, _plan(arguments), seed)
-    text = (
-        _json(data.to_dict("list"))
-        if arguments.json
-        else data.to_csv(index=False, lineterminator="\n")
-    )
+    as_csv = partial(data.to_csv, index=False, lineterminator="\n")
+    text = _json(data.to_dict("list")) if arguments.json else as_csv()
     if arguments.output in (None, "-"):
         return text
     if Path(arguments.output).suffix.lower() in (".xlsx", ".xls", ".tsv"):
@@ -273,8 +231,4 @@ def _plan(arguments: Namespace) -> Plan | None:
     return None
 
 
-COMMANDS: dict[str, Callable[[Namespace], str]] = {
-    "fit": _maximised,
-    "compare": _compare,
-    "simulate": _simulate,
-}
+COMMANDS = {"fit": _fit, "compare": _compare, "simulate": _simulate}

@@ -92,11 +92,8 @@ class BVGELaw(MarkovLaw):
         """Return the expected remaining life."""
         if np.any(life.age) or life.state != "both" or life.system == "series":
             return self.moment(life, 1)
-        shape = {
-            "parallel": sum(self.rates[:3]),
-            "component1": self.rates.after1,
-            "component2": self.rates.after2,
-        }[life.system]
+        shapes = {"component1": self.rates.after1, "component2": self.rates.after2}
+        shape = shapes.get(life.system, sum(self.rates[:3]))
         return (digamma(shape + 1) - digamma(1)) * self.timescale.unit / self.parameter
 
     def first_failure(self) -> tuple[Array, Array, Array]:

@@ -57,9 +57,8 @@ class ChainLaw(MarkovLaw):
 
     def _stretch(self, time: Array, age: Value) -> tuple[Array, Array]:
         """Return the start and the width of (age, age + time], counted from the location."""
-        return np.maximum(age - self.origin, 0.0), np.maximum(
-            time - np.maximum(self.origin - age, 0), 0
-        )
+        since = age - self.origin
+        return np.maximum(since, 0.0), np.maximum(time + np.minimum(since, 0), 0)
 
     def occupancy(
         self, time: Array, age: Value, state: str, wanted: Sequence[str] = STATES
@@ -74,18 +73,12 @@ class ChainLaw(MarkovLaw):
             nowhere = dict.fromkeys(STATES, np.full(np.shape(decay), -np.inf))
             return nowhere | {state: -decay, "none": log1mexp(decay)}
         x, y1, y2 = self._total * u, after1 * u, after2 * u
-        gone = [
-            np.log(a * after2) + 2 * log_u + log_triangle(x, y2),
-            np.log(b * after1) + 2 * log_u + log_triangle(x, y1),
-        ]
+        gone = [np.log(a * after2) + 2 * log_u + log_triangle(x, y2)]
+        gone.append(np.log(b * after1) + 2 * log_u + log_triangle(x, y1))
         if self.shock:
             gone.append(np.log(g) + log_u + log_line(x, 0.0))
-        return {
-            "both": -x,
-            "only1": np.log(b) + log_u + log_line(x, y1),
-            "only2": np.log(a) + log_u + log_line(x, y2),
-            "none": log_sum(*gone),
-        }
+        only1, only2 = np.log(b) + log_u + log_line(x, y1), np.log(a) + log_u + log_line(x, y2)
+        return {"both": -x, "only1": only1, "only2": only2, "none": log_sum(*gone)}
 
     def intensities(self, time: Array, age: Value) -> list[Array]:
         """Return the log intensity of each of `MOVES` at `age + time`."""
@@ -100,19 +93,16 @@ class ChainLaw(MarkovLaw):
         slowest = np.where(rates > 0, rates, np.inf).min(axis=0)
         shape = self._shape
         # Even steps in log operational time resolve every rate; a small shape narrows the peak.
-        log_u, step = trapezoid(
-            -np.log(rates.max(axis=0)) - 36,
-            np.log((60 + 10 / shape) / slowest),
-            0.25 * float(np.sqrt(np.clip(np.nanmin(shape) * 2, 1e-3, 1))),
-        )
+        spacing = 0.25 * float(np.sqrt(np.clip(np.nanmin(shape) * 2, 1e-3, 1)))
+        longest = np.log((60 + 10 / shape) / slowest)
+        log_u, step = trapezoid(-np.log(rates.max(axis=0)) - 36, longest, spacing)
         start = np.maximum(age - self.origin, 0.0)
         log_start = shape * np.log(start / self.timescale.unit)
         log_end = np.logaddexp(log_start, log_u)
         end = self.timescale.unit * np.exp(log_end / shape)
         width = -end * np.expm1(-np.logaddexp(0, log_u - log_start) / shape)
-        return width + np.maximum(self.origin - age, 0), step * end / shape * np.exp(
-            log_u - log_end
-        )
+        weights = step * end / shape * np.exp(log_u - log_end)
+        return width + np.maximum(self.origin - age, 0), weights
 
     def mean(self, life: Life) -> Array:
         """Return the expected remaining life."""
@@ -145,10 +135,8 @@ class ChainLaw(MarkovLaw):
         chance1, chance2, _ = self.first_failure()
         one = pick < chance1
         two = ~one & ((pick < chance1 + chance2) | (not self.shock))
-        readings = [
-            first + np.where(two, wait / self.rates.after1, 0.0),
-            first + np.where(one, wait / self.rates.after2, 0.0),
-        ]
+        readings = [first + np.where(two, wait / self.rates.after1, 0.0)]
+        readings.append(first + np.where(one, wait / self.rates.after2, 0.0))
         return self.origin + self.timescale.time_at(self.parameter, np.array(readings))
 
 

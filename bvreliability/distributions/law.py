@@ -162,9 +162,7 @@ class Law(ABC):
         lower, upper, exact = ends[::2], ends[1::2], ends[::2] == ends[1::2]
         possible = np.where(exact, (upper >= law.origin) & (upper < np.inf), upper > law.origin)
         possible = (possible & (lower <= upper)).all(axis=0)
-        lo, hi = (
-            np.where(possible, np.maximum(end - law.origin, 0), 1.0) for end in (lower, upper)
-        )
+        lo, hi = np.where(possible, np.maximum(np.array([lower, upper]) - law.origin, 0), 1.0)
 
         def evaluate(gap: float) -> Array:
             low, high = (np.where(exact & (hi == 0), gap, end) for end in (lo, hi))
@@ -206,25 +204,20 @@ class Law(ABC):
         works = WORKS[life.system]
         up = log_sum(*(logs[state] for state in works))
         down = log_sum(*(logs[state] for state in STATES if state not in works))
-        return (
-            np.where(down < -1, np.log1p(-np.exp(down)), up),
-            np.where(up < -1, np.log1p(-np.exp(up)), down),
-        )
+        log_sf = np.where(down < -1, np.log1p(-np.exp(down)), up)
+        return log_sf, np.where(up < -1, np.log1p(-np.exp(up)), down)
 
     def log_pdf(self, time: Array, life: Life, *, hazard: bool = False) -> Array:
         """Return the log density of the lifetime, or its log hazard."""
         logs = self._log_rate(time, life, hazard)
         at_origin = np.isnan(logs) & (time + life.age == self.origin)
         fresh = life._replace(age=self.origin)
-        return _with_origin(
-            logs, at_origin, lambda gap: self._log_rate(np.array(gap), fresh, False)
-        )
+        return _with_origin(logs, at_origin, lambda t: self._log_rate(np.array(t), fresh, False))
 
     def _log_rate(self, time: Array, life: Life, hazard: bool) -> Array:
         history, working = self._history(life.age, life.state), _working(life.state)
-        end = np.where(
-            life.age + time > 0, np.maximum(life.age + time, np.nextafter(life.age, np.inf)), 1.0
-        )
+        begun = life.age + time > 0
+        end = np.where(begun, np.maximum(life.age + time, np.nextafter(life.age, np.inf)), 1.0)
         # The records that the other component can have when this one's failure ends the system.
         flows = []
         for i in np.flatnonzero(working).tolist():
@@ -237,9 +230,7 @@ class Law(ABC):
         if self.shock and len(flows) == 2:
             flows.append(self.log_probability((end, end), (end, end)))
         logs = log_sum(*flows) - self.log_probability(*history)
-        return np.where(
-            life.age + time > 0, logs - (self.log_sf(time, life) if hazard else 0), np.nan
-        )
+        return np.where(begun, logs - (self.log_sf(time, life) if hazard else 0), np.nan)
 
     def mean(self, life: Life) -> Array:
         """Return the expected remaining life."""

@@ -67,11 +67,8 @@ class MarkovLaw(Law):
         top = np.max(np.broadcast_arrays(*(logs[state] for state in works)), axis=0)
         top = np.where(np.isfinite(top), top, 0.0)
         moves = zip(MOVES, self.intensities(time, life.age), strict=True)
-        flows = [
-            logs[source] - top + intensity
-            for (source, target), intensity in moves
-            if source in works and target not in works
-        ]
+        leaving = [(was, rate) for (was, now), rate in moves if was in works and now not in works]
+        flows = [logs[source] - top + intensity for source, intensity in leaving]
         scale = -log_sum(*(logs[state] - top for state in works)) if hazard else top
         return log_sum(*flows) + scale
 
@@ -80,10 +77,8 @@ class MarkovLaw(Law):
         nodes, weights = self.grid(life.age)
         # In logs, since a small shape spreads the nodes over the whole range of floating point.
         logs = self._log_rate(nodes, life, False) + np.log(weights) + power * np.log(nodes)
-        beyond = nodes / self.timescale.unit > 1e300
-        usable = (
-            (nodes + life.age > self.origin) & ~(nodes / self.timescale.unit < 1e-300) & ~beyond
-        )
+        beyond = nodes / (unit := self.timescale.unit) > 1e300
+        usable = (nodes + life.age > self.origin) & ~(nodes / unit < 1e-300) & ~beyond
         terms = np.where(usable, np.exp(logs), 0.0)
         total = terms.sum(axis=0)
         return np.where((terms[:-1] * beyond[1:]).sum(axis=0) > 1e-9 * total, np.inf, total)

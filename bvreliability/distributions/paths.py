@@ -186,9 +186,8 @@ def path_terms(
     derivatives exact at a rate of zero.
     """
     size = len(paths.span_row)
-    measured = timescale.log_span(
-        jets.take(parameter, paths.span_row), paths.span_start, paths.span_width
-    )
+    own = jets.take(parameter, paths.span_row)
+    measured = timescale.log_span(own, paths.span_start, paths.span_width)
     logs, spans = _padded(measured, size), _padded(jets.exp(measured), size)
     log_windows = jets.take(logs, paths.slot[1]) + jets.take(logs, paths.slot[3])
     lead, window, gap, last = (jets.take(spans, slot) for slot in paths.slot)

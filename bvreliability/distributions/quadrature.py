@@ -54,10 +54,8 @@ def nodes(integrand: Integrand, *edges: Array | float) -> tuple[Array, Array, Ar
         done, used = done | (len(finished) == _DEEPEST), live.any(axis=1) & (top > -np.inf)
         finished.append(np.array([owner, low, high, degree // 2 + 2])[:, used & done])
         rest = np.flatnonzero(used & ~done)
-        low, high = (
-            x[rest, live[rest].argmax(axis=1)],
-            x[rest, -1 - live[rest, ::-1].argmax(axis=1)],
-        )
+        low = x[rest, live[rest].argmax(axis=1)]
+        high = x[rest, -1 - live[rest, ::-1].argmax(axis=1)]
         owner, middle = np.tile(owner[rest], 2), (low + high) / 2
         low, high = np.append(low, middle), np.append(middle, high)
     table = np.hstack([np.empty((4, 0)), *finished])

@@ -5,7 +5,7 @@ which keeps the rates near 1 whatever the user's unit is.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import xlogy
@@ -17,25 +17,6 @@ from bvreliability.distributions.special import log1mexp, log_softplus
 
 # Stands in for infinity where a derivative would otherwise be 0 times infinity.
 _FAR = 1e100
-
-
-class TimeScale(Protocol):
-    """A monotone change of time."""
-
-    backwards: ClassVar[bool]
-
-    @property
-    def unit(self) -> float:
-        """The time that reads as 1."""
-
-    def log_span(self, parameter: Value, start: Array, width: Array) -> Value:
-        """Return the log of the operational time between `start` and `start + width`."""
-
-    def log_speed(self, parameter: Value, time: Array) -> Value:
-        """Return the log of the operational time per unit of the user's time."""
-
-    def time_at(self, parameter: Value, reading: Array) -> Array:
-        """Return the time at which this scale shows `reading`."""
 
 
 @dataclass(frozen=True)
@@ -90,3 +71,7 @@ class ReversedTime:
     def time_at(self, parameter: Value, reading: Array) -> Array:
         """Return the time at which this scale shows `reading`."""
         return -log1mexp(reading) * self.unit / parameter
+
+
+#: A monotone change of time.
+TimeScale = PowerTime | ReversedTime

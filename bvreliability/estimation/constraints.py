@@ -35,9 +35,8 @@ class ParameterSpace:
 
     def moves(self, rows: Array) -> Any:
         """Tell which linear functions of theta are not constant here."""
-        return (np.abs(rows @ self.basis) > 1e-11 * (np.abs(rows) @ np.abs(self.basis))).any(
-            axis=-1
-        )
+        rounding = 1e-11 * (np.abs(rows) @ np.abs(self.basis))
+        return (np.abs(rows @ self.basis) > rounding).any(axis=-1)
 
     def where(self, row: Array, value: float) -> "ParameterSpace":
         """Add the constraint `row @ theta == value`."""
@@ -51,12 +50,8 @@ class ParameterSpace:
         column = self.basis[:, pivot]
         basis = self.basis - np.outer(column, slopes / slopes[pivot])
         basis[np.abs(basis) <= 1e-14 * np.abs(self.basis)] = 0
-        return replace(
-            self,
-            origin=self.origin + column * (gap / slopes[pivot]),
-            basis=np.delete(basis, pivot, axis=1),
-            rows=np.vstack([self.rows, row]),
-        )
+        origin, rows = self.origin + column * (gap / slopes[pivot]), np.vstack([self.rows, row])
+        return replace(self, origin=origin, basis=np.delete(basis, pivot, axis=1), rows=rows)
 
     def holding(self, positions: Iterable[int], theta: Array) -> "ParameterSpace":
         """Hold some coordinates at their values in `theta`, unless they are fixed already."""
@@ -103,10 +98,8 @@ class ParameterSpace:
         """Return the nearest point of the space."""
         if not len(self.rows):
             return theta.copy()
-        return (
-            self.origin
-            + self.basis @ np.linalg.lstsq(self.basis, theta - self.origin, rcond=None)[0]
-        )
+        nearest = np.linalg.lstsq(self.basis, theta - self.origin, rcond=None)[0]
+        return self.origin + self.basis @ nearest
 
     def fixing(self, layout: Layout, position: int, linear_value: float) -> "ParameterSpace":
         """Fix one entry of `params`, given in logs where the layout logs it."""
@@ -140,9 +133,8 @@ class ParameterSpace:
             ):
                 left, right = used
                 ratio = np.log(-factors[1] / factors[0])
-                space = space.where(
-                    matrix[left] - matrix[right], ratio - offset[left] + offset[right]
-                )
+                gap = ratio - offset[left] + offset[right]
+                space = space.where(matrix[left] - matrix[right], gap)
             else:
                 raise ValueError(
                     f"The constraint on {names} is not supported. Fix a parameter ('shape = 1'), "

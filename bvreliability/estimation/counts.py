@@ -73,9 +73,8 @@ class Counts(FastPath):
             return "some failure times are unknown, rounded or in intervals"
         if problem.counts.unwatched:
             return "some components are censored before the other's record ends"
-        return (
-            "the data has ties" if problem.counts.events[2] and not family.typical.shock else None
-        )
+        rounded_ties = problem.counts.events[2] and not family.typical.shock
+        return "the data has ties" if rounded_ties else None
 
     def solve(self, start: Array | None, maxiter: int) -> tuple[Array, list[float], bool]:
         """Return events over exposure. Park's moment equations have the same solution."""
@@ -92,12 +91,8 @@ class CountsLikelihood:
     """The log-likelihood from a tally, with at most one block of shared covariates."""
 
     def __init__(self, problem: Problem) -> None:
-        layout, records, design, counts = (
-            problem.layout,
-            problem.seen,
-            problem.design,
-            problem.counts,
-        )
+        layout, records = problem.layout, problem.seen
+        design, counts = problem.design, problem.counts
         self._map, self._size = rate_map(layout.family), layout.size
         self._events, self._ties = counts.events.copy(), 0.0
         if not layout.family.typical.shock:

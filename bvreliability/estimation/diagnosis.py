@@ -51,12 +51,8 @@ class Diagnosis(Surface):
         """Split level directions into flat ones, and those that fall on one side only."""
         flat, runaway = [], []
         for direction in level.T:
-            falls = [
-                self._value(state.finite + sign * distance * direction, state.zero)
-                < state.llf - _FALL
-                for distance in _DISTANCES
-                for sign in (1, -1)
-            ]
+            moves = [sign * distance * direction for distance in _DISTANCES for sign in (1, -1)]
+            falls = [self._value(state.finite + m, state.zero) < state.llf - _FALL for m in moves]
             ahead, behind = falls[:2] if any(falls[:2]) else falls[2:]
             if ahead == behind:
                 flat.append(direction)
@@ -67,8 +63,7 @@ class Diagnosis(Surface):
             scales = self._layout.scales(state.finite)
             far = (np.abs(state.finite) > 0.3 * LOG_LIMIT) & (self._layout.logged | (scales > 1))
             far[frozen] = True
-            runaway += list(
-                np.diag(np.sign(state.finite) * scales / self._extent)[far & ~state.zero]
-            )
+            outwards = np.diag(np.sign(state.finite) * scales / self._extent)
+            runaway += list(outwards[far & ~state.zero])
         size = len(state.finite)
         return np.reshape(flat, (-1, size)).T, np.reshape(runaway, (-1, size)).T

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from bvreliability._util import Array
-from bvreliability.data.records import Records
-from bvreliability.estimation.problem import FastPath
+from bvreliability.estimation.problem import FastPath, Problem
 
 _CHUNK = 1 << 13  # below the length at which BLAS starts threads, which cost more than they save
 # The five shapes that appear in the densities: alpha1, alpha2, alpha3 and the two marginals.
@@ -23,10 +22,7 @@ class CompleteData(FastPath):
 
     def likelihood(self) -> "CompleteLikelihood | None":
         """Return the likelihood in sums, if EM applies."""
-        problem = self.problem
-        return (
-            None if self.obstacle("em") else CompleteLikelihood(problem.seen, problem.layout.unit)
-        )
+        return None if self.obstacle("em") else CompleteLikelihood(self.problem)
 
     def obstacle(self, method: str) -> str | None:
         """Say why the EM algorithm does not apply, or None if it does."""
@@ -39,16 +35,16 @@ class CompleteData(FastPath):
     def solve(self, start: Array | None, maxiter: int) -> tuple[Array, list[float], bool]:
         """Run EM."""
         first = np.exp(self.problem.start() if start is None else start)
-        values, path, settled = run_em(
-            cast(CompleteLikelihood, self.problem.likelihood), first, maxiter
-        )
+        likelihood = cast(CompleteLikelihood, self.problem.likelihood)
+        values, path, settled = run_em(likelihood, first, maxiter)
         return np.log(values), path, settled
 
 
 class CompleteLikelihood:
     """The BVGE log-likelihood. It depends on the times only through sums that involve lam."""
 
-    def __init__(self, records: Records, unit: float) -> None:
+    def __init__(self, problem: Problem) -> None:
+        records, unit = problem.seen, problem.layout.unit
         x, y = records.time / unit
         below, above, tied = (np.flatnonzero(mask) for mask in (x < y, x > y, x == y))
         pieces = [(x, below), (y, below), (x, above), (y, above), (x, tied)]

@@ -177,8 +177,7 @@ class Layout:
     def unscaled(self) -> "Layout":
         """Return the layout in which the natural values of theta are `params` themselves."""
         blocks = [
-            replace(block, centre=0 * block.centre, whitener=np.eye(len(block.names)))
-            for block in self.blocks
+            replace(b, centre=0 * b.centre, whitener=np.eye(len(b.names))) for b in self.blocks
         ]
         return replace(self, unit=1.0, blocks=tuple(blocks))
 
@@ -194,15 +193,13 @@ class Layout:
     def _by_row(self, thetas: Array, design: Sequence[Array]) -> dict[str, Array]:
         """Return the distribution's parameters per `unit`, each of shape (..., rows or 1)."""
         sums = [thetas[..., j, None] + x for j, x in enumerate(self.effects(thetas, design))]
-        return {
-            name: np.exp(sums[j]) if self.logged[j] else sums[j] for j, name in enumerate(self.base)
-        }
+        values = [np.exp(x) if log else x for x, log in zip(sums, self.logged, strict=False)]
+        return dict(zip(self.base, values, strict=True))
 
     def law(self, thetas: Array, design: Sequence[Array], for_times: bool = False) -> Law:
         """Return the law of each row at each theta; `for_times` adds a last axis for times."""
-        values = {
-            k: v[..., None] if for_times else v for k, v in self._by_row(thetas, design).items()
-        }
+        values = self._by_row(thetas, design)
+        values = {name: v[..., None] for name, v in values.items()} if for_times else values
         return self.family.law(values, self.unit)
 
     def distribution_parameters(

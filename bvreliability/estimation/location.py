@@ -49,10 +49,10 @@ def derivatives(problem: Problem, values: Array) -> tuple[float, Array, Array]:
 
 def scores(problem: Problem, values: Array) -> Array:
     """Return each row's gradient in all natural values, mu included."""
-    found = problem.located(values).general.scores(values)
+    rows = problem.located(values).general.scores(values)
     if (j := problem.layout.location) is not None:
-        found[:, j] = slopes_in_mu(problem, values[j], lambda moved: moved.general.rows(values))[0]
-    return found
+        rows[:, j] = slopes_in_mu(problem, values[j], lambda moved: moved.general.rows(values))[0]
+    return rows
 
 
 def search(problem: Problem, fit_at: Callable[[float, Array | None], Optimum]) -> Optimum:
@@ -77,16 +77,12 @@ def search(problem: Problem, fit_at: Callable[[float, Array | None], Optimum]) -
     gaps = np.linspace(np.log(nearest), np.log(bound), 15)
     best = int(np.argmin([loss(bound - np.exp(gap)) for gap in gaps]))
     bracket = gaps[max(best - 1, 0)], gaps[min(best + 1, len(gaps) - 1)]
-    found = minimize_scalar(
-        lambda gap: loss(bound - np.exp(gap)),
-        bounds=bracket,
-        method="bounded",
-        options={"xatol": 1e-8},
-    )
+    settings = {"bounds": bracket, "method": "bounded", "options": {"xatol": 1e-8}}
+    best_gap = minimize_scalar(lambda gap: loss(bound - np.exp(gap)), **settings)
     smooth = max(optima, key=lambda optimum: optimum.llf)
     kinks = np.append(problem.seen.lower.ravel(), 0.0)
     kinks = kinks[kinks < bound]
-    loss(float(kinks[np.argmin(np.abs(kinks - (bound - np.exp(found.x))))]))
+    loss(float(kinks[np.argmin(np.abs(kinks - (bound - np.exp(best_gap.x))))]))
     return optima[-1] if optima[-1].llf >= smooth.llf - 1e-10 else smooth
 
 
@@ -111,6 +107,5 @@ def with_error(problem: Problem, optimum: Optimum) -> Optimum:
     bend = np.fmax(information, 0.0) if seen.has_intervals else 0.0
     error = 1 / np.hypot(grad[j], np.sqrt(bend))
     # Where the likelihood is level in mu, all that is known is that it lies before the failures.
-    return replace(
-        optimum, location_error=float(error if np.isfinite(error) else problem.latest_location)
-    )
+    error = error if np.isfinite(error) else problem.latest_location
+    return replace(optimum, location_error=float(error))

@@ -88,9 +88,7 @@ def _maximise_at(
             "The data are impossible under this model and its constraints: the likelihood is 0. "
             "A parameter fixed at 0 may forbid a failure or a tie that was observed."
         )
-    best = max(
-        optima, key=lambda optimum: (optimum.stationary, round(optimum.llf - optima[0].llf, 6))
-    )
+    best = max(optima, key=lambda one: (one.stationary, round(one.llf - optima[0].llf, 6)))
     return replace(best, method=method, path=path[:-1] + best.path)
 
 
@@ -118,12 +116,7 @@ def _optimiser(
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Newton's check gives the verdict
-        result = LikelihoodModel.fit(
-            wrapper,
-            start_params=np.full(basis.shape[1], 0.1),  # the simplex is sized by the start
-            method=method,
-            maxiter=5000 if maxiter is None else maxiter,
-            disp=False,
-            skip_hessian=True,
-        )
+        first = np.full(basis.shape[1], 0.1)  # the simplex is sized by the start
+        most = 5000 if maxiter is None else maxiter
+        result = LikelihoodModel.fit(wrapper, first, method, most, disp=False, skip_hessian=True)
     return origin + basis @ result.params, bool(result.mle_retvals["converged"]) or maxiter is None

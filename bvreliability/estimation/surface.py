@@ -40,8 +40,5 @@ class Surface:
         values = np.where(zero, 0.0, self._layout.natural(finite))
         llf, *natural = self._likelihood.derivatives(values)
         grad, hess = self._layout.in_logs(values, *natural)
-        return (
-            State(finite, zero, llf, grad, hess, *natural)
-            if np.isfinite(llf + hess.sum())
-            else None
-        )
+        usable = np.isfinite(llf + hess.sum())
+        return State(finite, zero, llf, grad, hess, *natural) if usable else None

@@ -28,11 +28,9 @@ def tally_rows(time: Array, status: Array) -> tuple[list[Array], list[Array], Ar
     after1, after2 = failed1 & longer1, failed2 & longer2
     tie = failed1 & failed2 & ~(longer1 | longer2)
     alone1 = np.maximum(gap, 0)
-    return (
-        [failed1 & ~(longer1 | tie), failed2 & ~(longer2 | tie), tie, after1, after2],
-        [np.minimum(time[0], time[1]), alone1, alone1 - gap],
-        (longer1 & ~failed2) | (longer2 & ~failed1),
-    )
+    events = [failed1 & ~(longer1 | tie), failed2 & ~(longer2 | tie), tie, after1, after2]
+    spells = [np.minimum(time[0], time[1]), alone1, alone1 - gap]
+    return events, spells, (longer1 & ~failed2) | (longer2 & ~failed1)
 
 
 def tally(records: Records) -> Tally:

@@ -108,17 +108,15 @@ class Posterior:
             harmonic[:, :2] = first * (1 - 1 / first.sum(axis=1, keepdims=True)) / self.rates[:, :2]
             return quantity.values(np.log(harmonic)).mean(axis=0)
         chosen = np.arange(self.size) * len(self.shapes) // self.size
-        return quantity.values(np.hstack([self.thetas[:, :2], np.log(harmonic[chosen, 2:])])).mean(
-            axis=0
-        )
+        mixed = np.hstack([self.thetas[:, :2], np.log(harmonic[chosen, 2:])])
+        return quantity.values(mixed).mean(axis=0)
 
 
 def _mixture_quantile(shapes: Array, rates: Array, q: float) -> float:
     ends = gammaincinv([shapes.min(), shapes.max()], q) / [rates.max(), rates.min()]
     low, high = np.log(np.maximum(ends, 1e-300)) + [-0.01, 0.01]
-    return float(
-        np.exp(brentq(lambda x: gammainc(shapes, rates * np.exp(x)).mean() - q, low, high))
-    )
+    log_rate = brentq(lambda x: gammainc(shapes, rates * np.exp(x)).mean() - q, low, high)
+    return float(np.exp(log_rate))
 
 
 def _powers(problem: Problem) -> Array:
@@ -126,10 +124,8 @@ def _powers(problem: Problem) -> Array:
     start = np.exp(problem.start())
 
     def slope(j: int, far: float) -> float:
-        near, further = (
-            problem.likelihood.value(np.where(np.arange(4) == j, start * far * k, start))
-            for k in (1, 2)
-        )
+        pair = (np.where(np.arange(4) == j, start * far * k, start) for k in (1, 2))
+        near, further = map(problem.likelihood.value, pair)
         return float(np.round(np.nan_to_num((further - near) / np.log(2), nan=-1e9, neginf=-1e9)))
 
     return np.array([[slope(j, far) for j in range(4)] for far in (1e-40, 1e12)])
@@ -176,9 +172,8 @@ def posterior(problem: Problem, prior: Array, draws: int, rng: Any) -> Posterior
         within = halves.var(axis=0, ddof=1).mean(axis=0)
         if (r_hat := float(np.sqrt(halves.var(axis=(0, 1)) / within).max())) <= GOOD_R_HAT:
             break
-    return Posterior(
-        mixed_shapes.reshape(-1, 4), mixed_rates.reshape(-1, 4), least, tails, draws, r_hat
-    )
+    shapes, rates = mixed_shapes.reshape(-1, 4), mixed_rates.reshape(-1, 4)
+    return Posterior(shapes, rates, least, tails, draws, r_hat)
 
 
 def _truncated(rate: Array, width: Array, rng: np.random.Generator) -> Array:
@@ -212,16 +207,11 @@ class _Gibbs:
         pending = np.flatnonzero(np.isin(chosen, paths.double))
         while len(pending):  # both fail in one window; at least half of the proposals fit
             width = (closes - opens)[pending]
-            wait, rest = (
-                _truncated(total[pending], width, rng),
-                _truncated(survivor[pending], width, rng),
-            )
+            wait, rest = (_truncated(rate[pending], width, rng) for rate in (total, survivor))
             first[pending], alone[pending] = opens[pending] + wait, rest
             pending = pending[wait + rest > width]
         second = paths.second[chosen]
         events = np.array([one, two, 0 * one, two & second, one & second])
         exposure = np.array([first - self._entry, alone * two, alone * one])
-        sums = (
-            part.reshape(len(part), self._chains, -1).sum(axis=2) for part in (events, exposure)
-        )
+        sums = (x.reshape(len(x), self._chains, -1).sum(axis=2) for x in (events, exposure))
         return Tally(next(sums), next(sums), np.array(0))

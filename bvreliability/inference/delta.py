@@ -63,9 +63,7 @@ def widened(
     """
     if not others:
         return limits
-    lowest, highest = (
-        np.array([end(other, axis=0) for other in others]) for end in (np.min, np.max)
-    )
+    lowest, highest = (np.array([end(x, axis=0) for x in others]) for end in (np.min, np.max))
     below = (value - limits[0]) ** 2 + (np.maximum(value - lowest, 0) ** 2).sum(axis=0)
     above = (limits[1] - value) ** 2 + (np.maximum(highest - value, 0) ** 2).sum(axis=0)
     # The sum of squares is linear thinking; near 0 it must not overshoot what a product would give.
@@ -87,20 +85,24 @@ def limit_thetas(fit: Fit, alpha: float) -> list[Array]:
     """Return, for each source of error that is not normal, points at its confidence limits."""
     optimum, layout, unit = fit.optimum, fit.layout, np.eye(fit.layout.size)
     rows = [unit[group[0]] for group in fit.space.groups if fit.zero[group[0]]]
-    found = []
+    regions = []
     if rows:
         # Rates of 0 share one region: a life can stay infinite until all of them have risen.
         corners = np.array([fit.limit(row, 1, alpha, "poisson")[1] for row in rows])
         mixed = blends(len(rows)) @ layout.natural(corners)
-        found.append(np.where(layout.logged, np.log(mixed), mixed))
+        regions.append(np.where(layout.logged, np.log(mixed), mixed))
     for direction in () if optimum.unbounded else optimum.runaway.T:
-        found.append(fit.limit(direction / (direction @ direction), -1, alpha, "poisson")[1][None])
+        regions.append(
+            fit.limit(direction / (direction @ direction), -1, alpha, "poisson")[1][None]
+        )
     # At such a limit a parameter with no exposure starts to matter, and it could be anything.
     pushes = np.vstack([np.zeros(len(unit)), 25 * optimum.flat.T, -25 * optimum.flat.T])
-    found = [(thetas[:, None] + pushes).reshape(-1, layout.size) for thetas in found]
+    regions = [(thetas[:, None] + pushes).reshape(-1, layout.size) for thetas in regions]
     if (j := fit.layout.location) is not None and not fit.fixed[j]:
-        found.append(np.array([fit.limit(unit[j], side, alpha, "location")[1] for side in (-1, 1)]))
-    return found
+        regions.append(
+            np.array([fit.limit(unit[j], side, alpha, "location")[1] for side in (-1, 1)])
+        )
+    return regions
 
 
 @quiet

@@ -144,9 +144,8 @@ class Fit:
                 and self.layout.location is not None
                 and not row[self.layout.location]
             ):
-                space = space.holding(
-                    [self.layout.location], self.optimum.theta
-                )  # it has limits of its own
+                # The location has limits of its own.
+                space = space.holding([self.layout.location], self.optimum.theta)
             profile = Profile(self.problem, space, self.optimum, row)
             self.limits[key] = profile.limit(side, self.cutoff(alpha, rule))
         return self.limits[key]

@@ -1,6 +1,7 @@
 """Goodness of fit: distances to the Kaplan-Meier curves, judged by a parametric bootstrap."""
 
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,15 +49,15 @@ def average_reliability(problem: Problem, theta: Array, system: str, times: Arra
 def distances(problem: Problem, theta: Array, by_states: bool) -> Array:
     """Return the largest gap between the fitted and the observed curve, for each of `CURVES`."""
     half = (problem.resolution or 0.0) / 2
-    found = []
+    collected = []
     for system in CURVES:
         steps, curve, last = nonparametric.reliability_curve(problem.records, system, by_states)
         levels = np.append(1.0, curve)
         # The gap peaks just before a step, just after one, or where the data end.
         times = np.concatenate([np.maximum(steps - half, 0), [last + half], steps + half])
         fitted = average_reliability(problem, theta, system, times)
-        found.append(np.abs(fitted - np.append(levels, curve)).max())
-    return np.array(found)
+        collected.append(np.abs(fitted - np.append(levels, curve)).max())
+    return np.array(collected)
 
 
 def _batch(
@@ -67,13 +68,13 @@ def _batch(
     rng: np.random.Generator,
     size: int,
 ) -> list[tuple[Array, Array | None]]:
-    found = []
+    collected = []
     for _ in range(size):
         problem = sampler(rng)
         optimum = refit(problem, space, warm_start(original))
         gaps = None if optimum is None else distances(problem, optimum.theta, by_states)
-        found.append((problem.records.patterns(), gaps))
-    return found
+        collected.append((problem.records.patterns(), gaps))
+    return collected
 
 
 @quiet
@@ -92,12 +93,9 @@ def goodness_of_fit(fit: Fit, censoring: Any, reps: int, rng: Any, n_jobs: int) 
             "Test the fit against a larger model instead, with compare() or compare_lr_test()."
         )
     by_states = nonparametric.has_unwatched(records)
-    work = partial(
-        _batch, Simulate(problem, optimum.theta, censoring), fit.space, optimum, by_states
-    )
-    replicates = [
-        one for batch in repeat(work, reps, rng, n_jobs, "goodness of fit") for one in batch
-    ]
+    sampler = Simulate(problem, optimum.theta, censoring)
+    work = partial(_batch, sampler, fit.space, optimum, by_states)
+    replicates = list(chain.from_iterable(repeat(work, reps, rng, n_jobs, "goodness of fit")))
     simulated = np.array([gaps for _, gaps in replicates if gaps is not None])
     if not len(simulated):
         raise DataError("No simulated sample could be fitted, so the fit cannot be judged.")

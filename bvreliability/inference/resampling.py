@@ -125,15 +125,15 @@ def warm_start(optimum: Optimum) -> Array | None:
 def _bootstrap_batch(
     sampler: Sampler, space: ParameterSpace, original: Optimum, rng: np.random.Generator, size: int
 ) -> list[Array]:
-    found = []
+    replicates = []
     for _ in range(size):
         problem = sampler(rng)
         optimum = refit(problem, space, warm_start(original))
         # A replicate must determine everything that the data themselves determine.
         if optimum is not None and optimum.flat.shape[1] <= original.flat.shape[1]:
             params = Fit(problem.layout, space, optimum, optimum.cov_factor, problem).params
-            found.append(np.array([params, optimum.theta, optimum.runaway.sum(axis=1)]))
-    return found
+            replicates.append(np.array([params, optimum.theta, optimum.runaway.sum(axis=1)]))
+    return replicates
 
 
 def replicate(fit: Fit, sampler: Sampler, reps: int, rng: Any, n_jobs: int) -> Array:
@@ -142,8 +142,8 @@ def replicate(fit: Fit, sampler: Sampler, reps: int, rng: Any, n_jobs: int) -> A
     Return the parameters, the points and the directions of divergence: (3, successes, parameters).
     """
     work = partial(_bootstrap_batch, sampler, fit.space, fit.optimum)
-    found = [one for batch in repeat(work, reps, rng, n_jobs, "bootstrap") for one in batch]
-    return np.reshape(found, (-1, 3, fit.layout.size)).swapaxes(0, 1)
+    replicates = [one for batch in repeat(work, reps, rng, n_jobs, "bootstrap") for one in batch]
+    return np.reshape(replicates, (-1, 3, fit.layout.size)).swapaxes(0, 1)
 
 
 def percentiles(draws: Array, alpha: float) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from bvreliability.data import sample as samples
 from bvreliability.data.plans import as_plan
 from bvreliability.errors import DataError, EstimationWarning, TieWarning, warn
 from bvreliability.estimation.constraints import ParameterSpace
+from bvreliability.estimation.layout import Layout
 from bvreliability.estimation.methods import maximise
 from bvreliability.inference import covariance
 from bvreliability.inference.fit import Fit
@@ -199,17 +200,11 @@ class Model(ModelCore):
         -------
         Results
         """
-        return self._maximised(
-            ParameterSpace.free(self._layout),
-            "",
-            method,
-            start_params,
-            maxiter,
-            cov_type,
-            cov_kwds,
-            disp,
+        return self.fit_constrained(
+            {}, method, start_params, maxiter, cov_type, cov_kwds, disp=disp
         )
 
+    @quiet
     def fit_constrained(
         self,
         constraints: Any,
@@ -235,29 +230,7 @@ class Model(ModelCore):
         -------
         Results
         """
-        names = self._layout.names
-        coefs, constants = parse_constraints(constraints, names)
-        space = ParameterSpace.free(self._layout).constrained(self._layout, coefs, constants)
-        spelt = [
-            " + ".join(f"{c:g} {name}" for c, name in zip(row, names, strict=True) if c)
-            + f" = {constant:g}"
-            for row, constant in zip(coefs, constants, strict=True)
-        ]
-        text = constraints if isinstance(constraints, str) else ", ".join(spelt)
-        return self._maximised(space, text, method, start_params, maxiter, cov_type, cov_kwds, disp)
-
-    @quiet
-    def _maximised(
-        self,
-        space: ParameterSpace,
-        constraints: str,
-        method: Any,
-        start: Any,
-        maxiter: Any,
-        cov_type: str,
-        cov_kwds: Any,
-        disp: bool,
-    ) -> Results:
+        space, text = _constrained(self._layout, constraints)
         problem, keywords = self._problem, dict(cov_kwds or {})
         allowed = _COV_KEYWORDS[one_of("cov_type", cov_type, _COV_KEYWORDS)]
         if extra := [key for key in keywords if key not in allowed]:
@@ -266,7 +239,7 @@ class Model(ModelCore):
                 f"{listing(allowed) or 'none'}."
             )
         groups = self._groups(keywords.get("groups")) if cov_type == "cluster" else None
-        theta = None if start is None else self._theta(start, "start_params")
+        theta = None if start_params is None else self._theta(start_params, "start_params")
         optimum = maximise(
             problem, space, method, theta, None if maxiter is None else whole("maxiter", maxiter, 0)
         )
@@ -284,7 +257,7 @@ class Model(ModelCore):
         if disp:
             ending = f"llf {optimum.llf:.6f}, converged {optimum.converged}"
             print(f"{optimum.method}: {len(optimum.path) - 1} iterations, {ending}")
-        return Results(self, fit, Settings(cov_type, groups, constraints, notes))
+        return Results(self, fit, Settings(cov_type, groups, text, notes))
 
     def _announce(self, cautions: list[tuple[str, type[Warning]]]) -> list[str]:
         """Warn of ties and of other doubts; return all that a summary should repeat."""
@@ -372,3 +345,21 @@ class Model(ModelCore):
         storage.save(self, fname)
 
     load = staticmethod(storage.load)
+
+
+def build_model(model: type[Model], data: Any, formula: str | None, keywords: Any) -> Model:
+    """Build a model from a frame, through a formula if there is one."""
+    if formula is None:
+        return model(data, **keywords)
+    return model.from_formula(formula, data, **keywords)
+
+
+def _constrained(layout: Layout, constraints: Any) -> tuple[ParameterSpace, str]:
+    """Return the parameter space under some constraints, and those as text."""
+    if isinstance(constraints, dict) and not constraints:
+        return ParameterSpace.free(layout), ""
+    coefs, constants = parse_constraints(constraints, layout.names)
+    terms = [[f"{c:g} {n}" for c, n in zip(row, layout.names, strict=True) if c] for row in coefs]
+    spelt = [f"{' + '.join(left)} = {x:g}" for left, x in zip(terms, constants, strict=True)]
+    text = constraints if isinstance(constraints, str) else ", ".join(spelt)
+    return ParameterSpace.free(layout).constrained(layout, coefs, constants), text

@@ -104,13 +104,8 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
         """The names that statsmodels' tools look for."""
         names = list(self._layout.names)
         labels = None if self._rows is None else self._rows.index
-        return SimpleNamespace(
-            xnames=names,
-            param_names=names,
-            cov_names=names,
-            ynames=", ".join(self._labels),
-            row_labels=labels,
-        )
+        lists = dict.fromkeys(("xnames", "param_names", "cov_names"), names)
+        return SimpleNamespace(**lists, ynames=", ".join(self._labels), row_labels=labels)
 
     @property
     def nparams(self) -> int:
@@ -163,11 +158,9 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
     def loglike(self, params: Any) -> float:
         """Return the log-likelihood at `params`; minus infinity outside the parameter space."""
         values = self._values(params)
-        return (
-            -np.inf
-            if np.any(self._impossible(values))
-            else self._unscaled.located(values).likelihood.value(values)
-        )
+        if np.any(self._impossible(values)):
+            return -np.inf
+        return self._unscaled.located(values).likelihood.value(values)
 
     @quiet
     def loglikeobs(self, params: Any) -> Array:
@@ -222,9 +215,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
 
     def _objects(self) -> dict[str, Any]:
         """Return the caller's objects that the formulas use."""
-        recipes = [
-            block.recipe for block in self._covariates if isinstance(block.recipe, FormulaRecipe)
-        ]
+        recipes = [b.recipe for b in self._covariates if isinstance(b.recipe, FormulaRecipe)]
         return {name: value for recipe in recipes for name, value in recipe.objects.items()}
 
     def _supply(self, namespace: Mapping[str, Any]) -> Self:
@@ -265,9 +256,8 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
         model, covariates, blocks = object.__new__(cls), [], []
         for stored in state["blocks"]:
             text = stored["recipe"]
-            recipe = (
-                ColumnRecipe(text["inputs"]) if text["kind"] == "columns" else FormulaRecipe(text)
-            )
+            plain = text["kind"] == "columns"
+            recipe = ColumnRecipe(text["inputs"]) if plain else FormulaRecipe(text)
             covariates.append(one := schemas.COVARIATES.read(Covariates, stored, recipe=recipe))
             names, powers = tuple(map(one.label, one.columns)), setup.powers_of(one.target, family)
             blocks.append(schemas.SCALING.read(Block, stored, powers=powers, names=names))

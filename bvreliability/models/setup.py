@@ -17,29 +17,32 @@ from bvreliability.estimation.problem import time_unit
 from bvreliability.io.columns import reject, unit_length
 
 
+def checked_fractions(name: str, family: Family, unknown_time: Any) -> Any:
+    """Check `unknown_time`; return "exact", or a fraction for each component."""
+    if isinstance(unknown_time, str) and unknown_time == "exact":
+        return unknown_time
+    if not family.imputes:
+        raise ValueError(
+            f"unknown_time=p is for the Freund models; {name} uses the exact likelihood."
+        )
+    pair = list(unknown_time) if np.ndim(unknown_time) == 1 else [unknown_time] * 2
+    if len(pair) != 2 or not all(is_number(p) and 0 <= p <= 1 for p in pair):
+        allowed = '"exact", a fraction p from 0 to 1, or (p1, p2)'
+        raise ValueError(f"unknown_time must be {allowed}; got {unknown_time!r}.")
+    return float(pair[0]), float(pair[1])
+
+
 def checked_options(
     name: str, family: Family, baseline: Any, resolution: Any, unknown_time: Any, unit: str | None
 ) -> dict[str, Any]:
     """Check the keywords that say how the data are read, and return them as plain data."""
     family.configured({"baseline": baseline})
-    if not (isinstance(unknown_time, str) and unknown_time == "exact"):
-        if not family.imputes:
-            raise ValueError(
-                f"unknown_time=p is for the Freund models; {name} uses the exact likelihood."
-            )
-        pair = list(unknown_time) if np.ndim(unknown_time) == 1 else [unknown_time] * 2
-        if len(pair) != 2 or not all(is_number(p) and 0 <= p <= 1 for p in pair):
-            raise ValueError(
-                'unknown_time must be "exact", a fraction p from 0 to 1, or (p1, p2); got '
-                f"{unknown_time!r}."
-            )
-        unknown_time = float(pair[0]), float(pair[1])
     if isinstance(resolution, datetime.timedelta | np.timedelta64) and unit is not None:
         resolution = pd.Timedelta(resolution) / unit_length(unit)
     return {
         "baseline": baseline,
         "resolution": None if resolution is None else positive("resolution", resolution),
-        "unknown_time": unknown_time,
+        "unknown_time": checked_fractions(name, family, unknown_time),
         "time_unit": unit,
     }
 
@@ -100,17 +103,13 @@ def make_layout(family: Family, sample: Sample) -> tuple[Layout, list[Array]]:
         return Layout(family, unit), []
     targets = [one.target for one in sample.covariates]
     blocks = tuple(
-        make_block(
-            powers_of(one.target, family), [one.label(name) for name in one.columns], one.matrix
-        )
+        make_block(powers_of(one.target, family), list(map(one.label, one.columns)), one.matrix)
         for one in sample.covariates
     )
     layout = Layout(family, 1.0 if _exponents(family) & set(targets) else unit, blocks)
     if repeated := {name for name in layout.names if layout.names.count(name) > 1}:
         raise DataError(f"A covariate has the name of a parameter: {listing(repeated)}. Rename it.")
-    design = [
-        block.whiten(one.matrix) for block, one in zip(blocks, sample.covariates, strict=True)
-    ]
+    design = [b.whiten(one.matrix) for b, one in zip(blocks, sample.covariates, strict=True)]
     by_target = dict(zip(targets, design, strict=True))
     _check_overlap(layout, sample.covariates[0], by_target)
     return layout, design

@@ -12,10 +12,10 @@ from bvreliability._util import Array, floats, fraction, listing, quiet, whole
 from bvreliability.errors import warn
 from bvreliability.inference.bayes import Posterior
 from bvreliability.inference.resampling import percentiles
-from bvreliability.results import summaries
 from bvreliability.results.core import Saveable
 from bvreliability.results.predictions import Prediction
 from bvreliability.results.requests import Request, request, typical_mttf
+from bvreliability.results.summaries import SYSTEMS, estimates_table, facts_table, patterns_table
 from bvreliability.results.tables import Report, number
 from bvreliability.storage import schemas
 
@@ -31,9 +31,9 @@ def gamma_prior(names: tuple[str, ...], c: Any, prior: Any) -> Array:
     powers = floats("c", 1.0 if c is None else c)
     if powers.shape not in ((), (4,)) or not np.isfinite(powers).all():
         raise ValueError(f"c must be one number, or four for {listing(names)}; got {c!r}.")
-    found = np.array([np.broadcast_to(1 - powers, 4), np.zeros(4)])
+    gammas = np.array([np.broadcast_to(1 - powers, 4), np.zeros(4)])
     if prior is None:
-        return found
+        return gammas
     if not isinstance(prior, Mapping):
         pairs = floats("prior", prior)
         if pairs.shape not in ((2,), (4, 2)):
@@ -49,8 +49,8 @@ def gamma_prior(names: tuple[str, ...], c: Any, prior: Any) -> Array:
         pair = floats("prior", pair)
         if pair.shape != (2,) or not (np.isfinite(pair) & (pair > 0)).all():
             raise ValueError(f"The prior of {name} must be a positive (shape, rate); got {pair}.")
-        found[:, names.index(name)] = pair
-    return found
+        gammas[:, names.index(name)] = pair
+    return gammas
 
 
 class BayesResults(Saveable):
@@ -81,9 +81,8 @@ class BayesResults(Saveable):
 
     def cov_params(self) -> pd.DataFrame:
         """Return the posterior covariance."""
-        return pd.DataFrame(
-            self._posterior.cov() / self._unit**2, self.params.index, self.params.index
-        )
+        names = self.params.index
+        return pd.DataFrame(self._posterior.cov() / self._unit**2, names, names)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return equal-tailed credible intervals of probability ``1 - alpha``."""
@@ -112,10 +111,10 @@ class BayesResults(Saveable):
         state: str = "both",
     ) -> Prediction:
         """Return a posterior mean and credible interval; arguments as for `Results.predict`."""
-        found = self._predict(request(self.model, exog, which, times, system, q, age, state))
-        if which in ("mttf", "quantile") and np.isinf(found._value).any():
+        answer = self._predict(request(self.model, exog, which, times, system, q, age, state))
+        if which in ("mttf", "quantile") and np.isinf(answer._value).any():
             warn(_INFINITE_LIFE)
-        return found
+        return answer
 
     @quiet
     def _predict(self, asked: Request) -> Prediction:
@@ -133,27 +132,16 @@ class BayesResults(Saveable):
         model = self.model
         right = [("Method:", "Bayes"), ("Posterior:", "exact" if self.exact else "Gibbs sampler")]
         columns = {"mean": self.params, "std dev": self.bse}
-        tables = [summaries.facts_table(model, None, [], right), summaries.patterns_table(model)]
+        tables = [facts_table(model, None, [], right), patterns_table(model)]
         limits = self.conf_int(alpha).to_numpy()
-        tables.append(
-            summaries.estimates_table("Parameter", model.exog_names, columns, limits, alpha)
-        )
-        lives = [
-            self._predict(Request(typical_mttf(model, one), None)) for one in summaries.SYSTEMS
-        ]
+        tables.append(estimates_table("Parameter", model.exog_names, columns, limits, alpha))
+        lives = [self._predict(Request(typical_mttf(model, one), None)) for one in SYSTEMS]
         cells = np.vstack([life.summary_frame(alpha) for life in lives])
         columns = {"mean": cells[:, 0], "std dev": cells[:, 1]}
-        tables.append(
-            summaries.estimates_table("MTTF", summaries.SYSTEMS, columns, cells[:, 2:], alpha)
-        )
+        tables.append(estimates_table("MTTF", SYSTEMS, columns, cells[:, 2:], alpha))
         priors = [
-            f"{name} "
-            + (
-                f"gamma({number(shape)}, rate {number(rate)})"
-                if rate
-                else f"c = {number(1 - shape)}"
-            )
-            for name, (shape, rate) in self.prior.iterrows()
+            f"{name} gamma({number(a)}, rate {number(b)})" if b else f"{name} c = {number(1 - a)}"
+            for name, (a, b) in self.prior.iterrows()
         ]
         notes = ["Intervals: equal-tailed credible.", f"Priors: {'; '.join(priors)}."]
         cautions = self.warnings + [_INFINITE_LIFE] * bool(np.isinf(cells[:, 0]).any())

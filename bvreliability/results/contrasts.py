@@ -76,15 +76,13 @@ def t_test(
     statsmodels.stats.contrast.ContrastResults
     """
     effect, constants, spread = _contrast(self, r_matrix, cov_p)
-    sd = np.linalg.norm(spread, axis=1)
+    sd, df = np.linalg.norm(spread, axis=1), self.df_resid
     if not (sd > 0).all():
         warn(f"Some restrictions have no z test, and give NaN: {_NOT_NORMAL}")
     z = np.where(sd > 0, (effect - constants) / sd, np.nan)
     if use_t:
-        return ContrastResults(effect=effect, t=z, sd=sd, df_denom=self.df_resid)
-    return ContrastResults(
-        effect=effect, statistic=z, sd=sd, df_denom=self.df_resid, distribution="norm"
-    )
+        return ContrastResults(effect=effect, t=z, sd=sd, df_denom=df)
+    return ContrastResults(effect=effect, statistic=z, sd=sd, df_denom=df, distribution="norm")
 
 
 @quiet
@@ -158,18 +156,17 @@ def wald_test_terms(
             "There are no terms to test. For the family's own hypotheses, use test_symmetry() "
             "and test_independence()."
         )
-    found = []
+    figures = []
     for name, rows in tests:
         spread = _contrast(self, rows, None)[2]
         if np.isnan(spread).any():
             warn(f"{name} has no Wald test, and gives NaN: {_NOT_NORMAL}")
-            found.append((np.nan, np.nan, len(spread)))
+            figures.append((np.nan, np.nan, len(spread)))
         else:
             test = self.wald_test(rows)
-            found.append((float(test.statistic), float(test.pvalue), len(spread)))
-    table = pd.DataFrame(
-        found, [name for name, _ in tests], ["statistic", "pvalue", "df_constraint"]
-    )
+            figures.append((float(test.statistic), float(test.pvalue), len(spread)))
+    columns = ["statistic", "pvalue", "df_constraint"]
+    table = pd.DataFrame(figures, [name for name, _ in tests], columns)
     return WaldTestResults(None, "chi2", None, table=table)
 
 

@@ -161,11 +161,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
 
         With arguments, which are those of statsmodels, return the part asked for as an array.
         """
-        cov = (
-            self.normalized_cov_params * (1.0 if scale is None else scale)
-            if cov_p is None
-            else cov_p
-        )
+        factor = 1.0 if scale is None else scale
+        cov = self.normalized_cov_params * factor if cov_p is None else cov_p
         if r_matrix is None and column is None and other is None:
             return cov
         if column is not None and np.asarray(column).dtype.kind in "UO":
@@ -251,9 +248,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
     def covjac(self) -> Array:
         """The covariance from the outer product of the scores."""
         problem, optimum = self._fit.problem, self._fit.optimum
-        sizes, vectors = np.linalg.eigh(
-            score_information(problem, optimum.theta, optimum.cov_factor)
-        )
+        information = score_information(problem, optimum.theta, optimum.cov_factor)
+        sizes, vectors = np.linalg.eigh(information)
         return self._cov_from(optimum.cov_factor @ vectors / np.sqrt(sizes))
 
     @property
@@ -311,9 +307,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
         model = storage.rebuild(state["model"])
-        space = schemas.SPACE.read(
-            ParameterSpace, state["space"], may_vanish=model._layout.may_vanish
-        )
+        may_vanish = model._layout.may_vanish
+        space = schemas.SPACE.read(ParameterSpace, state["space"], may_vanish=may_vanish)
         optimum = schemas.OPTIMUM.read(Optimum, state["fit"])
         fit = Fit(model._layout, space, optimum, state["root"], model._data, state["limits"])
         return cls(model, fit, schemas.SETTINGS.read(Settings, state["settings"]))

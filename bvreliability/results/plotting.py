@@ -142,11 +142,9 @@ def plot_profile(self: "Results", param: str, *, alpha: float = 0.05, ax: Any = 
     natural = np.exp if layout.logged[j] else np.asarray
 
     def ends(level: float) -> np.ndarray:
-        found = [
-            -np.inf if side < 0 and fit.zero[j] else fit.limit(row, side, level, rule)[0]
-            for side in (-1, 1)
-        ]
-        return np.array(found) + offset
+        lower = -np.inf if fit.zero[j] else fit.limit(row, -1, level, rule)[0]
+        limits = [lower, fit.limit(row, 1, level, rule)[0]]
+        return np.array(limits) + offset
 
     wide = ends(fraction("alpha", alpha) / 5)
     fallback = profile.centre + offset + np.array([-4, 4]) * profile.step

@@ -17,6 +17,8 @@ from bvreliability.results.requests import Request, new_design, request
 if TYPE_CHECKING:
     from bvreliability.results.mle import Results
 
+PREDICTION_COLUMNS = ["predicted", "se", "ci_lower", "ci_upper"]
+
 
 class Prediction:
     """A prediction with its uncertainty, as `get_prediction` returns it.
@@ -51,9 +53,7 @@ class Prediction:
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return `predicted`, `se`, `ci_lower` and `ci_upper` at level ``1 - alpha``."""
         table = np.column_stack([self._value.ravel(), self._error.ravel(), self.conf_int(alpha)])
-        return pd.DataFrame(
-            table, self._asked.long_index, ["predicted", "se", "ci_lower", "ci_upper"]
-        )
+        return pd.DataFrame(table, self._asked.long_index, PREDICTION_COLUMNS)
 
     def __repr__(self) -> str:
         return repr(self.summary_frame())
@@ -130,8 +130,8 @@ def get_prediction(
     asked = request(self.model, exog, which, times, system, q, age, state)
     if is_bootstrap(method, ("delta",), bootstrap):
         return self.bootstrap(**bootstrap)._predict(asked)
-    found = delta.DeltaPrediction.of(self._fit, asked.quantity)
-    return Prediction(asked, found.value, found.errors(), found.limits, "delta")
+    answer = delta.DeltaPrediction.of(self._fit, asked.quantity)
+    return Prediction(asked, answer.value, answer.errors(), answer.limits, "delta")
 
 
 @quiet
@@ -157,5 +157,5 @@ def get_distribution(self: "Results", exog: Any = None) -> Distribution | list[D
             "it needs is NaN. predict() still gives the quantities that do not depend on it."
         )
     rows = layout.distribution_parameters(fit.optimum.theta, design)
-    found = [layout.family.member(**row) for row in rows]
-    return found[0] if len(found) == 1 else found
+    answer = [layout.family.member(**row) for row in rows]
+    return answer[0] if len(answer) == 1 else answer

@@ -49,8 +49,8 @@ class BootstrapResults:
         The estimates of each replicate.
     """
 
-    def __init__(self, results: Any, found: Array, reps: int) -> None:
-        values, thetas, self._drift = found
+    def __init__(self, results: Any, refits: Array, reps: int) -> None:
+        values, thetas, self._drift = refits
         self._model, self._fit, self._thetas = results.model, results._fit, thetas
         self.params, self.reps, self.n_failed = results.params, reps, reps - len(thetas)
         self.n_diverged = int(self._drift.any(axis=1).sum())

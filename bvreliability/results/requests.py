@@ -32,11 +32,8 @@ class Request:
         """Give values of shape (rows, times) the form that `predict` promises."""
         which = self.quantity.which
         if which == "mttf":
-            return (
-                float(values[0, 0])
-                if self.rows is None
-                else pd.Series(values[:, 0], self.rows, name=which)
-            )
+            lives = values[:, 0]
+            return float(lives[0]) if self.rows is None else pd.Series(lives, self.rows, name=which)
         if self.rows is None:
             return pd.Series(values[0], self._axis, name=which)
         return pd.DataFrame(values.T, self._axis, self.rows)

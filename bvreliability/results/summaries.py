@@ -38,9 +38,8 @@ def facts_table(
     columns = [[*own, *left], list(right)]
     for column in columns:
         column += [("", "")] * (max(map(len, columns)) - len(column))
-    return TextTable(
-        [[*one, " ", *other] for one, other in zip(*columns, strict=True)], None, "lrllr"
-    )
+    rows = [[*one, " ", *other] for one, other in zip(*columns, strict=True)]
+    return TextTable(rows, None, "lrllr")
 
 
 def patterns_table(model: Any) -> TextTable:
@@ -88,35 +87,21 @@ def summary(
     names, k = list(model.exog_names if xname is None else xname), len(fit.layout.base)
     if len(names) != fit.layout.size:
         raise ValueError(f"xname must have {fit.layout.size} names; got {len(names)}.")
-    left = [
-        ("Method:", _METHODS.get(self.method, self.method)),
-        ("Converged:", str(self.converged)),
-    ]
-    right = [
-        ("Log-likelihood:", f"{self.llf:.3f}"),
-        ("AIC:", f"{self.aic:.3f}"),
-        ("BIC:", f"{self.bic:.3f}"),
-        ("Covariance:", self.cov_type),
-    ]
+    left = [("Method:", _METHODS.get(self.method, self.method))]
+    left.append(("Converged:", str(self.converged)))
+    figures = {"Log-likelihood:": self.llf, "AIC:": self.aic, "BIC:": self.bic}
+    right = [(name, f"{x:.3f}") for name, x in figures.items()] + [("Covariance:", self.cov_type)]
     limits = self.conf_int(alpha, method).to_numpy()
     columns = {"estimate": fit.params, "std err": self.bse.to_numpy()}
     tables = [facts_table(model, yname, left, right), patterns_table(model)]
-    tables.append(
-        estimates_table(
-            "Parameter", names[:k], {c: v[:k] for c, v in columns.items()}, limits[:k], alpha
-        )
-    )
+    own = {name: column[:k] for name, column in columns.items()}
+    tables.append(estimates_table("Parameter", names[:k], own, limits[:k], alpha))
     notes = [f"Intervals: {_INTERVALS[method]}."]
     if fit.layout.blocks:
-        columns |= {
-            "z": self.tvalues.to_numpy().round(3),
-            "P>|z|": self.pvalues.to_numpy().round(4),
-        }
-        tables.append(
-            estimates_table(
-                "Coefficient", names[k:], {c: v[k:] for c, v in columns.items()}, limits[k:], alpha
-            )
-        )
+        columns["z"] = self.tvalues.to_numpy().round(3)
+        columns["P>|z|"] = self.pvalues.to_numpy().round(4)
+        rest = {name: column[k:] for name, column in columns.items()}
+        tables.append(estimates_table("Coefficient", names[k:], rest, limits[k:], alpha))
         notes.append("Parameters are at covariates 0; the MTTF is at the covariates' means.")
     lives = [DeltaPrediction.of(fit, typical_mttf(model, system)) for system in SYSTEMS]
     cells = np.vstack([life.table(alpha) for life in lives])

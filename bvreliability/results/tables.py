@@ -6,6 +6,7 @@ import io
 import re
 import textwrap
 from collections.abc import Sequence
+from operator import call
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
@@ -41,9 +42,8 @@ def _html(text: str) -> str:
 
 def _inert(text: str) -> str:
     """Keep a spreadsheet from reading text as a formula."""
-    risky = text.lstrip()[:1] in tuple("=+-@") and not re.fullmatch(
-        r"-(inf|[\d.]+(e[-+]\d+)?)", text
-    )
+    is_number = re.fullmatch(r"-(inf|[\d.]+(e[-+]\d+)?)", text)
+    risky = text.lstrip()[:1] in tuple("=+-@") and not is_number
     return "'" + text if risky else text
 
 
@@ -53,9 +53,7 @@ class TextTable(SimpleTable):
     def __init__(
         self, rows: Sequence[Sequence[str]], header: Sequence[str] | None, align: str
     ) -> None:
-        super().__init__(
-            [list(row) for row in rows], headers=None if header is None else list(header)
-        )
+        super().__init__(list(map(list, rows)), headers=None if header is None else list(header))
         self._rows = ([] if header is None else [header]) + list(rows)
         self._headed, self._align = header is not None, align
 
@@ -66,13 +64,8 @@ class TextTable(SimpleTable):
         growing = [j for j, side in enumerate(self._align) if side == "r"]
         for rank, j in enumerate(growing):
             widths[j] += (spare + rank) // len(growing)
-        lines = [
-            "  ".join(
-                cell.ljust(width) if side == "l" else cell.rjust(width)
-                for cell, width, side in zip(row, widths, self._align, strict=True)
-            ).rstrip()
-            for row in self._rows
-        ]
+        pads = [str.ljust if side == "l" else str.rjust for side in self._align]
+        lines = ["  ".join(map(call, pads, row, widths)).rstrip() for row in self._rows]
         if self._headed:
             lines.insert(1, "-" * max(map(len, lines)))
         return "\n".join(lines)
@@ -82,9 +75,8 @@ class TextTable(SimpleTable):
         lines = []
         for i, row in enumerate(self._rows):
             tag = "th" if self._headed and i == 0 else "td"
-            lines.append(
-                "<tr>" + "".join(f"<{tag}>{_html(cell)}</{tag}>" for cell in row) + "</tr>"
-            )
+            cells = "".join(f"<{tag}>{_html(cell)}</{tag}>" for cell in row)
+            lines.append(f"<tr>{cells}</tr>")
         return "\n".join(['<table class="simpletable">', *lines, "</table>"])
 
     def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
@@ -92,13 +84,8 @@ class TextTable(SimpleTable):
         lines = [" & ".join(map(_latex, row)) + r" \\" for row in self._rows]
         if self._headed:
             lines.insert(1, r"\hline")
-        lines = [
-            rf"\begin{{tabular}}{{{self._align}}}",
-            r"\hline",
-            *lines,
-            r"\hline",
-            r"\end{tabular}",
-        ]
+        begin = rf"\begin{{tabular}}{{{self._align}}}"
+        lines = [begin, r"\hline", *lines, r"\hline", r"\end{tabular}"]
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
     def as_csv(self, **fmt_dict: Any) -> str:
@@ -114,9 +101,8 @@ def _csv(rows: Sequence[Sequence[str]]) -> str:
 
 def wrapped(notes: Sequence[str]) -> list[str]:
     """Wrap each note to the width of a summary."""
-    return [
-        textwrap.fill(note, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for note in notes
-    ]
+    wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+    return list(map(wrapper.fill, notes))
 
 
 class Report(Summary):

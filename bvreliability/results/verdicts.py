@@ -87,11 +87,13 @@ class GoodnessOfFit:
         The samples simulated, and those that gave no estimate.
     """
 
-    def __init__(self, found: Goodness, reps: int) -> None:
-        self.distances = pd.Series(found.distances, CURVES, name="distance")
-        self.pvalues = pd.Series(found.pvalues, CURVES, name="pvalue")
-        self.pvalue, self.reps, self.n_failed = found.overall, reps, found.n_failed
-        patterns = pd.DataFrame({"observed": found.observed, "expected": found.expected}, PATTERNS)
+    def __init__(self, judged: Goodness, reps: int) -> None:
+        self.distances = pd.Series(judged.distances, CURVES, name="distance")
+        self.pvalues = pd.Series(judged.pvalues, CURVES, name="pvalue")
+        self.pvalue, self.reps, self.n_failed = judged.overall, reps, judged.n_failed
+        patterns = pd.DataFrame(
+            {"observed": judged.observed, "expected": judged.expected}, PATTERNS
+        )
         self.patterns = patterns.drop("both, order unknown")
 
     def summary_frame(self) -> pd.DataFrame:
@@ -100,15 +102,13 @@ class GoodnessOfFit:
 
     def __repr__(self) -> str:
         verdict = "is rejected" if self.pvalue <= 0.05 else "is not rejected"
-        return "\n".join(
-            [
-                f"Goodness of fit, from {self.reps} simulated samples ({self.n_failed} failed)",
-                self.summary_frame().to_string(float_format="{:.4f}".format),
-                self.patterns.to_string(float_format="{:.1f}".format),
-                f"All four curves: p = {number(self.pvalue, 3)}. The fit {verdict} at the 5% "
-                "level.",
-            ]
-        )
+        lines = [
+            f"Goodness of fit, from {self.reps} simulated samples ({self.n_failed} failed)",
+            self.summary_frame().to_string(float_format="{:.4f}".format),
+            self.patterns.to_string(float_format="{:.1f}".format),
+            f"All four curves: p = {number(self.pvalue, 3)}. The fit {verdict} at the 5% level.",
+        ]
+        return "\n".join(lines)
 
 
 def test_symmetry(self: "Results", method: str = "lr", **bootstrap: Any) -> HypothesisTest:

@@ -27,11 +27,8 @@ def encode(value: Any) -> Any:
         data = base64.b64encode(array.tobytes()).decode()
         return {"$": "array", "type": array.dtype.str, "shape": array.shape, "data": data}
     if isinstance(value, datetime.datetime | np.datetime64) or value is pd.NaT:
-        return {
-            "$": "time",
-            "text": pd.Timestamp(value).isoformat(),
-            "zone": str(getattr(value, "tzinfo", None) or ""),
-        }
+        zone = str(getattr(value, "tzinfo", None) or "")
+        return {"$": "time", "text": pd.Timestamp(value).isoformat(), "zone": zone}
     if isinstance(value, datetime.date):
         return {"$": "date", "text": value.isoformat()}
     if isinstance(value, datetime.timedelta | np.timedelta64):

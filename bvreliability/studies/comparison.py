@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,7 +15,7 @@ import patsy
 from bvreliability._util import Array, one_of, quiet
 from bvreliability.errors import DataError, DataWarning, EstimationWarning, TieWarning
 from bvreliability.inference.quantities import predict
-from bvreliability.models.base import MODELS, Model
+from bvreliability.models.base import MODELS, Model, build_model
 from bvreliability.models.marshall_olkin import MarshallOlkinType1
 from bvreliability.results.mle import Results
 from bvreliability.results.requests import typical_mttf
@@ -22,6 +23,7 @@ from bvreliability.results.tables import wrapped
 
 # A grid with more steps than this cannot be told from continuous times, and makes no ties.
 _FINEST = 3_000_000
+_FIGURES = {"llf": "llf", "n_params": "df_model", "aic": "aic", "bic": "bic"}
 
 
 class Comparison(pd.DataFrame):
@@ -60,15 +62,13 @@ class Comparison(pd.DataFrame):
     def __repr__(self) -> str:
         table = pd.DataFrame(self)
         remarks = [f"{name}: {note}" for name, note in table.get("note", {}).items() if note]
-        figures = table.drop(columns="note", errors="ignore").to_string(
-            float_format="{:.3f}".format
-        )
+        table = table.drop(columns="note", errors="ignore")
+        figures = table.to_string(float_format="{:.3f}".format)
         return "\n".join([figures, *wrapped([*self.notes, *remarks])])
 
     def _repr_html_(self) -> str:
-        return pd.DataFrame(self).to_html() + "".join(
-            f"<p>{html.escape(note)}</p>" for note in self.notes
-        )
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        return pd.DataFrame(self).to_html() + notes
 
 
 def rounding_step(times: Array) -> float | None:
@@ -89,23 +89,19 @@ def _candidates(models: Any, baseline: Any) -> dict[str, tuple[type[Model], str]
     by_name = MODELS | {model.__name__: model for model in MODELS.values()}
     if models is None:
         models = list(MODELS.values())
-    baselines = [
-        one_of("baseline", one, ("exponential", "weibull"))
-        for one in np.atleast_1d(baseline).tolist()
-    ]
-    found = {}
+    asked = np.atleast_1d(baseline).tolist()
+    baselines = [one_of("baseline", one, ("exponential", "weibull")) for one in asked]
+    candidates = {}
     for model in [models] if isinstance(models, str | type) else models:
         if not (isinstance(model, type) and issubclass(model, Model)):
             model = by_name[one_of("models", model, by_name)]
         ages = len(model.family._by_baseline) > 1
         for one in baselines if ages else ["exponential"]:
-            found[model.__name__ + " (weibull)" * (one == "weibull" and len(baselines) > 1)] = (
-                model,
-                one,
-            )
-    if not found:
+            suffix = " (weibull)" * (one == "weibull" and len(baselines) > 1)
+            candidates[model.__name__ + suffix] = model, one
+    if not candidates:
         raise ValueError("models must name at least one model.")
-    return found
+    return candidates
 
 
 @quiet
@@ -144,31 +140,13 @@ def compare(
     if formula is not None and "eval_env" not in model_keywords:
         model_keywords["eval_env"] = patsy.EvalEnvironment.capture(2)  # past the decorator
 
-    def build(model: type[Model], keywords: Mapping[str, Any]) -> Model:
-        return (
-            model(data, **keywords)
-            if formula is None
-            else model.from_formula(formula, data, **keywords)
-        )
-
     # Faults in the data are raised here once, and not marked against every candidate.
-    common = {
-        key: value
-        for key, value in model_keywords.items()
-        if key not in ("unknown_time", "formulas")
-    }
+    common = {k: v for k, v in model_keywords.items() if k not in ("unknown_time", "formulas")}
     if isinstance(common.get("exog"), Mapping):
-        common["exog"] = (
-            {"shared": common["exog"]["shared"]} if "shared" in common["exog"] else None
-        )
-    problem = build(MarshallOlkinType1, common)._problem
+        common["exog"] = {k: v for k, v in common["exog"].items() if k == "shared"} or None
+    problem = build_model(MarshallOlkinType1, data, formula, common)._problem
     records = problem.records
-    resolution, ties, notes, out = (
-        problem.resolution,
-        records.count(records.ties),
-        [],
-        {},
-    )
+    resolution, ties, notes, out = problem.resolution, records.count(records.ties), [], {}
     has_shock = {name: model.family.typical.shock for name, (model, _) in candidates.items()}
     if resolution is not None:
         notes.append(f"All fits use resolution={resolution:g}, as given.")
@@ -187,7 +165,7 @@ def compare(
     for name, (model, one) in candidates.items():
         if name not in out:
             keywords = {**model_keywords, "resolution": resolution, "baseline": one}
-            outcome = _attempt(build, model, keywords)
+            outcome = _attempt(partial(build_model, model, data, formula, keywords))
             if isinstance(outcome, str):
                 out[name] = outcome
             else:
@@ -199,15 +177,13 @@ def compare(
     return _ranked(fits, out, resolution, notes)
 
 
-def _attempt(
-    build: Callable[..., Model], model: type[Model], keywords: dict[str, Any]
-) -> Results | str:
+def _attempt(build: Callable[[], Model]) -> Results | str:
     with warnings.catch_warnings():
         # Each fit keeps its own warnings, and the table repeats them.
         for category in (EstimationWarning, TieWarning, DataWarning):
             warnings.simplefilter("ignore", category)
         try:
-            result = build(model, keywords).fit()
+            result = build().fit()
         except ValueError as error:
             return f"Not fitted: {error}"
     if not result._fit.optimum.stationary or not np.isfinite(result.llf):
@@ -233,11 +209,8 @@ def _ranked(
     fits = dict(sorted(fits.items(), key=lambda item: round(item[1].aic - lowest, 5)))
     weights = np.exp([(lowest - fit.aic) / 2 for fit in fits.values()])
     rows = [
-        {
-            "llf": fit.llf,
-            "n_params": fit.df_model,
-            "aic": fit.aic,
-            "bic": fit.bic,
+        {name: getattr(fit, source) for name, source in _FIGURES.items()}
+        | {
             "weight": weight,
             "mttf": predict(fit._fit, typical_mttf(fit.model, "parallel")).item(),
             "note": _remarks(fit),
@@ -247,7 +220,7 @@ def _ranked(
     table = pd.DataFrame(
         rows + [{"note": reason} for reason in out.values()], pd.Index([*fits, *out], name="model")
     )
-    found = Comparison(table.astype({"n_params": "Int64"}))
-    found.fits, found.resolution, found.notes = fits, resolution, notes
-    found.attrs["resolution"] = resolution
-    return found
+    ranking = Comparison(table.astype({"n_params": "Int64"}))
+    ranking.fits, ranking.resolution, ranking.notes = fits, resolution, notes
+    ranking.attrs["resolution"] = resolution
+    return ranking

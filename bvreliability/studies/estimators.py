@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammaincinv, ndtri
 
 from bvreliability._util import Array, listing, one_of
@@ -47,9 +48,8 @@ class Targets:
     @property
     def predictions(self) -> list[tuple[str, Array]]:
         """Each predicted quantity with the times to evaluate it at."""
-        return [("mttf", np.zeros(1))] * self.mttf + [("reliability", self.times)] * bool(
-            len(self.times)
-        )
+        curve = [("reliability", self.times)] if len(self.times) else []
+        return [("mttf", np.zeros(1))] * self.mttf + curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,11 +125,8 @@ class Estimator:
             assert self.function is not None
             return self.function(frame)
         model = self.model(frame, **self.keywords)
-        return (
-            model.fit_bayes(**({"draws": _STUDY_DRAWS, "rng": seed} | self.bayes))
-            if self.bayes
-            else model.fit()
-        )
+        settings = {"draws": _STUDY_DRAWS, "rng": seed} | self.bayes
+        return model.fit_bayes(**settings) if self.bayes else model.fit()
 
     def _read(self, result: Any, targets: Targets) -> Array:
         alpha, positions = targets.alpha, result.params.index.get_indexer(targets.params)
@@ -140,22 +137,14 @@ class Estimator:
             table[:-1, 1:] = result.conf_int(alpha, **method)
         rows = [table[positions]]
         for which, times in targets.predictions:
-            asked = {
-                "which": which,
-                "system": targets.system,
-                "times": None if which == "mttf" else times,
-            }
+            asked: dict[str, Any] = {"which": which, "system": targets.system}
+            asked |= {} if which == "mttf" else {"times": times}
             if alpha is None:
-                rows.append(
-                    np.column_stack(
-                        [np.ravel(result.predict(**asked)), np.full((len(times), 2), np.nan)]
-                    )
-                )
+                value, limits = result.predict(**asked), np.full((len(times), 2), np.nan)
             else:
                 prediction = result.get_prediction(**asked)
-                rows.append(
-                    np.column_stack([np.ravel(prediction.predicted), prediction.conf_int(alpha)])
-                )
+                value, limits = prediction.predicted, prediction.conf_int(alpha)
+            rows.append(np.column_stack([np.ravel(value), limits]))
         return np.vstack(rows)
 
     def _in_closed_form(self, time: Array, status: Array, targets: Targets, out: Array) -> Array:
@@ -170,9 +159,7 @@ class Estimator:
         if self.bayes and (model is not FreundCensored or targets.predictions):
             return nothing
         family, p = model.family, self.keywords.get("unknown_time", "exact")
-        p = setup.checked_options(model.__name__, family, "exponential", None, p, None)[
-            "unknown_time"
-        ]
+        p = setup.checked_fractions(model.__name__, family, p)
         if p != "exact":
             seen = Records(time.reshape(2, -1), status.reshape(2, -1)).interpreted(None, p)
             time, status = seen.time.reshape(time.shape), seen.status.reshape(time.shape)
@@ -190,9 +177,7 @@ class Estimator:
         else:
             tables = _likelihood_tables(Layout(family), counts, targets, alpha)
         padded = np.pad(tables[0], [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
-        positions = [
-            family.names.index(name) if name in family.names else -1 for name in targets.params
-        ]
+        positions = pd.Index(family.names).get_indexer(targets.params)
         out[done] = np.concatenate([padded[:, positions], *tables[1:]], axis=1)
         return done
 
@@ -223,8 +208,7 @@ def _likelihood_tables(
         value, (lower, upper) = quantity.natural(parts.link), parts.limits(quantity, alpha)
         if some.any():
             others = [quantity.values(at_limits)]
-            lower[some], upper[some] = widened(
-                quantity, value[some], (lower[some], upper[some]), others
-            )
+            ends = lower[some], upper[some]
+            lower[some], upper[some] = widened(quantity, value[some], ends, others)
         tables.append(np.stack([value, lower, upper], axis=-1)[:, 0])
     return tables

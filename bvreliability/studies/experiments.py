@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,15 @@ def _batch(
 ) -> tuple[Array, Array, Array]:
     time, status = plan._observe(dist._law.draw(rng, (size, n)), rng)
     seed = int(rng.integers(2**63))
-    found, known = zip(*(one.apply(time, status, targets, seed) for one in estimators), strict=True)
+    estimates, known = zip(
+        *(one.apply(time, status, targets, seed) for one in estimators), strict=True
+    )
     masks = Records(time.reshape(2, -1), status.reshape(2, -1)).pattern_masks()
-    return np.stack(found, axis=1), np.array(known), np.reshape(masks, (-1, size, n)).sum(axis=2).T
+    return (
+        np.stack(estimates, axis=1),
+        np.array(known),
+        np.reshape(masks, (-1, size, n)).sum(axis=2).T,
+    )
 
 
 def monte_carlo(
@@ -84,12 +91,8 @@ def monte_carlo(
     -------
     MonteCarloResults
     """
-    dist, plan, n, reps = (
-        check_distribution(dist),
-        as_plan(censoring),
-        whole("n", n),
-        whole("reps", reps, 2),
-    )
+    dist, plan = check_distribution(dist), as_plan(censoring)
+    n, reps = whole("n", n), whole("reps", reps, 2)
     wanted = [one_of("quantities", one, _QUANTITIES) for one in np.atleast_1d(quantities).tolist()]
     if estimators is None:
         estimators = {"ml": {}}
@@ -110,13 +113,10 @@ def monte_carlo(
     )
     work = partial(_batch, dist, n, plan, list(parsed.values()), targets)
     batch = int(np.clip(reps // 16, min(10, _CELLS // n + 1), _CELLS // n + 1))
-    found, known, patterns = zip(
-        *repeat(work, reps, rng, n_jobs, "monte carlo", batch), strict=True
-    )
-    table, present = np.concatenate(found), np.any(known, axis=0)
-    return MonteCarloResults(
-        dist, n, plan, parsed, targets, table, present, np.concatenate(patterns)
-    )
+    batches = repeat(work, reps, rng, n_jobs, "monte carlo", batch)
+    estimates, known, patterns = zip(*batches, strict=True)
+    table, present = np.concatenate(estimates), np.any(known, axis=0)
+    return MonteCarloResults(dist, n, plan, parsed, targets, table, present, np.vstack(patterns))
 
 
 class MonteCarloResults:
@@ -149,18 +149,13 @@ class MonteCarloResults:
         # Without the user's functions, which may not pickle.
         self._estimators = {label: replace(one, function=None) for label, one in estimators.items()}
         self.n, self.reps = n, len(table)
-        values = [dist.params[name] for name in targets.params] + [
-            dist.mttf(targets.system)
-        ] * targets.mttf
+        values = [dist.params[name] for name in targets.params]
+        values += [dist.mttf(targets.system)] * targets.mttf
         values += list(dist.reliability(targets.times, targets.system))
         self.truth = pd.Series(values, targets.names)[present.any(axis=0)]
         self._table, self._quantity = table[:, present], np.nonzero(present)[1]
         self._true = np.array(values)[self._quantity]
-        labels = [
-            (label, name)
-            for label, row in zip(estimators, present, strict=True)
-            for name in np.array(targets.names, dtype=object)[row]
-        ]
+        labels = compress(product(estimators, targets.names), present.ravel())
         self._index = pd.MultiIndex.from_tuples(labels, names=["estimator", "quantity"])
         self.estimates = pd.DataFrame(self._table[..., 0], columns=self._index)
         self.patterns = pd.DataFrame(patterns, columns=PATTERNS)
@@ -170,20 +165,13 @@ class MonteCarloResults:
         """The Cramer-Rao bound of each quantity; NaN where there is none."""
         targets = self._targets
         try:
-            found = Precision.of(self._dist, self._plan)
-            variances = dict(
-                zip(
-                    found.layout.names,
-                    ((found.jacobian @ found.cov_factor) ** 2).sum(axis=1),
-                    strict=True,
-                )
-            )
+            precision = Precision.of(self._dist, self._plan)
+            squares = ((precision.jacobian @ precision.cov_factor) ** 2).sum(axis=1)
+            variances = dict(zip(precision.layout.names, squares, strict=True))
         except ValueError:  # a Type II plan, or a parameter on the boundary
             return np.full(len(targets.names), np.nan)
         own = [variances.get(name, np.nan) for name in targets.params]
-        rest = [
-            found.variance(which, targets.system, times) for which, times in targets.predictions
-        ]
+        rest = [precision.variance(which, targets.system, at) for which, at in targets.predictions]
         return np.concatenate([own, *rest]) / self.n
 
     @quiet
@@ -227,9 +215,8 @@ class MonteCarloResults:
         as for `summary_frame`.
         """
         table = self.summary_frame(keep).assign(bound=self._bounds[self._quantity])
-        table = table[
-            (self._quantity < len(self._targets.params)) & table["bound"].notna().to_numpy()
-        ]
+        is_parameter = self._quantity < len(self._targets.params)
+        table = table[is_parameter & table["bound"].notna().to_numpy()]
         sums = table.groupby(level="estimator", sort=False)[["bound", "mse"]].sum(min_count=1)
         return (sums["bound"] / sums["mse"]).reindex(list(self._estimators)).rename("efficiency")
 

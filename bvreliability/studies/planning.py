@@ -180,11 +180,8 @@ def plan_test(
         raise ValueError('Give times with which="reliability", and no times with which="mttf".')
     plan = fixed_time_plan(as_plan(censoring))
     known = Precision.of(dist, plan, baseline)
-    at = (
-        np.zeros(1)
-        if times is None
-        else np.array([positive("times", t) for t in floats("times", times).ravel()])
-    )
+    asked = np.zeros(0) if times is None else floats("times", times).ravel()
+    at = np.zeros(1) if times is None else np.array([positive("times", t) for t in asked])
     values = np.atleast_1d(dist.mttf(system) if times is None else dist.reliability(at, system))
     spread = np.sqrt(known.variance(which, system, at))
     needed = np.nan_to_num((z * spread / (precision * (values if relative else 1))) ** 2)

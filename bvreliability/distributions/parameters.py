@@ -6,6 +6,8 @@ from typing import Any
 
 from bvreliability._util import one_of
 
+LINKS = ("log", "identity", "shift")
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -19,7 +21,7 @@ class Parameter:
     held: float | None = None
 
     def __post_init__(self) -> None:
-        one_of("link", self.link, ("log", "identity", "shift"))
+        one_of("link", self.link, LINKS)
 
 
 def parameter(

@@ -26,7 +26,7 @@ class ParameterSpace:
     @staticmethod
     def free(layout: Layout) -> "ParameterSpace":
         """Return the space without constraints."""
-        return _free(layout.size, tuple(layout.may_vanish))
+        return _free(layout.size, layout.family.may_vanish)
 
     @property
     def dimension(self) -> int:

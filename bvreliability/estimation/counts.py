@@ -53,7 +53,7 @@ class Counts(FastPath):
     def likelihood(self) -> "CountsLikelihood | None":
         """Return the likelihood from counts, if they are sufficient."""
         problem, layout = self.problem, self.problem.layout
-        shared = [block.powers for block in layout.blocks] in ([], [layout.shared])
+        shared = [block.powers for block in layout.blocks] in ([], [layout.family.shared])
         if not (shared and layout.family.typical.starts_level) or problem.seen.has_intervals:
             return None
         if problem.counts.unwatched and not rate_map(layout.family).ignores_partner:

@@ -1,5 +1,7 @@
 """Why a search has no ordinary maximum: the likelihood is flat, levels off, or is unbounded."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import qr
 
@@ -21,10 +23,14 @@ class Diagnosis(Surface):
 
     def escaped(self, state: State) -> list[int]:
         """Return the free coordinates that have passed their limit."""
+        beyond = np.flatnonzero(np.abs(state.finite) > self._limits).tolist()
+        free = [j for j in beyond if not state.zero[j] and self._space.basis[j].any()]
+        return [j for j in free if j != self._layout.location]
+
+    @cached_property
+    def _limits(self) -> Array:
         limits = np.where(self._layout.logged, LOG_LIMIT, 3 * LOG_LIMIT / self._extent)
-        limits[self._layout.unlogged] = _UNLOGGED_LIMIT
-        beyond = (np.abs(state.finite) > limits) & ~state.zero & self._space.basis.any(axis=1)
-        return [j for j in np.flatnonzero(beyond).tolist() if j != self._layout.location]
+        return np.where(self._layout.unlogged, _UNLOGGED_LIMIT, limits)
 
     def overflowed(self, state: State) -> list[int]:
         """Return the shapes that were still rising when a search stalled on overflow."""

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bvreliability._util import one_of
+from bvreliability._util import Array, one_of
 from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.law import Law
-from bvreliability.distributions.parameters import Parameter
+from bvreliability.distributions.parameters import LINKS, Parameter
 from bvreliability.distributions.paths import Rates
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Hypothesis:
         return " and ".join(parts + [f"{name} = 0" for name in self.zero])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Family:
     """A family of models, as the class attribute `family` of a `Model`.
 
@@ -106,6 +106,27 @@ class Family:
     def location(self) -> int | None:
         """The position of a failure-free time among them."""
         return next((j for j, one in enumerate(self.parameters) if one.link == "shift"), None)
+
+    @cached_property
+    def shared(self) -> dict[int, int]:
+        """The power of exp(x b) by which shared covariates multiply each parameter with a unit."""
+        declared = enumerate(self.parameters)
+        return {j: -one.time for j, one in declared if one.time and one.link == "log"}
+
+    @cached_property
+    def may_vanish(self) -> tuple[int, ...]:
+        """The positions of the parameters that a fit can set to exactly 0."""
+        return tuple(j for j, one in enumerate(self.parameters) if one.zero and one.link == "log")
+
+    @cached_property
+    def links(self) -> dict[str, Array]:
+        """For each link, which parameters have it."""
+        return {link: np.array([one.link == link for one in self.parameters]) for link in LINKS}
+
+    @cached_property
+    def exponents(self) -> set[str]:
+        """The parameters that the units of others depend on."""
+        return {one.per for one in self.parameters if one.per in self.names}
 
     def law(self, values: Mapping[str, Value], unit: float = 1.0) -> Law:
         """Return the law for values per `unit` of time."""

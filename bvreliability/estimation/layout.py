@@ -91,21 +91,11 @@ class Layout:
         """The position of a failure-free time."""
         return self.family.location
 
-    @cached_property
-    def shared(self) -> dict[int, int]:
-        """The power of exp(x b) by which shared covariates multiply each parameter with a unit."""
-        declared = enumerate(self.family.parameters)
-        return {j: -one.time for j, one in declared if one.time and one.link == "log"}
-
-    @cached_property
-    def may_vanish(self) -> Array:
-        """The positions of the parameters that a fit can set to exactly 0."""
-        return np.flatnonzero([one.zero and one.link == "log" for one in self.family.parameters])
-
     def linked(self, link: str) -> Array:
         """Tell which parameters are declared with a link."""
-        links = [one.link == link for one in self.family.parameters]
-        return np.array(links + [False] * (self.size - len(links)))
+        mask = np.zeros(self.size, dtype=bool)
+        mask[: len(self.base)] = self.family.links[link]
+        return mask
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -134,7 +124,7 @@ class Layout:
     def affine(self) -> tuple[Array, Array]:
         """(A, c) such that A @ theta + c is `params`, in logs where `logged`."""
         matrix, offset = np.eye(self.size), np.zeros(self.size)
-        for j, power in self.shared.items():
+        for j, power in self.family.shared.items():
             if (per := self.family.parameters[j].per) in self.base:
                 matrix[j, self.base.index(per)] = -power * np.log(self.unit)
             else:

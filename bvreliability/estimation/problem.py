@@ -20,8 +20,7 @@ def time_unit(family: Family, records: Records) -> float:
     # Any typical time will do, so a large sample is thinned.
     thin = slice(None, None, len(records) // 4096 + 1)
     time, failed = records.time[:, thin], records.status[:, thin] != 0
-    powered = any(one.per in family.names for one in family.parameters)
-    if powered and (useful := time[failed & (time > 0)]).size:
+    if family.exponents and (useful := time[failed & (time > 0)]).size:
         return float(np.exp(np.log(useful).mean()))
     if family.location is not None and failed.any():
         time = np.maximum(time - time[failed].min(), 0)

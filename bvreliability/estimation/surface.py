@@ -29,13 +29,13 @@ class Surface:
         self._space, self._extent = space, problem.extent
 
     def _value(self, finite: Array, zero: Array) -> float:
-        if (self._layout.scales(finite) <= 0).any():
+        if (finite[self._layout.unlogged] <= 0).any():
             return -np.inf
         llf = self._likelihood.value(np.where(zero, 0.0, self._layout.natural(finite)))
         return llf if np.isfinite(llf) else -np.inf
 
     def _state(self, finite: Array, zero: Array) -> State | None:
-        if (self._layout.scales(finite) <= 0).any():
+        if (finite[self._layout.unlogged] <= 0).any():
             return None
         values = np.where(zero, 0.0, self._layout.natural(finite))
         llf, *natural = self._likelihood.derivatives(values)

@@ -36,7 +36,6 @@ def checked_options(
     name: str, family: Family, baseline: Any, resolution: Any, unknown_time: Any, unit: str | None
 ) -> dict[str, Any]:
     """Check the keywords that say how the data are read, and return them as plain data."""
-    family.configured({"baseline": baseline})
     if isinstance(resolution, datetime.timedelta | np.timedelta64) and unit is not None:
         resolution = pd.Timedelta(resolution) / unit_length(unit)
     return {
@@ -80,7 +79,7 @@ def check_sample(name: str, family: Family, sample: Sample, options: dict[str, A
 def powers_of(target: str, family: Family) -> dict[int, int]:
     """Return the power of exp(x b) for each parameter that a block of covariates acts on."""
     if target == SHARED:
-        return Layout(family).shared
+        return family.shared
     allowed = [one.name for one in family.parameters if one.link != "shift"]
     if target not in allowed:
         known = target in family.names
@@ -89,11 +88,6 @@ def powers_of(target: str, family: Family) -> dict[int, int]:
             f"{reason}. Covariates can act on {listing(allowed)}.{suggestion(target, allowed)}"
         )
     return {family.names.index(target): 1}
-
-
-def _exponents(family: Family) -> set[str | None]:
-    """Return the parameters that the units of others depend on."""
-    return {one.per for one in family.parameters}
 
 
 def make_layout(family: Family, sample: Sample) -> tuple[Layout, list[Array]]:
@@ -106,7 +100,7 @@ def make_layout(family: Family, sample: Sample) -> tuple[Layout, list[Array]]:
         make_block(powers_of(one.target, family), list(map(one.label, one.columns)), one.matrix)
         for one in sample.covariates
     )
-    layout = Layout(family, 1.0 if _exponents(family) & set(targets) else unit, blocks)
+    layout = Layout(family, 1.0 if family.exponents & set(targets) else unit, blocks)
     if repeated := {name for name in layout.names if layout.names.count(name) > 1}:
         raise DataError(f"A covariate has the name of a parameter: {listing(repeated)}. Rename it.")
     design = [b.whiten(one.matrix) for b, one in zip(blocks, sample.covariates, strict=True)]
@@ -121,7 +115,7 @@ def _unexplained(columns: Array, by: Array) -> Array:
 
 
 def _check_overlap(layout: Layout, first: Covariates, design: dict[str, Array]) -> None:
-    own: Sequence[str] = [layout.base[j] for j in layout.shared]
+    own: Sequence[str] = [layout.base[j] for j in layout.family.shared]
     if SHARED not in design or not all(name in design for name in own):
         return
     left = np.hstack([_unexplained(design[SHARED], design[name]) for name in own])
@@ -140,7 +134,7 @@ def depends_on_unit(
 ) -> bool:
     """Tell if the rates cannot absorb a change of time unit, which scales them by c ** shape."""
     design = {one.target: x for one, x in zip(covariates, whitened, strict=True)}
-    if not (exponents := [design[name] for name in design if name in _exponents(family)]):
+    if not (exponents := [design[name] for name in design if name in family.exponents]):
         return False
     shape = np.vstack(exponents)
     power = np.exp(np.sqrt(np.arange(2.0, len(shape) + 2)) @ shape / np.abs(shape).max())[None]

@@ -307,7 +307,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
         model = storage.rebuild(state["model"])
-        may_vanish = model._layout.may_vanish
+        may_vanish = np.array(model._layout.family.may_vanish, dtype=int)
         space = schemas.SPACE.read(ParameterSpace, state["space"], may_vanish=may_vanish)
         optimum = schemas.OPTIMUM.read(Optimum, state["fit"])
         fit = Fit(model._layout, space, optimum, state["root"], model._data, state["limits"])

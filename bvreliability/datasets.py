@@ -1,4 +1,11 @@
-"""The datasets that come with the package."""
+"""The datasets that come with the package.
+
+Examples
+--------
+>>> import bvreliability as bvr
+>>> sorted(bvr.datasets.describe().index)
+['freund_location', 'freund_type1', 'marshall_olkin_type1', 'retinopathy', 'uefa']
+"""
 
 from pathlib import Path
 
@@ -23,6 +30,14 @@ def describe(name: str | None = None) -> pd.DataFrame | pd.Series:
     -------
     pandas.DataFrame or pandas.Series
         By name: `kind` (real or simulated), `rows`, `description` and `source`.
+
+    Examples
+    --------
+    The real datasets, and their sizes:
+
+    >>> import bvreliability as bvr
+    >>> bvr.datasets.describe().query("kind == 'real'")["rows"].to_dict()
+    {'retinopathy': 197, 'uefa': 37}
     """
     table = pd.read_csv(_FOLDER / "sources.csv", index_col="name")
     return table if name is None else table.loc[one_of("name", name, list(table.index))]
@@ -40,5 +55,13 @@ def load(name: str) -> pd.DataFrame:
     -------
     pandas.DataFrame
         One row per system, with `time1`, `time2`, `status1` and `status2`.
+
+    Examples
+    --------
+    Far fewer treated eyes (1) than untreated eyes (2) lost their vision:
+
+    >>> import bvreliability as bvr
+    >>> bvr.datasets.load("retinopathy")[["status1", "status2"]].sum().to_dict()
+    {'status1': 54, 'status2': 101}
     """
     return pd.read_csv(_FOLDER / f"{describe(name).name}.csv")

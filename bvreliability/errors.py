@@ -10,23 +10,84 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class DataError(ValueError):
-    """The data cannot be used as given. The message names the cause and the remedy."""
+    """The data cannot be used as given. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> data = bvr.datasets.load("freund_type1")
+    >>> data.loc[3, "time1"] = -0.5
+    >>> bvr.FreundCensored(data)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+        ...
+    bvreliability.errors.DataError: ...time1...negative...
+    """
 
 
 class DataWarning(ModelWarning):
-    """Rows were dropped, or the data were read in a way that needs checking."""
+    """Rows were dropped, or the data were read in a way that needs checking.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> import warnings
+    >>> data = bvr.datasets.load("freund_type1")
+    >>> data.loc[3, "time1"] = float("nan")
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = bvr.FreundCensored(data, missing="drop")
+    >>> print(caught[0].category.__name__, model.nobs)
+    DataWarning 19
+    """
 
 
 class TieWarning(ModelWarning):
-    """A family without a common shock met tied failure times."""
+    """A family without a common shock met tied failure times.
+
+    Examples
+    --------
+    Six of these patients have tied times. Giving ``resolution=`` would settle how to read them.
+
+    >>> import bvreliability as bvr
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = bvr.FreundCensored(bvr.datasets.load("retinopathy")).fit()
+    >>> print(caught[0].category.__name__)
+    TieWarning
+    """
 
 
 class EstimationWarning(ModelWarning):
-    """An estimate is on a boundary, is undetermined, or is otherwise doubtful."""
+    """An estimate is on a boundary, is undetermined, or is otherwise doubtful.
+
+    Examples
+    --------
+    This sample has no ties, and the rate of the common shock ends on the boundary:
+
+    >>> import bvreliability as bvr
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = bvr.FreundShock(bvr.datasets.load("freund_type1")).fit()
+    >>> print(caught[0].category.__name__, result.params["shock"])
+    EstimationWarning 0.0
+    """
 
 
 class NoMaximumWarning(EstimationWarning, ConvergenceWarning):
-    """The likelihood has no finite maximum, or the search did not reach it."""
+    """The likelihood has no finite maximum, or the search did not reach it.
+
+    Examples
+    --------
+    Nothing fails in one group, so the likelihood rises for ever as its coefficient falls:
+
+    >>> import bvreliability as bvr
+    >>> import warnings
+    >>> data = bvr.datasets.load("freund_type1")
+    >>> data["spared"] = (data["status1"] + data["status2"] == 0).astype(float)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = bvr.FreundCensored(data, ["spared"]).fit()
+    >>> print(caught[0].category.__name__, result.converged)
+    NoMaximumWarning False
+    """
 
 
 def warn(message: str, category: type[Warning] = EstimationWarning) -> None:

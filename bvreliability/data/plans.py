@@ -47,6 +47,16 @@ class TypeI(Plan):
     hide_times : bool
         Where one component fails and the other outlives the test, record only that it failed
         (status -1).
+
+    Examples
+    --------
+    Watch component 1 until time 0.5, and component 2 until time 2:
+
+    >>> import bvreliability as bvr
+    >>> dist = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+    >>> data = bvr.simulate(dist, 100, bvr.TypeI(0.5, 2), rng=0)
+    >>> data[["time1", "time2"]].max().to_dict()
+    {'time1': 0.5, 'time2': 2.0}
     """
 
     t1: float
@@ -79,6 +89,16 @@ class TypeII(Plan):
     hide_times : bool
         Where one component fails and the other outlives the test, record only that it failed
         (status -1).
+
+    Examples
+    --------
+    The number of system failures is fixed, and the length of the test is random:
+
+    >>> import bvreliability as bvr
+    >>> dist = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+    >>> data = bvr.simulate(dist, 20, bvr.TypeII(10), rng=0)
+    >>> print((data["status1"] & data["status2"]).sum(), f"{data['time1'].max():.3f}")
+    10 1.056
     """
 
     r: int

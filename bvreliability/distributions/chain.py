@@ -155,6 +155,7 @@ class ChainDistribution(Distribution):
 
     Examples
     --------
+    >>> from dataclasses import dataclass
     >>> import bvreliability as bvr
     >>> @dataclass(frozen=True, repr=False)
     ... class Standby(bvr.ChainDistribution):

@@ -2,6 +2,21 @@
 
 A formula written with these functions gives values for plain arrays, and values with a gradient
 and a Hessian for jets. So a law writes its probabilities once, and fitting gets their derivatives.
+
+Examples
+--------
+A rate's log-likelihood after 3 failures in an exposure of 2, first as a number and then with
+its slope and curvature:
+
+>>> import bvreliability as bvr
+>>> def loglike(rate):
+...     return 3 * bvr.jets.log(rate) - 2 * rate
+>>> float(loglike(1.0))
+-2.0
+>>> (rate,) = bvr.jets.variables([1.0])
+>>> jet = loglike(rate)
+>>> jet.value.item(), jet.grad.item(), jet.hess.item()
+(-2.0, 1.0, -3.0)
 """
 
 from collections.abc import Sequence

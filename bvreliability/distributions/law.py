@@ -66,6 +66,7 @@ class Law(ABC):
     --------
     Two independent components with one rate:
 
+    >>> from dataclasses import dataclass
     >>> import numpy as np
     >>> import bvreliability as bvr
     >>> class Twins(bvr.Law):

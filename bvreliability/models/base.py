@@ -73,6 +73,17 @@ class Model(ModelCore):
         The unit, such as ``"h"``, in which to read timedelta columns.
     missing : {"raise", "drop"}
         What to do about rows with missing values. Dropping warns with the count.
+
+    Examples
+    --------
+    Name your own columns, and say that the times are known only to the nearest month:
+
+    >>> import bvreliability as bvr
+    >>> data = bvr.datasets.load("retinopathy")
+    >>> data = data.rename(columns={"time1": "treated", "time2": "untreated"})
+    >>> model = bvr.FreundCensored(data, times=("treated", "untreated"), resolution=1)
+    >>> model.fit().params.round(4).to_dict()
+    {'alpha': 0.0053, 'beta': 0.0154, 'alpha_prime': 0.0118, 'beta_prime': 0.02}
     """
 
     def __init_subclass__(cls, name: str | None = None) -> None:
@@ -151,6 +162,17 @@ class Model(ModelCore):
         Returns
         -------
         Model
+
+        Examples
+        --------
+        A coefficient is the log of a factor on the rates:
+
+        >>> import bvreliability as bvr
+        >>> formula = "Surv(time1, status1) + Surv(time2, status2) ~ age"
+        >>> data = bvr.datasets.load("retinopathy")
+        >>> result = bvr.FreundCensored.from_formula(formula, data, resolution=1).fit()
+        >>> print(f"{result.params['age']:.4f} +/- {result.bse['age']:.4f}")
+        0.0048 +/- 0.0056
         """
         options = setup.checked_options(
             cls.__name__, cls.family, baseline, resolution, unknown_time, time_unit
@@ -199,6 +221,18 @@ class Model(ModelCore):
         Returns
         -------
         Results
+
+        Examples
+        --------
+        Standard errors from the observed information, and from that expected under the test plan:
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> model.fit().bse.round(3).to_dict()
+        {'alpha': 0.364, 'beta': 0.386, 'alpha_prime': 0.47, 'beta_prime': 0.456}
+        >>> plan = {"censoring": bvr.TypeI(1)}
+        >>> model.fit(cov_type="expected", cov_kwds=plan).bse.round(3).to_dict()
+        {'alpha': 0.356, 'beta': 0.378, 'alpha_prime': 0.492, 'beta_prime': 0.475}
         """
         return self.fit_constrained(
             {}, method, start_params, maxiter, cov_type, cov_kwds, disp=disp
@@ -229,6 +263,16 @@ class Model(ModelCore):
         Returns
         -------
         Results
+
+        Examples
+        --------
+        Two components of one kind:
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> result = model.fit_constrained("alpha = beta, alpha_prime = beta_prime")
+        >>> result.params.round(3).to_dict()
+        {'alpha': 1.094, 'beta': 1.094, 'alpha_prime': 0.984, 'beta_prime': 0.984}
         """
         space, text = _constrained(self._layout, constraints)
         problem, keywords = self._problem, dict(cov_kwds or {})
@@ -321,7 +365,29 @@ class Model(ModelCore):
         age: float | None = None,
         state: str = "both",
     ) -> Any:
-        """Predict at given `params`; the other arguments are as for `Results.predict`."""
+        """Predict at parameters of your choice, without a fit.
+
+        Parameters
+        ----------
+        params : array, Series or dict
+            The parameters, by name or in the order of a fit's `params`.
+        exog, which, times, system, q, age, state
+            As for `Results.predict`.
+
+        Returns
+        -------
+        pandas.Series, float or pandas.DataFrame
+            Shaped as by `Results.predict`.
+
+        Examples
+        --------
+        The reliability at the rates that this sample was simulated from:
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> model.predict([1, 1.2, 1.4, 1.6], times=[0.5, 1]).round(3).to_dict()
+        {0.5: 0.773, 1.0: 0.466}
+        """
         asked = request(self, exog, which, times, system, q, age, state)
         return asked.labelled(asked.quantity.values(self._theta(params, "params")))
 
@@ -336,12 +402,36 @@ class Model(ModelCore):
         Returns
         -------
         matplotlib.axes.Axes
+
+        Examples
+        --------
+        Look for ties, which lie on the diagonal, before choosing a family:
+
+        >>> import bvreliability as bvr
+        >>> ax = bvr.BVGE(bvr.datasets.load("uefa")).plot_pairs()
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('Component 1: time1', 'Component 2: time2')
         """
         records = self._problem.records
         return plots.pairs(records.lower, records.upper, self._labels, ax)
 
     def save(self, fname: str | os.PathLike[str] | IO[bytes]) -> None:
-        """Save the model and its data; `bvreliability.load` opens the file."""
+        """Save the model and its data; `bvreliability.load` opens the file.
+
+        Parameters
+        ----------
+        fname : path or binary file
+            Where to save. A path is replaced only once the file is complete.
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> import io
+        >>> model.save(file := io.BytesIO())
+        >>> print(f"{bvr.load(io.BytesIO(file.getvalue())).fit().llf:.3f}")
+        -24.567
+        """
         storage.save(self, fname)
 
     load = staticmethod(storage.load)

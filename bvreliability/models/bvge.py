@@ -27,6 +27,15 @@ class BVGEDistribution(Distribution):
         The shapes. With ``alpha3=0`` the components are independent.
     lam : float
         The common rate.
+
+    Examples
+    --------
+    `BVGE` gives the density. A tie has the common shape's share of the three:
+
+    >>> import bvreliability as bvr
+    >>> dist = bvr.BVGEDistribution(alpha1=1.5, alpha2=0.5, alpha3=1, lam=0.04)
+    >>> print(f"{dist.prob_tie():.3f}")
+    0.333
     """
 
     alpha1: float = parameter(zero=True)
@@ -56,8 +65,48 @@ def _start(rough: Rates) -> tuple[float, ...]:
 class BVGE(Model, name="bvge"):
     """The bivariate generalized exponential model: ties, and hazards that rise or fall.
 
-    Its parameters are those of `BVGEDistribution`, and its arguments those of `Model`. Shared
-    covariates act on `lam`.
+    The generalized exponential law with shape s and rate `lam` has the distribution function and
+    the density::
+
+        G(t; s) = (1 - exp(-lam t)) ** s
+        h(t; s) = s lam exp(-lam t) (1 - exp(-lam t)) ** (s - 1)
+
+    The lifetimes are X = max(U1, U3) and Y = max(U2, U3), for independent U with the shapes
+    `alpha1`, `alpha2` and `alpha3`. With ``alpha3 = 0`` they are independent. A component's hazard
+    rises if its own shape plus `alpha3` is above 1, and falls if it is below. With
+    S = alpha1 + alpha2 + alpha3::
+
+        P(X <= x, Y <= y) = G(x; alpha1) G(y; alpha2) G(min(x, y); alpha3)
+
+        f(x, y) = h(x; alpha1 + alpha3) h(y; alpha2)     for 0 < x < y
+        f(x, y) = h(x; alpha1) h(y; alpha2 + alpha3)     for 0 < y < x
+        f(x, x) = (alpha3 / S) h(x; S)
+
+    The last line is a density in the one common time, so a tie has probability alpha3 / S. There
+    is no location and no Weibull form. Shared covariates act on `lam`.
+
+    Parameters
+    ----------
+    endog : pandas.DataFrame or array
+        One row per system: two times and two statuses.
+    exog : optional
+        Covariates. See `Model` for these, and for the keywords that describe the data.
+
+    References
+    ----------
+    Kundu, D. and Gupta, R. D. (2009). Bivariate generalized exponential distribution. Journal of
+    Multivariate Analysis, 100.
+
+    Examples
+    --------
+    The paper's football data. Its log-likelihood, -20.59, is for times in hundreds of minutes.
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.BVGE(bvr.datasets.load("uefa")).fit()
+    >>> result.params.round(3).to_dict()
+    {'alpha1': 1.445, 'alpha2': 0.468, 'alpha3': 1.17, 'lam': 0.039}
+    >>> print(f"{result.llf:.2f}")
+    -296.90
     """
 
     family = Family(

@@ -156,7 +156,26 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
 
     @quiet
     def loglike(self, params: Any) -> float:
-        """Return the log-likelihood at `params`; minus infinity outside the parameter space."""
+        """Return the log-likelihood at `params`; minus infinity outside the parameter space.
+
+        Parameters
+        ----------
+        params : array, Series or dict
+            The parameters, by name or in the order of a fit's `params`.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        The rates that this sample was simulated from, against the maximum:
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> print(f"{model.loglike([1, 1.2, 1.4, 1.6]):.3f} {model.fit().llf:.3f}")
+        -25.571 -24.567
+        """
         values = self._values(params)
         if np.any(self._impossible(values)):
             return -np.inf
@@ -164,7 +183,27 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
 
     @quiet
     def loglikeobs(self, params: Any) -> Array:
-        """Return each row's log-likelihood, times its weight."""
+        """Return each row's log-likelihood, times its weight.
+
+        Parameters
+        ----------
+        params : array, Series or dict
+            The parameters, by name or in the order of a fit's `params`.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each row. They sum to `loglike`.
+
+        Examples
+        --------
+        The second system outlived the test, of length 1, so it contributes -(alpha + beta):
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> model.loglikeobs([1, 1.2, 1.4, 1.6])[:3].round(3).tolist()
+        [-1.666, -2.2, -1.178]
+        """
         values = self._values(params)
         rows = self._weighted(self._unscaled.located(values).general.rows(values))
         return np.where(self._impossible(values), -np.inf, rows)
@@ -177,23 +216,104 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
 
     @quiet
     def score(self, params: Any) -> Array:
-        """Return the gradient of `loglike`. For `mu` it is the derivative from the left."""
+        """Return the gradient of `loglike`. For `mu` it is the derivative from the left.
+
+        Parameters
+        ----------
+        params : array, Series or dict
+            The parameters, by name or in the order of a fit's `params`.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the order of `params`; NaN outside the parameter space.
+
+        Examples
+        --------
+        A negative entry says that the data favour a lower rate:
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> model.score([1, 1.2, 1.4, 1.6]).round(2).tolist()
+        [0.23, -0.27, -1.19, -1.88]
+        """
         return self._derivative(params, 1)
 
     @quiet
     def hessian(self, params: Any) -> Array:
-        """Return the Hessian of `loglike`. For `mu` it is the derivative from the left."""
+        """Return the Hessian of `loglike`. For `mu` it is the derivative from the left.
+
+        Parameters
+        ----------
+        params : array, Series or dict
+            The parameters, by name or in the order of a fit's `params`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A square matrix in the order of `params`; NaN outside the parameter space.
+
+        Examples
+        --------
+        Freund's diagonal is -events / rate ** 2, so at rates of 1 it counts the events:
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> model.hessian([1, 1, 1, 1]).diagonal().round(3).tolist()
+        [-8.0, -9.0, -5.0, -4.0]
+        """
         return self._derivative(params, 2)
 
     @quiet
     def score_obs(self, params: Any) -> Array:
-        """Return the gradient of `loglikeobs`, one row for each row of the data."""
+        """Return the gradient of `loglikeobs`, one row for each row of the data.
+
+        Parameters
+        ----------
+        params : array, Series or dict
+            The parameters, by name or in the order of a fit's `params`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (rows, parameters). Its columns sum to `score`.
+
+        Examples
+        --------
+        In the first system, component 1 failed early and 2 survived. That says nothing about
+        `alpha_prime`:
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> (model.score_obs([1, 1.2, 1.4, 1.6])[0].round(3) + 0).tolist()
+        [0.889, -0.111, 0.0, -0.889]
+        """
         values = self._values(params)
         rows = self._weighted(location.scores(self._unscaled, values))
         return np.where(self._impossible(values), np.nan, rows.T).T
 
     def information(self, params: Any) -> Array:
-        """Return the observed information, minus the Hessian."""
+        """Return the observed information, minus the Hessian.
+
+        Parameters
+        ----------
+        params : array, Series or dict
+            The parameters, by name or in the order of a fit's `params`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A square matrix in the order of `params`.
+
+        Examples
+        --------
+        Freund's is diagonal here, so the standard errors can be read off it:
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> (model.information(model.fit().params).diagonal() ** -0.5).round(3).tolist()
+        [0.364, 0.386, 0.47, 0.456]
+        """
         return -self.hessian(params)
 
     def initialize(self) -> None:

@@ -66,6 +66,16 @@ class BayesResults(Saveable):
         Whether the posterior is in closed form, or else from a Gibbs sampler.
     warnings : list of str
         Whatever makes the result doubtful.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+    >>> posterior = model.fit_bayes(c=1, rng=0)
+    >>> posterior.exact
+    True
+    >>> print(f"{posterior.params['alpha']:.3f} +/- {posterior.bse['alpha']:.3f}")
+    1.029 +/- 0.364
     """
 
     @quiet
@@ -80,23 +90,101 @@ class BayesResults(Saveable):
         return f"<{type(self.model).__name__} posterior: {self.nobs} systems>"
 
     def cov_params(self) -> pd.DataFrame:
-        """Return the posterior covariance."""
+        """Return the posterior covariance.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Labelled by the rates.
+
+        Examples
+        --------
+        Where the posterior is exact, the rates are independent:
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> posterior = model.fit_bayes(c=1, rng=0)
+        >>> posterior.cov_params()["alpha"].round(3).to_dict()
+        {'alpha': 0.132, 'beta': 0.0, 'alpha_prime': 0.0, 'beta_prime': 0.0}
+        """
         names = self.params.index
         return pd.DataFrame(self._posterior.cov() / self._unit**2, names, names)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return equal-tailed credible intervals of probability ``1 - alpha``."""
+        """Return equal-tailed credible intervals for the rates.
+
+        Parameters
+        ----------
+        alpha : float
+            Each interval has the posterior probability ``1 - alpha``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The lower limit in column 0 and the upper in column 1.
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> posterior = model.fit_bayes(c=1, rng=0)
+        >>> posterior.conf_int(0.1).loc["alpha"].round(3).tolist()
+        [0.512, 1.692]
+        """
         tail = fraction("alpha", alpha) / 2
         ends = [self._posterior.quantile(q) / self._unit for q in (tail, 1 - tail)]
         return pd.DataFrame(np.transpose(ends), self.params.index)
 
     def sample(self, size: int = 1000, rng: Any = None) -> pd.DataFrame:
-        """Draw `size` sets of rates from the posterior; `rng` is a seed or a generator."""
+        """Draw sets of rates from the posterior.
+
+        Parameters
+        ----------
+        size : int
+            The number of draws.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each draw, and a column for each rate.
+
+        Examples
+        --------
+        The probability that component 1 fails faster once it is alone:
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> posterior = model.fit_bayes(c=1, rng=0)
+        >>> draws = posterior.sample(4000, rng=0)
+        >>> print(f"{(draws['alpha_prime'] > draws['alpha']).mean():.2f}")
+        0.50
+        """
         draws = self._posterior.sample(whole("size", size), np.random.default_rng(rng))
         return pd.DataFrame(draws / self._unit, columns=self.params.index)
 
     def predict(self, exog: Any = None, **options: Any) -> Any:
-        """Return the posterior mean of a quantity; the arguments are as for `Results.predict`."""
+        """Return the posterior mean of reliability, mean life or a related quantity.
+
+        Parameters
+        ----------
+        exog, **options
+            As for `Results.predict`.
+
+        Returns
+        -------
+        pandas.Series or float
+            A Series by times or q, and a float for the MTTF.
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> posterior = model.fit_bayes(c=1, rng=0)
+        >>> posterior.predict(times=[0.5, 1]).round(2).to_dict()
+        {0.5: 0.84, 1.0: 0.62}
+        """
         return self.get_prediction(exog, **options).predicted
 
     def get_prediction(
@@ -110,7 +198,27 @@ class BayesResults(Saveable):
         age: float | None = None,
         state: str = "both",
     ) -> Prediction:
-        """Return a posterior mean and credible interval; arguments as for `Results.predict`."""
+        """Return a posterior mean with its standard deviation and credible interval.
+
+        Parameters
+        ----------
+        exog, which, times, system, q, age, state
+            As for `Results.predict`.
+
+        Returns
+        -------
+        Prediction
+
+        Examples
+        --------
+        A 90% credible interval for the reliability at time 1:
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> posterior = model.fit_bayes(c=1, rng=0)
+        >>> posterior.get_prediction(times=1).conf_int(0.1).round(2).tolist()
+        [[0.45, 0.77]]
+        """
         answer = self._predict(request(self.model, exog, which, times, system, q, age, state))
         if which in ("mttf", "quantile") and np.isinf(answer._value).any():
             warn(_INFINITE_LIFE)
@@ -128,7 +236,28 @@ class BayesResults(Saveable):
         return Prediction(asked, posterior.expectation(quantity, draws), error, limits, "posterior")
 
     def summary(self, alpha: float = 0.05) -> Report:
-        """Summarise the data, prior and posterior, with intervals of level ``1 - alpha``."""
+        """Summarise the data, the prior and the posterior.
+
+        Parameters
+        ----------
+        alpha : float
+            Each interval has the posterior probability ``1 - alpha``.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+
+        Examples
+        --------
+        One row: the posterior mean, the standard deviation and the credible limits.
+
+        >>> import bvreliability as bvr
+        >>> model = bvr.FreundCensored(bvr.datasets.load("freund_type1"))
+        >>> posterior = model.fit_bayes(c=1, rng=0)
+        >>> lines = posterior.summary().as_text().splitlines()
+        >>> next(line.split() for line in lines if line.startswith("alpha"))
+        ['alpha', '1.0294', '0.36396', '0.44443', '1.8559']
+        """
         model = self.model
         right = [("Method:", "Bayes"), ("Posterior:", "exact" if self.exact else "Gibbs sampler")]
         columns = {"mean": self.params, "std dev": self.bse}

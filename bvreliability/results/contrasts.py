@@ -74,6 +74,16 @@ def t_test(
     Returns
     -------
     statsmodels.stats.contrast.ContrastResults
+
+    Examples
+    --------
+    Do the two components differ while both work?
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> test = result.t_test("alpha = beta")
+    >>> print(f"{test.effect.item():.3f} +/- {test.sd.item():.3f}, p = {test.pvalue.item():.2f}")
+    -0.129 +/- 0.531, p = 0.81
     """
     effect, constants, spread = _contrast(self, r_matrix, cov_p)
     sd, df = np.linalg.norm(spread, axis=1), self.df_resid
@@ -97,11 +107,34 @@ def wald_test(
 ) -> ContrastResults:
     """Test linear restrictions on `params` jointly.
 
-    The arguments are those of statsmodels. The statistic is always a scalar.
+    Parameters
+    ----------
+    r_matrix : str, array or tuple
+        The restrictions, as for `t_test`.
+    cov_p : array, optional
+        A covariance to use in place of the fit's.
+    invcov : array, optional
+        The inverse covariance of the restrictions, to use in place of the computed one.
+    use_f : bool, optional
+        Refer to the F and not to the chi-square distribution.
+    df_constraints : int, optional
+        The degrees of freedom; by default the number of restrictions.
+    scalar : bool
+        Accepted for statsmodels' sake; the statistic is always a scalar.
 
     Returns
     -------
     statsmodels.stats.contrast.ContrastResults
+
+    Examples
+    --------
+    This sample was simulated with alpha = 1 and beta = 1.2:
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> test = result.wald_test("alpha = 1, beta = 1.2")
+    >>> print(f"{float(test.statistic):.3f}, p = {float(test.pvalue):.3f}")
+    0.018, p = 0.991
     """
     effect, constants, spread = _contrast(self, r_matrix, cov_p)
     if not np.isfinite(spread).all():
@@ -138,6 +171,17 @@ def wald_test_terms(
     Returns
     -------
     statsmodels.stats.contrast.WaldTestResults
+
+    Examples
+    --------
+    A term of two columns gets one test, on 2 degrees of freedom:
+
+    >>> import bvreliability as bvr
+    >>> formula = "Surv(time1, status1) + Surv(time2, status2) ~ type + bs(age, df=2, degree=1)"
+    >>> data = bvr.datasets.load("retinopathy")
+    >>> result = bvr.FreundCensored.from_formula(formula, data, resolution=1).fit()
+    >>> result.wald_test_terms().table["pvalue"].round(3).to_dict()
+    {'type': 0.627, 'bs(age, df=2, degree=1)': 0.561}
     """
     layout = self._fit.layout
     terms = {
@@ -194,6 +238,18 @@ def compare_lr_test(self: "Results", restricted: Any) -> tuple[float, float, int
     -------
     statistic, pvalue : float
     df : int
+
+    Examples
+    --------
+    Is the Weibull shape needed?
+
+    >>> import bvreliability as bvr
+    >>> data = bvr.datasets.load("retinopathy")
+    >>> weibull = bvr.FreundCensored(data, baseline="weibull", resolution=1).fit()
+    >>> exponential = bvr.FreundCensored(data, resolution=1).fit()
+    >>> statistic, pvalue, df = weibull.compare_lr_test(exponential)
+    >>> print(f"{statistic:.2f} on {df} df, p = {pvalue:.4f}")
+    14.18 on 1 df, p = 0.0002
     """
     if not isinstance(restricted, type(self)):
         raise TypeError(f"restricted must be the result of fit(); got {type(restricted).__name__}.")

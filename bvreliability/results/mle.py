@@ -43,6 +43,17 @@ class Results(Saveable, GenericLikelihoodModelResults):
         The number of free parameters.
     warnings : list of str
         Whatever makes the fit doubtful.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> print(f"{result.params['alpha']:.3f} +/- {result.bse['alpha']:.3f}")
+    1.029 +/- 0.364
+    >>> print(f"AIC {result.aic:.2f}, MTTF {result.predict(which='mttf'):.3f}")
+    AIC 57.13, MTTF 1.477
+    >>> result.converged, result.warnings
+    (True, [])
     """
 
     scale = 1.0
@@ -157,9 +168,36 @@ class Results(Saveable, GenericLikelihoodModelResults):
         cov_p: Any = None,
         other: Any = None,
     ) -> Any:
-        """Return the covariance of `params` as a labelled frame.
+        """Return the covariance of `params`, or a part of it.
 
-        With arguments, which are those of statsmodels, return the part asked for as an array.
+        Parameters
+        ----------
+        r_matrix : array, optional
+            Give the covariance of ``r_matrix @ params``.
+        column : int, str or list of them, optional
+            Give that of these parameters only.
+        scale : float, optional
+            A factor on the fit's covariance.
+        cov_p : array, optional
+            A covariance to use in place of the fit's.
+        other : array, optional
+            With `r_matrix`, give the covariance between its combinations and these.
+
+        Returns
+        -------
+        pandas.DataFrame or numpy.ndarray
+            The whole as a labelled frame; a part as an array.
+
+        Examples
+        --------
+        The variance of alpha, and of alpha + beta, the rate of the first failure:
+
+        >>> import bvreliability as bvr
+        >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+        >>> print(f"{result.cov_params().loc['alpha', 'alpha']:.4f}")
+        0.1325
+        >>> print(f"{result.cov_params(r_matrix=[[1, 1, 0, 0]]).item():.4f}")
+        0.2815
         """
         factor = 1.0 if scale is None else scale
         cov = self.normalized_cov_params * factor if cov_p is None else cov_p
@@ -188,6 +226,17 @@ class Results(Saveable, GenericLikelihoodModelResults):
         -------
         pandas.DataFrame
             The lower limit in column 0 and the upper in column 1.
+
+        Examples
+        --------
+        With few failures, the papers' symmetric interval can reach below 0:
+
+        >>> import bvreliability as bvr
+        >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+        >>> result.conf_int(0.01, method="wald").loc["beta_prime"].round(3).tolist()
+        [-0.263, 2.088]
+        >>> result.conf_int(0.01, method="log").loc["beta_prime"].round(3).tolist()
+        [0.252, 3.309]
         """
         alpha = fraction("alpha", alpha)
         if is_bootstrap(method, ("log", "wald", "profile"), bootstrap):
@@ -206,6 +255,19 @@ class Results(Saveable, GenericLikelihoodModelResults):
         exposure T and n systems, this is ``mu - T / (n (m - 1))``, but not below 0. With
         intervals the estimate already lies before the first failure, and that lead is taken off
         the correction.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        This sample was simulated with mu = 1:
+
+        >>> import bvreliability as bvr
+        >>> result = bvr.FreundLocation(bvr.datasets.load("freund_location")).fit()
+        >>> print(f"{result.params['mu']:.4f} {result.bias_corrected_mu():.4f}")
+        1.0129 0.9956
         """
         fit, j = self._fit, self._fit.layout.location
         if j is None:
@@ -286,7 +348,16 @@ class Results(Saveable, GenericLikelihoodModelResults):
                 limit_thetas(self._fit, alpha)
 
     def remove_data(self) -> None:
-        """Drop the data. The summary, and predictions for new rows, still work."""
+        """Drop the data. The summary, and predictions for new rows, still work.
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+        >>> result.remove_data()
+        >>> result.predict(times=1).round(3).to_dict()
+        {1.0: 0.588}
+        """
         self._keep_limits()
         super().remove_data()
         self._fit = replace(self._fit, data=None)

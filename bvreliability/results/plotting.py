@@ -44,6 +44,16 @@ def plot_pairs(self: "Results", ax: Any = None) -> Any:
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    The axes are named after the time columns:
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> ax = result.plot_pairs()
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('Component 1: time1', 'Component 2: time2')
     """
     return self.model.plot_pairs(ax)
 
@@ -76,6 +86,16 @@ def plot_reliability(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    The time to the first failure:
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> ax = result.plot_reliability(system="series")
+    >>> [line.get_label() for line in ax.lines]
+    ['Fit, with 95% band', 'Kaplan-Meier']
     """
     one_of("system", system, WORKS)
     fit = self._fit
@@ -106,6 +126,18 @@ def plot_diagnostics(self: "Results", ax: Any = None) -> Any:
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> figure = result.plot_diagnostics()
+    >>> for ax in figure.axes:
+    ...     print(ax.get_title())
+    Component 1
+    Component 2
+    First failure (series)
+    System failure (parallel)
     """
     if reason := nonparametric.obstacle(self._fit.problem.records):
         raise DataError(f"There are no Kaplan-Meier curves to compare the fit with: {reason}.")
@@ -131,6 +163,16 @@ def plot_profile(self: "Results", param: str, *, alpha: float = 0.05, ax: Any = 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    A rate with few failures has a lopsided profile, which reaches far above the estimate:
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> rates = result.plot_profile("beta_prime").lines[0].get_xdata()
+    >>> print(f"{min(rates):.2f} < {result.params['beta_prime']:.2f} < {max(rates):.2f}")
+    0.18 < 0.91 < 2.64
     """
     fit, layout = self._fit, self._fit.layout
     j = layout.names.index(one_of("param", param, layout.names))

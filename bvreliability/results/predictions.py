@@ -31,6 +31,14 @@ class Prediction:
         ``"delta"``, ``"bootstrap"`` or ``"posterior"``.
     n_failed : int
         Bootstrap replicates that gave no estimate.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> life = result.get_prediction(which="mttf", method="delta")
+    >>> print(f"{life.predicted:.3f} +/- {life.se:.3f}")
+    1.477 +/- 0.360
     """
 
     def __init__(
@@ -47,11 +55,51 @@ class Prediction:
         self.method, self.n_failed = method, n_failed
 
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """Return the lower and upper limits, one row for each row of `summary_frame`."""
+        """Return the lower and upper limits.
+
+        Parameters
+        ----------
+        alpha : float
+            The level is ``1 - alpha``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Two columns, and one row for each row of `summary_frame`.
+
+        Examples
+        --------
+        The lower end of a 90% interval is a one-sided 95% limit, here of the B10 life:
+
+        >>> import bvreliability as bvr
+        >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+        >>> b10 = result.get_prediction(which="quantile", q=0.1, method="delta")
+        >>> b10.conf_int(0.1).round(3).tolist()
+        [[0.26, 0.52]]
+        """
         return np.column_stack([end.ravel() for end in self._limits(fraction("alpha", alpha))])
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return `predicted`, `se`, `ci_lower` and `ci_upper` at level ``1 - alpha``."""
+        """Tabulate the prediction with its standard error and limits.
+
+        Parameters
+        ----------
+        alpha : float
+            The level is ``1 - alpha``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `predicted`, `se`, `ci_lower` and `ci_upper`, by covariate row and then by time or q.
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+        >>> table = result.get_prediction(times=[0.5, 1], method="delta").summary_frame()
+        >>> table.loc[0.5].round(3).to_dict()
+        {'predicted': 0.837, 'se': 0.053, 'ci_lower': 0.7, 'ci_upper': 0.915}
+        """
         table = np.column_stack([self._value.ravel(), self._error.ravel(), self.conf_int(alpha)])
         return pd.DataFrame(table, self._asked.long_index, PREDICTION_COLUMNS)
 
@@ -94,6 +142,19 @@ def predict(
     pandas.Series, float or pandas.DataFrame
         A Series by times or q, and a float for the MTTF. With covariates, a frame with a
         column for each row of `exog`, and a Series for the MTTF.
+
+    Examples
+    --------
+    Reliability, the B10 life, and the mean life left at age 0.5 if only component 1 works:
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> result.predict(times=[0.5, 1]).round(3).to_dict()
+    {0.5: 0.837, 1.0: 0.588}
+    >>> result.predict(which="quantile", q=0.1).round(3).to_dict()
+    {0.1: 0.368}
+    >>> print(f"{result.predict(which='mttf', age=0.5, state='only1'):.3f}")
+    0.952
     """
     asked = request(self.model, exog, which, times, system, q, age, state)
     return asked.labelled(quantities.predict(self._fit, asked.quantity))
@@ -126,6 +187,16 @@ def get_prediction(
     Returns
     -------
     Prediction
+
+    Examples
+    --------
+    The limits of a high reliability are not symmetric, and stay below 1:
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> prediction = result.get_prediction(times=0.1, method="delta")
+    >>> prediction.summary_frame().loc[0.1].round(4).to_dict()
+    {'predicted': 0.9903, 'se': 0.0038, 'ci_lower': 0.979, 'ci_upper': 0.9955}
     """
     asked = request(self.model, exog, which, times, system, q, age, state)
     if is_bootstrap(method, ("delta",), bootstrap):
@@ -147,6 +218,15 @@ def get_distribution(self: "Results", exog: Any = None) -> Distribution | list[D
     -------
     Distribution or list of Distribution
         A list if `exog` has several rows.
+
+    Examples
+    --------
+    It answers joint questions, such as which component fails first:
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> print(f"{result.get_distribution().prob_first(1):.3f}")
+    0.471
     """
     fit, layout = self._fit, self._fit.layout
     design, _ = new_design(self.model, exog)

@@ -47,6 +47,17 @@ class BootstrapResults:
         Those whose likelihood has no finite maximum. They count with their limits, 0 or infinite.
     replicates : pandas.DataFrame
         The estimates of each replicate.
+
+    Examples
+    --------
+    The replicates give limits for any function of the parameters:
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> boot = result.bootstrap(99, rng=0)
+    >>> ratio = boot.replicates["alpha"] / boot.replicates["beta"]
+    >>> ratio.quantile([0.05, 0.95]).round(2).tolist()
+    [0.29, 2.22]
     """
 
     def __init__(self, results: Any, refits: Array, reps: int) -> None:
@@ -74,6 +85,24 @@ class BootstrapResults:
 
         The bootstrap is invalid for a location and for an estimate on the boundary, so those keep
         their likelihood intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            The level is ``1 - alpha``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The lower limit in column 0 and the upper in column 1.
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+        >>> boot = result.bootstrap(99, rng=0)
+        >>> boot.conf_int(0.1).loc["alpha"].round(2).tolist()
+        [0.45, 1.99]
         """
         fit = self._fit
         limits = np.column_stack(percentiles(self.replicates.to_numpy(), fraction("alpha", alpha)))
@@ -86,7 +115,26 @@ class BootstrapResults:
 
     @quiet
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return each estimate with its bootstrap bias, standard error and interval."""
+        """Return each estimate with its bootstrap bias, standard error and interval.
+
+        Parameters
+        ----------
+        alpha : float
+            The level is ``1 - alpha``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `estimate`, `bias`, `se`, `ci_lower` and `ci_upper`, by parameter.
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+        >>> boot = result.bootstrap(99, rng=0)
+        >>> boot.summary_frame().loc["alpha", ["estimate", "bias", "se"]].round(2).to_dict()
+        {'estimate': 1.03, 'bias': 0.09, 'se': 0.46}
+        """
         limits = self.conf_int(alpha)
         bias = self.replicates.mean() - self.params
         columns = {"estimate": self.params, "bias": bias, "se": self.bse}
@@ -103,7 +151,25 @@ class BootstrapResults:
         age: float | None = None,
         state: str = "both",
     ) -> Prediction:
-        """Predict with percentile limits from these replicates; arguments as for `predict`."""
+        """Predict with percentile limits from these replicates, without refitting.
+
+        Parameters
+        ----------
+        exog, which, times, system, q, age, state
+            As for `Results.predict`.
+
+        Returns
+        -------
+        Prediction
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+        >>> boot = result.bootstrap(99, rng=0)
+        >>> boot.get_prediction(times=1).conf_int(0.1).round(2).tolist()
+        [[0.45, 0.74]]
+        """
         return self._predict(request(self._model, exog, which, times, system, q, age, state))
 
     @quiet
@@ -156,6 +222,16 @@ def bootstrap(
     Returns
     -------
     BootstrapResults
+
+    Examples
+    --------
+    Repeat the test, which stopped at time 1, by simulation. Real work needs more replicates.
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> boot = result.bootstrap(99, censoring=bvr.TypeI(1), rng=0)
+    >>> print(f"{boot.bse['alpha']:.2f} against {result.bse['alpha']:.2f} from the information")
+    0.35 against 0.36 from the information
     """
     fit, reps = self._fit, whole("reps", reps if nrep is None else nrep, 2)
     if method is None:

@@ -82,6 +82,17 @@ def summary(
     Returns
     -------
     statsmodels.iolib.summary.Summary
+
+    Examples
+    --------
+    Print the summary, or export it with `as_text`, `as_html` or `as_latex`. Here is one row: the
+    estimate, its standard error and its 90% limits.
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> lines = result.summary(alpha=0.1, method="log").as_text().splitlines()
+    >>> next(line.split() for line in lines if line.startswith("alpha"))
+    ['alpha', '1.0294', '0.36396', '0.57549', '1.8414']
     """
     model, fit = self.model, self._fit
     names, k = list(model.exog_names if xname is None else xname), len(fit.layout.base)

@@ -46,6 +46,18 @@ class HypothesisTest:
         What the verdict rests on.
     n_failed : int
         Bootstrap samples that gave no estimate.
+
+    Examples
+    --------
+    Printing a test gives its verdict in words. It also holds the fit under the null:
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> test = result.test_symmetry()
+    >>> print(f"{test.statistic:.3f} on {test.df} df")
+    0.103 on 2 df
+    >>> test.restricted.params.round(3).to_dict()
+    {'alpha': 1.094, 'beta': 1.094, 'alpha_prime': 0.984, 'beta_prime': 0.984}
     """
 
     name: str
@@ -85,6 +97,22 @@ class GoodnessOfFit:
         The ``observed`` and ``expected`` number of systems in each failure pattern.
     reps, n_failed : int
         The samples simulated, and those that gave no estimate.
+
+    Examples
+    --------
+    How many systems showed each pattern of failure, and how many should have?
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> check = result.goodness_of_fit(49, censoring=bvr.TypeI(1), rng=0)
+    >>> for pattern, (observed, expected) in check.patterns.iterrows():
+    ...     print(f"{pattern}: {observed:.0f}, {expected:.1f}")
+    1 failed, then 2: 4, 3.4
+    2 failed, then 1: 5, 4.4
+    both at the same time: 0, 0.0
+    only 1 failed: 4, 5.1
+    only 2 failed: 4, 5.2
+    neither failed: 3, 1.9
     """
 
     def __init__(self, judged: Goodness, reps: int) -> None:
@@ -97,7 +125,21 @@ class GoodnessOfFit:
         self.patterns = patterns.drop("both, order unknown")
 
     def summary_frame(self) -> pd.DataFrame:
-        """Return the `distance` and `pvalue` of each curve."""
+        """Return the `distance` and `pvalue` of each curve.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each component, and for the series and the parallel system.
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+        >>> check = result.goodness_of_fit(49, censoring=bvr.TypeI(1), rng=0)
+        >>> check.summary_frame()["distance"].round(3).to_dict()
+        {'component1': 0.107, 'component2': 0.083, 'series': 0.135, 'parallel': 0.117}
+        """
         return pd.concat([self.distances, self.pvalues], axis=1)
 
     def __repr__(self) -> str:
@@ -124,6 +166,16 @@ def test_symmetry(self: "Results", method: str = "lr", **bootstrap: Any) -> Hypo
     Returns
     -------
     HypothesisTest
+
+    Examples
+    --------
+    The treated eye and the untreated eye differ:
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("retinopathy"), resolution=1).fit()
+    >>> test = result.test_symmetry()
+    >>> print(f"{test.statistic:.2f} on {test.df} df, p = {test.pvalue:.1e}")
+    30.42 on 2 df, p = 2.5e-07
     """
     return _test(self, "symmetry", method, bootstrap)
 
@@ -141,6 +193,16 @@ def test_independence(self: "Results", method: str = "lr", **bootstrap: Any) -> 
     Returns
     -------
     HypothesisTest
+
+    Examples
+    --------
+    Does the loss of one eye change the risk to the other?
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("retinopathy"), resolution=1).fit()
+    >>> test = result.test_independence()
+    >>> print(f"{test.statistic:.2f} on {test.df} df, p = {test.pvalue:.3f}")
+    8.33 on 2 df, p = 0.016
     """
     return _test(self, "independence", method, bootstrap)
 
@@ -184,5 +246,15 @@ def goodness_of_fit(
     Returns
     -------
     GoodnessOfFit
+
+    Examples
+    --------
+    This sample does come from Freund's model. Real work needs more replicates.
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> check = result.goodness_of_fit(49, censoring=bvr.TypeI(1), rng=0)
+    >>> print(f"p = {check.pvalue:.2f}")
+    p = 0.74
     """
     return GoodnessOfFit(goodness.goodness_of_fit(self._fit, censoring, reps, rng, n_jobs), reps)

@@ -58,6 +58,23 @@ def restore(version: int, payload: bytes) -> Any:
         The format version.
     payload : bytes
         The stored state.
+
+    Returns
+    -------
+    object
+        The model or result.
+
+    Examples
+    --------
+    A pickle holds nothing but a call of this function:
+
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> function, (version, payload) = result.__reduce__()
+    >>> function is bvr.restore
+    True
+    >>> bvr.restore(version, payload)
+    <FreundCensored results: 20 systems, llf -24.567>
     """
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise DataError(
@@ -114,6 +131,17 @@ def load(
     -------
     object
         The model or result.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.save(f"{folder}/fit.pkl")
+    ...     opened = bvr.load(f"{folder}/fit.pkl")
+    >>> opened.predict(times=1).round(3).to_dict()
+    {1.0: 0.588}
     """
     if isinstance(fname, str | os.PathLike):
         with open(fname, "rb") as stream:

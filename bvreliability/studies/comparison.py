@@ -40,6 +40,15 @@ class Comparison(pd.DataFrame):
         The resolution that all fits used.
     notes : list of str
         How ties were handled.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> ranking = bvr.compare(bvr.datasets.load("uefa"), ["bvge", "marshall-olkin"])
+    >>> ranking["weight"].round(3).to_dict()
+    {'BVGE': 0.877, 'MarshallOlkinType1': 0.123}
+    >>> print(f"{ranking.best.predict(which='mttf'):.1f}")
+    47.7
     """
 
     _metadata: ClassVar[list[str]] = ["fits", "resolution", "notes"]
@@ -135,6 +144,17 @@ def compare(
     Returns
     -------
     Comparison
+
+    Examples
+    --------
+    These times are whole minutes, so families with and without a shock can be compared:
+
+    >>> import bvreliability as bvr
+    >>> ranking = bvr.compare(bvr.datasets.load("uefa"), ["freund", "marshall-olkin", "bvge"])
+    >>> ranking.resolution
+    1.0
+    >>> ranking["aic"].round(1).to_dict()
+    {'BVGE': 599.7, 'MarshallOlkinType1': 603.6, 'FreundCensored': 654.3}
     """
     candidates = _candidates(models, baseline)
     if formula is not None and "eval_env" not in model_keywords:

@@ -90,6 +90,18 @@ def monte_carlo(
     Returns
     -------
     MonteCarloResults
+
+    Examples
+    --------
+    When failure times are hidden, putting them at half the test biases alpha_prime = 1.4:
+
+    >>> import bvreliability as bvr
+    >>> dist = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+    >>> plan = bvr.TypeI(1, hide_times=True)
+    >>> estimators = {"exact": {}, "half": {"unknown_time": 0.5}}
+    >>> study = bvr.monte_carlo(dist, 2000, 20, plan, estimators, rng=0, alpha=None)
+    >>> study.estimates.mean().xs("alpha_prime", level="quantity").round(2).to_dict()
+    {'exact': 1.4, 'half': 1.5}
     """
     dist, plan = check_distribution(dist), as_plan(censoring)
     n, reps = whole("n", n), whole("reps", reps, 2)
@@ -132,6 +144,18 @@ class MonteCarloResults:
         A row for each replicate, and a column for each (estimator, quantity).
     patterns : pandas.DataFrame
         Each replicate's counts of the failure patterns.
+
+    Examples
+    --------
+    The middle 90% of the MTTFs that tests of 40 systems would report:
+
+    >>> import bvreliability as bvr
+    >>> dist = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+    >>> study = bvr.monte_carlo(dist, n=40, reps=200, rng=0)
+    >>> print(f"{study.truth['mttf']:.2f}")
+    1.13
+    >>> study.estimates["ml", "mttf"].quantile([0.05, 0.95]).round(2).tolist()
+    [0.93, 1.33]
     """
 
     def __init__(
@@ -187,6 +211,20 @@ class MonteCarloResults:
         ----------
         keep : boolean array, optional
             The replicates to use, for instance chosen by their `patterns`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `true`, `bias`, `mse` and `coverage`, the standard errors of the last three,
+            `efficiency` and `n_failed`.
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> dist = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+        >>> table = bvr.monte_carlo(dist, n=40, reps=200, rng=0).summary_frame()
+        >>> table.loc[("ml", "alpha"), ["true", "bias", "bias_se", "mse"]].round(3).to_dict()
+        {'true': 1.0, 'bias': 0.048, 'bias_se': 0.018, 'mse': 0.064}
         """
         table = self._table if keep is None else self._table[np.asarray(keep, dtype=bool)]
         value, lower, upper = np.moveaxis(table, -1, 0)
@@ -211,8 +249,28 @@ class MonteCarloResults:
     def efficiency(self, keep: Any = None) -> pd.Series:
         """Return Park's efficiency of each estimator.
 
-        It is the sum of the parameters' Cramer-Rao bounds over the sum of their MSEs. `keep` is
-        as for `summary_frame`.
+        It is the sum of the parameters' Cramer-Rao bounds over the sum of their MSEs.
+
+        Parameters
+        ----------
+        keep : boolean array, optional
+            As for `summary_frame`.
+
+        Returns
+        -------
+        pandas.Series
+            By estimator; NaN where there is no bound, as under a Type II plan.
+
+        Examples
+        --------
+        In small samples, Bayes with Park's prior beats maximum likelihood:
+
+        >>> import bvreliability as bvr
+        >>> dist = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+        >>> estimators = {"ml": {}, "bayes": {"c": 2}}
+        >>> study = bvr.monte_carlo(dist, 20, 200, None, estimators, rng=0, quantities=["params"])
+        >>> study.efficiency().round(2).to_dict()
+        {'ml': 0.46, 'bayes': 0.63}
         """
         table = self.summary_frame(keep).assign(bound=self._bounds[self._quantity])
         is_parameter = self._quantity < len(self._targets.params)
@@ -231,6 +289,16 @@ class MonteCarloResults:
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> dist = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+        >>> plan = bvr.TypeI(1, hide_times=True)
+        >>> estimators = {f"p={p}": {"unknown_time": p} for p in (0.25, 0.5, 0.75)}
+        >>> study = bvr.monte_carlo(dist, 100, 20, plan, estimators, rng=0, alpha=None)
+        >>> [ax.get_ylabel() for ax in study.plot().axes]
+        ['Bias', 'Mean squared error']
         """
         table = self.summary_frame().reset_index()
         table["p"] = [self._estimators[label].fraction for label in table["estimator"]]

@@ -92,6 +92,17 @@ def expected_information(
     -------
     pandas.DataFrame
         A matrix labelled by the parameters.
+
+    Examples
+    --------
+    Stopping at time 0.5 costs the survivor's rate far more than the first failure's:
+
+    >>> import bvreliability as bvr
+    >>> dist = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+    >>> for plan in (None, bvr.TypeI(0.5)):
+    ...     print(bvr.expected_information(dist, plan).to_numpy().diagonal().round(3).tolist())
+    [0.455, 0.379, 0.278, 0.178]
+    [0.303, 0.253, 0.06, 0.043]
     """
     known = Precision.of(dist, as_plan(censoring), baseline)
     inverse, names = np.linalg.inv(known.jacobian), list(known.layout.names)
@@ -114,6 +125,16 @@ class SampleSize:
         The interval's level is ``1 - alpha``.
     expected_failures : pandas.Series
         The failures to expect of ``component1``, of ``component2`` and of the whole ``system``.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> dist = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+    >>> size = bvr.plan_test(dist, bvr.TypeI(1), precision=0.05, times=0.5)
+    >>> print(f"{size.n} systems: {size.quantity} = {size.value:.3f} +/- {size.half_width:.3f}")
+    128 systems: R(0.5) = 0.773 +/- 0.050
+    >>> size.expected_failures.round(1).to_dict()
+    {'component1': 87.7, 'component2': 94.4, 'system': 68.3}
     """
 
     n: int
@@ -173,6 +194,18 @@ def plan_test(
     Returns
     -------
     SampleSize
+
+    Examples
+    --------
+    A shorter test needs more systems to find the MTTF within 10%:
+
+    >>> import bvreliability as bvr
+    >>> dist = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+    >>> for stop in (2, 0.5):
+    ...     size = bvr.plan_test(dist, bvr.TypeI(stop), precision=0.1, which="mttf", relative=True)
+    ...     print(stop, size.n)
+    2 223
+    0.5 705
     """
     one_of("system", system, WORKS)
     precision, z = positive("precision", precision), ndtri(1 - fraction("alpha", alpha) / 2)

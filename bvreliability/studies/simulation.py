@@ -57,6 +57,16 @@ def simulate(dist: Distribution, n: int, censoring: Any = None, rng: Any = None)
     -------
     pandas.DataFrame
         `time1`, `time2`, `status1` and `status2`, ready for a model.
+
+    Examples
+    --------
+    A fit to a large sample recovers the rates:
+
+    >>> import bvreliability as bvr
+    >>> dist = bvr.FreundDistribution(alpha=1, beta=1.2, alpha_prime=1.4, beta_prime=1.6)
+    >>> data = bvr.simulate(dist, 50_000, censoring=bvr.TypeI(1), rng=0)
+    >>> bvr.FreundCensored(data).fit().params.round(2).to_dict()
+    {'alpha': 1.0, 'beta': 1.2, 'alpha_prime': 1.41, 'beta_prime': 1.63}
     """
     plan, generator = as_plan(censoring), np.random.default_rng(rng)
     lifetimes = check_distribution(dist).rvs(whole("n", n), generator).T

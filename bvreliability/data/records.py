@@ -25,7 +25,8 @@ class Records:
     """Validated lifetimes of n systems. Arrays per component have shape (2, n).
 
     Status 1 is a failure at `time`, 0 is survival to `time`, and -1 is a failure in
-    (`start`, `time`]. A `start` of None is 0 throughout.
+    (`start`, `time`]. A `start` of None is 0 throughout. In a `masked` row it is not known which
+    record belongs to which component.
     """
 
     time: Array
@@ -33,6 +34,7 @@ class Records:
     start: Array | None = None
     entry: Array | None = None
     weights: Array | None = None
+    masked: Array | None = None
 
     def __post_init__(self) -> None:
         for array in self.arrays().values():

@@ -1,7 +1,7 @@
 """One row mask over times, statuses, covariates, weights and entry ages."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,7 @@ class Extras:
     freq_weights: Any
     time_unit: str | None
     missing: str
+    masked: Any = None
 
 
 def from_frame(
@@ -44,7 +45,7 @@ def from_frame(
 ) -> Sample:
     """Read a frame or an array whose columns are named by keywords."""
     blocks = {} if exog is None else dict(exog) if isinstance(exog, Mapping) else {SHARED: exog}
-    others = [*blocks.values(), extras.entry, extras.freq_weights]
+    others = [*blocks.values(), extras.entry, extras.freq_weights, extras.masked]
     frame = responses.as_frame(endog, others)
     rows = _rows(frame)
     used = [name for other in others if other is not None for name in _names_in(other)]
@@ -96,7 +97,11 @@ def _assemble(
     read = responses.read_responses(pair, extras.time_unit)
     absent = [one.missing() for one in read] + [source.missing() for source in sources]
     gaps = [item for part in absent for item in part.items()]
-    entry = weights = None
+    entry = weights = masked = None
+    if extras.masked is not None:
+        column = rows.vector(extras.masked, "masked")
+        masked = columns.to_flags(column)
+        gaps.append((column.name, np.isnan(masked)))
     if extras.entry is not None:
         entry = rows.vector(extras.entry, "entry")
         entry = pd.Series(columns.to_times(entry, extras.time_unit), name=entry.name)
@@ -122,8 +127,32 @@ def _assemble(
     if isinstance(mask.keep, np.ndarray):
         rows = rows.keep(mask.keep)
     records = responses.make_records(read, mask.keep, rows.index, entry, kept)
+    if masked is not None and masked[mask.keep].any():
+        records = replace(records, masked=masked[mask.keep] == 1)
+    elif masked is None:
+        notes += _unused_mask(rows, blocks)
     labels = str(pair[0].time.name), str(pair[1].time.name)
     return Sample(records, tuple(block for block in blocks if block.columns), rows, labels, notes)
+
+
+def _unused_mask(rows: Rows, blocks: Sequence[Covariates]) -> tuple[str, ...]:
+    """Warn of a column like the one that `first_failures` makes, if nothing reads it."""
+    if rows.source is None or "masked" not in rows.source.columns:
+        return ()
+    if any("masked" in block.recipe.inputs for block in blocks):
+        return ()
+    try:
+        count = int((columns.to_flags(rows.vector("masked", "masked")) == 1).sum())
+    except DataError:  # it holds something other than flags
+        return ()
+    if not count:
+        return ()
+    note = (
+        f"Column 'masked' flags {count} row{'s' * (count > 1)} but is not used, so every record "
+        'is taken to belong to its own component. If that is not known, pass masked="masked".'
+    )
+    warn(note, DataWarning)
+    return (note,)
 
 
 def _gaps(block: Covariates, mask: "_Mask") -> list[tuple[Hashable, Array]]:

@@ -170,6 +170,23 @@ def _words(column: pd.Series) -> pd.Series:
     return _cells(column).str.casefold()
 
 
+def to_flags(column: pd.Series) -> Array:
+    """Read a column of yes and no as 1 and 0, with NaN for missing cells."""
+    remedy = "Use True or 1, and False or 0."
+    if is_text(column):
+        meaning = dict.fromkeys(_TRUE, "1") | dict.fromkeys(_FALSE | {"f"}, "0")
+        column = _words(column).replace(meaning)
+    flags = to_numbers(column, remedy)
+    reject(
+        ~np.isin(flags, (0, 1)) & ~np.isnan(flags),
+        column.index,
+        column.name,
+        "is not a flag",
+        remedy,
+    )
+    return flags
+
+
 def to_statuses(columns: Sequence[pd.Series], *, reverse: bool = False) -> list[Array]:
     """Read status columns as 1 (failed), 0 (working), -1 (failed earlier) or NaN.
 

@@ -6,6 +6,7 @@ from .data.plans import TypeI as TypeI
 from .data.plans import TypeII as TypeII
 from .distributions import jets as jets
 from .distributions.base import Distribution as Distribution
+from .distributions.baselines import Baseline as Baseline
 from .distributions.chain import ChainDistribution as ChainDistribution
 from .distributions.law import Law as Law
 from .distributions.parameters import parameter as parameter
@@ -25,6 +26,8 @@ from .models.block_basu import BlockBasu as BlockBasu
 from .models.block_basu import BlockBasuDistribution as BlockBasuDistribution
 from .models.bvge import BVGE as BVGE
 from .models.bvge import BVGEDistribution as BVGEDistribution
+from .models.dependent_pair import DependentPair as DependentPair
+from .models.dependent_pair import DependentPairDistribution as DependentPairDistribution
 from .models.freund import FreundCensored as FreundCensored
 from .models.freund import FreundDistribution as FreundDistribution
 from .models.freund import FreundLocation as FreundLocation

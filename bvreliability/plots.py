@@ -42,18 +42,21 @@ def _text(label: Any) -> str:
     return str(label).replace("$", r"\$")
 
 
-def pairs(lower: Array, upper: Array, labels: Sequence[str], ax: Any = None) -> Any:
+def pairs(lower: Array, upper: Array, masked: Array, labels: Sequence[str], ax: Any = None) -> Any:
     """Draw records of shape (2, n). A triangle points to where a censored failure lies."""
     (ax,) = panel(ax)
     working = upper == np.inf
     half = np.where(working, 0.0, upper - lower) / 2
     centre = lower + half
-    kinds = (
+    kinds: Any = (
         (~working[0] & ~working[1], "o", "Both failed"),
         (working[0] & ~working[1], ">", "Only 1 still working"),
         (~working[0] & working[1], "^", "Only 2 still working"),
         (working[0] & working[1], "+", "Both still working"),
     )
+    kinds = [(rows & ~masked, *rest) for rows, *rest in kinds] + [
+        (masked, "D", "Masked: either way round")
+    ]
     end = (centre + half).max() * 1.04 or 1.0
     ax.plot([0, end], [0, end], color="0.55", linewidth=1, linestyle="--", label="Equal times")
     for (rows, marker, label), colour in zip(kinds, _COLOURS, strict=False):

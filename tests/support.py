@@ -35,6 +35,20 @@ for _name, _shape in [
     _weibull = type(_dist)(**(_dist.params | {"shape": _shape}))
     CASES[f"{_name}-weibull"] = (_model, {"baseline": "weibull"}, _weibull)
 
+#: Between them, each baseline with each mechanism, and the two kinds of load.
+PAIRS = {
+    "pair-load": dict(scale1=1.1, shape1=1.3, scale2=1.0, shape2=1.6, load1=2.5, load2=2.0),
+    "pair-age-shock": dict(
+        scale1=0.9, sigma1=0.6, scale2=1.0, sigma2=0.7, load=2.0, shock=0.3, load_effect="age"
+    ),
+    "pair-frailty": dict(scale1=0.9, shape1=5.0, scale2=0.85, shape2=5.5, frailty=0.5),
+    "pair-frailty-shock": dict(scale1=1.2, scale2=0.6, sigma2=0.5, shock=0.35, frailty=0.6),
+    "pair-identical": dict(scale=1.1, shape=0.8, load=2.0, shock=0.3),
+}
+for _name, _values in PAIRS.items():
+    _dist = bvr.DependentPairDistribution(**_values)
+    CASES[_name] = (bvr.DependentPair, _dist._structure.options(), _dist)
+
 
 def dataset(name):
     path = DATA / f"{name}.csv"
@@ -72,6 +86,22 @@ def inspected(lifetimes, step, end, start=0.0):
     data = frame(np.hstack([start + cell * step, failed]))
     data[["upper1", "upper2"]] = np.where(failed, start + (cell + 1) * step, np.nan)
     return data
+
+
+def partly_masked(dist, n, seed, stop=1.5):
+    """A test in which some systems show only the first failure, the last, or unlabelled times."""
+    rng = np.random.default_rng(seed)
+    data, kind = censor(dist.rvs(n, rng), stop), rng.integers(0, 6, n)
+    times, statuses = ["time1", "time2"], ["status1", "status2"]
+    failures, apart = data[statuses].sum(axis=1), data.time1 != data.time2
+    first, last = (kind == 0) & apart, (kind == 1) & (failures == 2)
+    swap = (kind == 2) & (data.time1 < data.time2)
+    data.loc[first, times] = np.tile(data[times].min(axis=1)[first], (2, 1)).T
+    data.loc[first, statuses] = [1, 0]
+    data.loc[last, times] = np.tile(data[times].max(axis=1)[last], (2, 1)).T
+    data.loc[last, statuses] = [1, -1]
+    data.loc[swap] = data.rename(columns=SWAP).loc[swap, data.columns]
+    return data.assign(masked=first | last | (kind == 2))
 
 
 def truth(dist, result):

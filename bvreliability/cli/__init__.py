@@ -5,12 +5,12 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from bvreliability.cli.arguments import parser
+from bvreliability.cli.arguments import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 0, or 2 for a user's mistake."""
-    arguments = parser().parse_args(argv)
+    arguments = parse(sys.argv[1:] if argv is None else argv)
     # Imported late so that --help and --version answer at once.
     from bvreliability.cli.commands import COMMANDS
 

@@ -1,11 +1,15 @@
 """The command line's options. Nothing heavy may be imported here."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from bvreliability import __version__
 
-_MODELS = "freund, freund-location, marshall-olkin, bvge, block-basu or freund-shock"
+_MODELS = (
+    "freund, freund-location, marshall-olkin, bvge, block-basu, freund-shock or dependent-pair"
+)
+_BASELINES = ("exponential", "weibull", "lognormal")
 _EXAMPLES = {
     "fit": """\
   bvreliability fit pumps.csv --at 1000 5000
@@ -49,7 +53,13 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "Fit a model; print its summary, reliability, MTTF and tests.")
     fit.add_argument("--model", default="freund", help=f"{_MODELS} (default: freund)")
-    fit.add_argument("--baseline", choices=["exponential", "weibull"], default="exponential")
+    fit.add_argument(
+        "--baseline",
+        metavar="NAME",
+        help="exponential (the default) or weibull; for dependent-pair, weibull (the default), "
+        "exponential or lognormal, or one for each component",
+    )
+    _add_structure_options(fit)
     fit.add_argument("--at", nargs="+", type=float, metavar="T", help="times for the reliability")
     fit.add_argument(
         "--system", choices=["parallel", "series", "component1", "component2"], default="parallel"
@@ -67,10 +77,13 @@ def parser() -> argparse.ArgumentParser:
     _add_data_options(fit)
 
     compare = command("compare", "Fit several models and rank them by AIC.")
-    compare.add_argument("--models", nargs="+", metavar="MODEL", help=f"{_MODELS} (default: all)")
     compare.add_argument(
-        "--baseline", nargs="+", choices=["exponential", "weibull"], default=["exponential"]
+        "--models", nargs="+", metavar="MODEL", help=f"{_MODELS} (default: all but the last)"
     )
+    compare.add_argument(
+        "--baseline", nargs="+", choices=_BASELINES, help="default: each model's own"
+    )
+    _add_structure_options(compare)
     _add_data_options(compare)
 
     simulate = command("simulate", "Simulate a life test and write it as CSV.")
@@ -82,6 +95,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE",
         help="the true parameters; shape=2 gives a Weibull baseline",
     )
+    simulate.add_argument("--load-effect", choices=["hazard", "age"], help="for dependent-pair")
     simulate.add_argument("-n", "--n", type=int, required=True, help="the number of systems")
     plan = simulate.add_mutually_exclusive_group()
     plan.add_argument(
@@ -96,6 +110,30 @@ def parser() -> argparse.ArgumentParser:
     simulate.add_argument("--seed", type=int)
     simulate.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
     return top
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Read the arguments. `fit --baseline` takes a second word only if it names a baseline."""
+    words = list(argv)
+    if words[:1] == ["fit"] and "--baseline" in words[:-2]:
+        at = words.index("--baseline") + 1
+        if words[at + 1] in _BASELINES:
+            words[at : at + 2] = [",".join(words[at : at + 2])]
+    return parser().parse_args(words)
+
+
+def _add_structure_options(command: argparse.ArgumentParser) -> None:
+    pair = command.add_argument_group("for dependent-pair")
+    pair.add_argument(
+        "--dependence",
+        nargs="*",
+        metavar="WORD",
+        help="any of load (the default), shock and frailty, or none",
+    )
+    pair.add_argument("--load-effect", choices=["hazard", "age"], help="default: hazard")
+    pair.add_argument(
+        "--identical", action="store_true", default=None, help="one set of parameters for both"
+    )
 
 
 def _add_data_options(command: argparse.ArgumentParser) -> None:
@@ -116,6 +154,7 @@ def _add_data_options(command: argparse.ArgumentParser) -> None:
     columns.add_argument(
         "--entry", metavar="COL", help="the age at which each system came under watch"
     )
+    columns.add_argument("--masked", metavar="COL", help="1 means it is unknown which is which")
     columns.add_argument("--freq-weights", metavar="COL", help="the number of systems in each row")
     columns.add_argument("--formula", help="'~ age + type', or a whole formula; it runs as code")
     columns.add_argument(

@@ -16,6 +16,7 @@ import pandas as pd
 
 from bvreliability._util import atomic_write, fraction, listing, one_of, positive, whole
 from bvreliability.data.plans import Plan, TypeI, TypeII
+from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.law import Life
 from bvreliability.inference.delta import DeltaPrediction
 from bvreliability.inference.quantities import Quantity
@@ -26,12 +27,14 @@ from bvreliability.results.mle import Results
 from bvreliability.results.predictions import PREDICTION_COLUMNS
 from bvreliability.results.requests import typical_design
 from bvreliability.results.summaries import estimates_table
+from bvreliability.studies.candidates import Candidate
 from bvreliability.studies.comparison import compare
 from bvreliability.studies.simulation import simulate
 
 _READING = ("sheet", "encoding", "delimiter", "decimal", "thousands", "header", "max_bytes")
 _COLUMNS = ("times", "status", "censored", "upper")
-_KEYWORDS = ("entry", "freq_weights", "resolution", "time_unit", "missing")
+_KEYWORDS = ("entry", "freq_weights", "masked", "resolution", "time_unit", "missing")
+_STRUCTURE = ("dependence", "load_effect", "identical")
 _PICTURES = ("png", "svg", "pdf")
 
 
@@ -60,6 +63,18 @@ def _input(arguments: Namespace) -> tuple[pd.DataFrame, str | None, dict[str, An
             "options."
         )
     return data, formula, keywords | {"eval_env": {"np": np}}
+
+
+def _structure(arguments: Namespace, models: Sequence[Any]) -> dict[str, Any]:
+    """Return the keywords that only some models take, refusing those that none of these does."""
+    keywords = {k: v for k in _STRUCTURE if (v := getattr(arguments, k, None)) is not None}
+    for name in keywords:
+        if not any(name in model.family.keywords for model in models):
+            raise ValueError(f"--{name.replace('_', '-')} is for the model dependent-pair only.")
+    if "dependence" in keywords:
+        words = ",".join(keywords["dependence"]).replace("+", ",").split(",")
+        keywords["dependence"] = [] if words == ["none"] else words
+    return keywords
 
 
 def _survival_term(data: pd.DataFrame, columns: dict[str, Any], i: int) -> str:
@@ -144,7 +159,10 @@ def _fit(arguments: Namespace) -> str:
     alpha = fraction("--alpha", arguments.alpha)
     times = [positive("--at", time, zero=True) for time in arguments.at or []]
     data, formula, keywords = _input(arguments)
-    keywords["baseline"] = arguments.baseline
+    keywords |= _structure(arguments, [model])
+    if arguments.baseline is not None:
+        names = arguments.baseline.split(",")
+        keywords["baseline"] = names[0] if len(names) == 1 else names
     if (p := arguments.unknown_time) is not None:
         keywords["unknown_time"] = p[0] if len(p) == 1 else p
     built = build_model(model, data, formula, keywords)
@@ -182,6 +200,7 @@ def _fit(arguments: Namespace) -> str:
 
 def _compare(arguments: Namespace) -> str:
     data, formula, keywords = _input(arguments)
+    keywords |= _structure(arguments, [Candidate.of(name).model for name in arguments.models or []])
     table = compare(
         data, arguments.models, formula=formula, baseline=arguments.baseline, **keywords
     )
@@ -193,21 +212,19 @@ def _compare(arguments: Namespace) -> str:
 
 
 def _simulate(arguments: Namespace) -> str:
-    family: Any = MODELS[one_of("--model", arguments.model, MODELS)].family
-    allowed = [one.name for one in family.distribution._parameters()]
+    model = MODELS[one_of("--model", arguments.model, MODELS)]
     params = {}
     for item in ",".join(arguments.params).split(","):
         name, _, text = item.partition("=")
-        if one_of("a name in --params", name.strip(), allowed) in params:
+        if name.strip() in params:
             raise ValueError(f"--params gives {name} twice.")
         try:
             params[name.strip()] = float(text)
         except ValueError:
             raise ValueError(f"--params takes NAME=NUMBER; got {item!r}.") from None
-    if absent := [name for name in family.names if name not in params]:
-        raise ValueError(f"--params lacks {listing(absent)}.")
+    dist = _distribution(model, params, _structure(arguments, [model]))
     seed = None if arguments.seed is None else whole("--seed", arguments.seed, 0)
-    data = simulate(family.distribution(**params), arguments.n, _plan(arguments), seed)
+    data = simulate(dist, arguments.n, _plan(arguments), seed)
     as_csv = partial(data.to_csv, index=False, lineterminator="\n")
     text = _json(data.to_dict("list")) if arguments.json else as_csv()
     if arguments.output in (None, "-"):
@@ -217,6 +234,20 @@ def _simulate(arguments: Namespace) -> str:
     with atomic_write(arguments.output) as stream:
         stream.write(text.encode())
     return ""
+
+
+def _distribution(model: Any, params: dict[str, float], options: dict[str, Any]) -> Distribution:
+    family = model.family
+    if len(family.keywords) == 1:  # its parameters do not depend on the names given
+        allowed = [one.name for one in family.distribution._parameters()]
+        for name in params:
+            one_of("a name in --params", name, allowed)
+        if absent := [name for name in family.names if name not in params]:
+            raise ValueError(f"--params lacks {listing(absent)}.")
+    try:
+        return family.distribution(**params, **options)
+    except TypeError as error:
+        raise ValueError(f"--params: {error}") from None
 
 
 def _plan(arguments: Namespace) -> Plan | None:

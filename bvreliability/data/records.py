@@ -92,6 +92,24 @@ class Records:
         """Count the true entries, by the weights of their rows."""
         return int(np.count_nonzero(mask) if self.weights is None else (mask * self.weights).sum())
 
+    @cached_property
+    def unlabelled(self) -> Array:
+        """Which rows are masked and have two records that differ, so that it matters."""
+        if self.masked is None:
+            return np.zeros(len(self), dtype=bool)
+        return self.masked & ((self.lower[0] != self.lower[1]) | (self.upper[0] != self.upper[1]))
+
+    @property
+    def ends_at_first_failure(self) -> bool:
+        """Whether no system was watched beyond its first failure, as with competing risks."""
+        same = (self.time[0] == self.time[1]).all() and not self.has_intervals
+        return bool(same and (self.status[0] != self.status[1]).any())
+
+    def mirrored(self) -> "Records":
+        """Return the records with the two components exchanged in the masked rows."""
+        pairs = {name: x for name, x in self.arrays().items() if x.ndim == 2}
+        return replace(self, **{k: np.where(self.unlabelled, x[::-1], x) for k, x in pairs.items()})
+
     def take(self, rows: Array | slice) -> "Records":
         """Select rows."""
         return Records(**{name: array[..., rows] for name, array in self.arrays().items()})
@@ -133,10 +151,10 @@ class Records:
         return np.array([self.count(mask) for mask in self.pattern_masks()])
 
     def pattern_masks(self) -> list[Array]:
-        """Tell which rows are in each of `PATTERNS`."""
+        """Tell which rows are in each of `PATTERNS`. Unlabelled rows are in none."""
         lower, upper, failed = self.lower, self.upper, self.status != 0
         both, tie = failed[0] & failed[1], self.ties
         first1, first2 = (both & ~tie & (upper[i] <= lower[1 - i]) for i in (0, 1))
         masks = [first1, first2, tie, both & ~(tie | first1 | first2)]
         masks += [failed[0] & ~failed[1], failed[1] & ~failed[0], ~(failed[0] | failed[1])]
-        return masks
+        return masks if self.masked is None else [mask & ~self.unlabelled for mask in masks]

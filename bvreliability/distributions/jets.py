@@ -160,6 +160,38 @@ def log(x: Value) -> Value:
     return x.then(np.log(x.value), inverse, -(inverse**2))
 
 
+def expm1(x: Value) -> Value:
+    """Return exp(x) - 1, accurate near 0."""
+    if not isinstance(x, Jet):
+        return np.expm1(x)
+    slope = np.exp(x.value)
+    return x.then(np.expm1(x.value), slope, slope)
+
+
+def log1p(x: Value) -> Value:
+    """Return log(1 + x), accurate near 0."""
+    if not isinstance(x, Jet):
+        return np.log1p(x)
+    inverse = 1 / (1 + x.value)
+    return x.then(np.log1p(x.value), inverse, -(inverse**2))
+
+
+def times(weight: Value, x: Value) -> Value:
+    """Return a product in which a weight of 0 outweighs an x that has overflowed."""
+    product = weight * x
+    return product if isinstance(product, Jet) else np.where(weight == 0, 0.0, product)
+
+
+def where(mask: Array, one: Value, other: Value) -> Value:
+    """Choose between two values, row by row."""
+    if mask.all() and np.shape(value_of(one)) == mask.shape:
+        return one
+    if not (isinstance(one, Jet) or isinstance(other, Jet)):
+        return np.where(mask, one, other)
+    size = len(mask)
+    return take(concatenate([one, other], [size, size]), np.arange(size) + size * ~mask)
+
+
 def take(x: Value, index: Array) -> Value:
     """Select along the last axis; a value shared by all rows stays shared."""
     if isinstance(x, Jet):
@@ -185,8 +217,9 @@ def sum_terms(factor: Value, exponent: Value, starts: Array) -> tuple[Value, Arr
     level = np.log(np.abs(value_of(factor))) + value_of(exponent)
     top = np.maximum.reduceat(level, starts)
     top = np.where(np.isfinite(top), top, 0.0)
-    # Only a term with a zero factor can lie this far above its run's largest.
-    shift = np.maximum(np.repeat(top, np.diff(starts, append=len(level))), value_of(exponent) - 200)
+    # A term with a zero factor can lie far above its run's largest, and must not overflow.
+    lowest = value_of(exponent) - np.where(value_of(factor) == 0, 200, 700)
+    shift = np.maximum(np.repeat(top, np.diff(starts, append=len(level))), lowest)
     terms = factor * exp(exponent - shift)
     if not isinstance(terms, Jet):
         return np.add.reduceat(terms, starts), top

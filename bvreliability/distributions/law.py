@@ -17,6 +17,7 @@ from bvreliability.distributions import jets
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.paths import Bounds
 from bvreliability.distributions.quadrature import integrate
+from bvreliability.distributions.roots import bracket
 from bvreliability.distributions.special import log_sum
 
 # The states in which each kind of system works.
@@ -33,7 +34,7 @@ LOG_TIMES = (-700.0, 660.0)
 #: A step in log time that keeps an integral off a tie, or off the jump at a censoring time.
 HAIR = 1e-12
 _INSTANT = 1e-100
-_LOG_TAIL = -600.0  # beyond this log reliability, the tail is taken to be a power of time
+_LAST = 600.0  # beyond this cumulative hazard, the tail is taken to be a power of time
 
 #: One component's record: (lower, upper).
 Record = tuple[Any, Any]
@@ -246,7 +247,17 @@ class Law(ABC):
             return law.take(rows).log_sf(np.exp(log_time), later) + power * log_time
 
         edge = partial(log_area, np.arange(len(age)))
-        end = _bisect(lambda v: ~(edge(v) - power * v > _LOG_TAIL), age.shape, 22)[0]
+
+        def reaching(level: Value) -> Array:
+            def excess(v: Array) -> Array:
+                return np.log(np.maximum(power * v - edge(v), 0) / level)
+
+            return bracket(excess, *LOG_TIMES, 1e-3)[0]
+
+        end = reaching(_LAST)
+        level = power * end - edge(end)
+        if (overflowed := (end < LOG_TIMES[1]) & (level < 0.8 * _LAST) & (level > 1)).any():
+            end = np.where(overflowed, reaching(0.5 * level), end)  # well clear of that
         decay = (edge(end - 0.01) - (last := edge(end))) / 0.01
         tail = np.where(decay <= 1e-6, np.inf, np.exp(last) / decay)
         return power * (np.exp(integrate(log_area, LOG_TIMES[0], end)) + tail).reshape(shape)
@@ -279,16 +290,16 @@ class Law(ABC):
 
         return self._over_first(given_first)
 
+    def log_cumulative_hazard(self, time: Array, life: Life) -> Array:
+        """Return log(-log R), which keeps its accuracy in both tails."""
+        log_sf, log_cdf = self.log_sf_cdf(time, life)
+        return np.where(log_cdf < -40, log_cdf, np.log(-log_sf))
+
     def quantile(self, q: Array, life: Life) -> Array:
         """Return the time by which a fraction `q` has failed."""
-        target = np.log(q) - np.log1p(-q)
-
-        def reached(log_time: Array) -> Array:
-            up, down = self.log_sf_cdf(np.exp(log_time), life)
-            return down - up >= target
-
-        finite = reached(np.full(np.shape(q), LOG_TIMES[1]))
-        time = np.where(finite & (q < 1), np.exp(_bisect(reached, finite.shape, 62)[1]), np.inf)
+        target = np.log(-np.log1p(-q))
+        _, end = bracket(lambda v: self.log_cumulative_hazard(np.exp(v), life) - target, *LOG_TIMES)
+        time = np.where((end < LOG_TIMES[1]) & (q < 1), np.exp(end), np.inf)
         return np.where(q == 0, np.maximum(self.origin - life.age, 0.0), time)
 
 
@@ -299,15 +310,6 @@ def _working(state: str) -> list[bool]:
 def _between(start: Value, end: Value) -> Record:
     """Return a failure in (start, end]. An empty stretch is impossible, not an exact time."""
     return np.where(end > start, start, np.inf), end
-
-
-def _bisect(reached: Callable[[Array], Array], shape: Any, rounds: int) -> tuple[Array, Array]:
-    """Bracket the log time at which a condition starts to hold, for every row at once."""
-    low, step = np.full(shape, LOG_TIMES[0]), LOG_TIMES[1] - LOG_TIMES[0]
-    for _ in range(rounds):
-        step /= 2
-        low = np.where(reached(low + step), low, low + step)
-    return low, low + step
 
 
 def _with_origin(logs: Array, at_origin: Array, evaluate: Callable[[float], Array]) -> Array:

@@ -1,6 +1,6 @@
 """The declaration of a parameter, from which its handling everywhere else follows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field
 from typing import Any
 
@@ -69,11 +69,13 @@ def parameter(
 
 
 def in_own_unit(
-    parameters: Iterable[Parameter], values: Mapping[str, Any], unit: float
+    parameters: Sequence[Parameter], values: Mapping[str, Any], unit: float
 ) -> dict[str, Any]:
     """Turn values per `unit` of time into values in the data's unit, and fill in the held ones."""
-    return {
-        one.name: values.get(one.name, one.held)
-        * unit ** (one.time * values.get(one.per or "", 1.0) * (one.link != "shift"))
-        for one in parameters
-    }
+    scaled = {one.name: values.get(one.name, one.held) for one in parameters}
+    for one in parameters:
+        if one.time and one.link != "shift":
+            scaled[one.name] = scaled[one.name] * unit ** (
+                one.time * scaled.get(one.per or "", 1.0)
+            )
+    return scaled

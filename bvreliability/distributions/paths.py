@@ -149,7 +149,7 @@ def _find_paths(lower: Array, upper: Array, shock: bool, backwards: bool) -> Pat
         edges=edges,
         share=np.where(tie[row] & (not shock), 0.5, 1.0),
         second=(kind < SHOCK) & ~survives,
-        double=np.flatnonzero(double),
+        double=double,
         row_starts=np.flatnonzero(np.diff(row, prepend=-1)),
         slot=_slots(live),
         span_row=row[np.nonzero(live)[1]],
@@ -196,12 +196,12 @@ def path_terms(
     survivor = _choose((rates.after2, rates.after1, 0.0, 0.0), paths)
     x, y = total * window, survivor * window
     inner = log_line(x, y)
-    if count := len(paths.double):
-        both = log_triangle(jets.take(x, paths.double), jets.take(y, paths.double))
+    if count := len(double := np.flatnonzero(paths.double)):
+        both = log_triangle(jets.take(x, double), jets.take(y, double))
         index = np.arange(len(paths.row))
-        index[paths.double] = len(index) + np.arange(count)
+        index[double] = len(index) + np.arange(count)
         inner = jets.take(jets.concatenate([inner, both], [len(index), count]), index)
-        log_windows = log_windows + jets.take(logs, paths.slot[1] * (index >= len(index)))
+        log_windows = log_windows + jets.take(logs, paths.slot[1] * paths.double)
     exponent = inner - (total * lead + survivor * gap) + log_windows
     if paths.slot[3].any():
         exponent = exponent + log_line(survivor * last, 0.0)

@@ -157,6 +157,11 @@ class ParameterSpace:
                 raise ValueError(
                     f"One of {' and '.join(names)} is fixed at 0 and the other is not."
                 )
+        for name in hypothesis.one:
+            if self.zero[position := layout.names.index(name)]:
+                raise ValueError(f"{name} is fixed at 0, so it cannot be 1.")
+            for row in equality_rows(position, -1, layout, design):
+                space = space.where(row, 0.0)
         for name in hypothesis.zero:
             space = space.vanishing(layout.names.index(name), layout)
         return space
@@ -169,14 +174,17 @@ def _free(size: int, may_vanish: tuple[int, ...]) -> ParameterSpace:
 
 
 def equality_rows(left: int, right: int, layout: Layout, design: Sequence[Array]) -> Array:
-    """Return independent rows R such that R @ theta == 0 makes two parameters equal on all rows."""
+    """Return independent rows R such that R @ theta == 0 makes two parameters equal on all rows.
+
+    A `right` of -1 stands for the number 1.
+    """
     unit = np.eye(layout.size)
     columns, positions = [], list[int]()
     for block, span, matrix in zip(layout.blocks, layout.spans, design, strict=True):
         if sign := block.powers.get(left, 0) - block.powers.get(right, 0):
             columns.append(sign * matrix)
             positions += range(span.start, span.stop)
-    rows = [unit[left] - unit[right]]
+    rows = [unit[left] - unit[right] * (right >= 0)]
     if columns:
         stacked = np.vstack(columns)
         values, vectors = np.linalg.eigh(stacked @ stacked.T / stacked.shape[1])

@@ -56,6 +56,8 @@ class Counts(FastPath):
         shared = [block.powers for block in layout.blocks] in ([], [layout.family.shared])
         if not (shared and layout.family.typical.starts_level) or problem.seen.has_intervals:
             return None
+        if problem.records.masked is not None:
+            return None
         if problem.counts.unwatched and not rate_map(layout.family).ignores_partner:
             return None
         return CountsLikelihood(problem)
@@ -71,6 +73,8 @@ class Counts(FastPath):
             return "the model has " + ("covariates" if problem.design else "a Weibull baseline")
         if problem.seen.has_intervals:
             return "some failure times are unknown, rounded or in intervals"
+        if problem.records.masked is not None:
+            return "some rows are masked"
         if problem.counts.unwatched:
             return "some components are censored before the other's record ends"
         rounded_ties = problem.counts.events[2] and not family.typical.shock

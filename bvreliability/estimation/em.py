@@ -30,7 +30,11 @@ class CompleteData(FastPath):
             return super().obstacle(method)
         if self.problem.design:
             return "the model has covariates"
-        return None if self.problem.is_complete else "the data is censored, rounded or truncated"
+        return (
+            None
+            if self.problem.is_complete
+            else "the data is censored, rounded, masked or truncated"
+        )
 
     def solve(self, start: Array | None, maxiter: int) -> tuple[Array, list[float], bool]:
         """Run EM."""

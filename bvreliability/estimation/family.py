@@ -1,7 +1,7 @@
 """What the fitter needs to know about a family."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +28,8 @@ class Hypothesis:
         Pairs of parameters that are equal.
     zero : tuple of str
         Parameters that are 0.
+    one : tuple of str
+        Unitless parameters that are 1.
 
     Examples
     --------
@@ -38,9 +40,11 @@ class Hypothesis:
 
     equal: tuple[tuple[str, str], ...] = ()
     zero: tuple[str, ...] = ()
+    one: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         parts = [f"{left} = {right}" for left, right in self.equal]
+        parts += [f"{name} = 1" for name in self.one]
         return " and ".join(parts + [f"{name} = 0" for name in self.zero])
 
 
@@ -54,8 +58,12 @@ class Family:
         Declares the parameters and the law.
     start : callable
         Starting values for the parameters that are not held, from rough `Rates`.
-    symmetry, independence : Hypothesis
-        The two null hypotheses.
+    symmetry, independence : Hypothesis or str
+        The two null hypotheses, or why the model cannot test one.
+    mechanisms : dict
+        For "load", "shock" and "frailty", as far as the family has them, the null without it.
+    keywords : tuple of str
+        The model's keywords that select among its families.
     frees : tuple of str
         The held parameters that the family estimates, such as a location.
     imputes : bool
@@ -82,9 +90,11 @@ class Family:
 
     distribution: type[Distribution]
     start: Callable[[Rates], Sequence[float]]
-    symmetry: Hypothesis
-    independence: Hypothesis
+    symmetry: Hypothesis | str
+    independence: Hypothesis | str
     _: KW_ONLY
+    mechanisms: Mapping[str, Hypothesis] = field(default_factory=dict)
+    keywords: tuple[str, ...] = ("baseline",)
     frees: tuple[str, ...] = ()
     imputes: bool = False
     fast_path: "type[FastPath] | None" = None
@@ -148,6 +158,25 @@ class Family:
             for name, freed in self.distribution._baselines.items()
             if not (freed and self.no_baseline)
         }
+
+    def takes(self, baseline: str) -> bool:
+        """Tell whether the family has a baseline of this name."""
+        return baseline in self._by_baseline
+
+    def options(self, baseline: Any) -> dict[str, Any]:
+        """Return the keywords that select a family, as plain data."""
+        return {"baseline": baseline}
+
+    def describe(self) -> dict[str, str]:
+        """Return what a summary says of the family."""
+        freed = [
+            name for name, own in self.distribution._baselines.items() if {*own} & {*self.frees}
+        ]
+        return {"Baseline": freed[0].title()} if freed else {}
+
+    def other_starts(self, failures: float, unlabelled: bool) -> list[Array]:
+        """Return steps in theta towards the other maxima that such data can have."""
+        return []
 
     def configured(self, options: Mapping[str, Any]) -> "Family":
         """Return the family that a model's keywords select."""

@@ -9,7 +9,7 @@ from bvreliability._util import Array
 from bvreliability.data.records import Records
 from bvreliability.distributions import jets
 from bvreliability.distributions.jets import Value
-from bvreliability.distributions.law import Law
+from bvreliability.distributions.masking import Events
 from bvreliability.distributions.paths import Bounds
 from bvreliability.estimation.layout import Layout
 
@@ -28,8 +28,8 @@ class Likelihood(Protocol):
 
 
 class _Piece(NamedTuple):
-    bounds: Bounds
-    survival: Bounds | None  # to the entry ages
+    events: Events
+    survival: Events | None  # to the entry ages
     weights: Array
     design: list[Array]
 
@@ -46,9 +46,13 @@ class RowLikelihood:
         for rows, part in self._records.chunks(_CHUNK):
             survival = None
             if part.entry is not None:
-                survival = Bounds(np.tile(part.entry, (2, 1)), np.full(part.time.shape, np.inf))
+                ages = np.tile(part.entry, (2, 1))
+                survival = Events(Bounds(ages, np.full(ages.shape, np.inf)))
             design = [matrix[:, rows] for matrix in self._design]
-            yield _Piece(Bounds(part.lower, part.upper), survival, part.frequencies, design)
+            events = Events.of(
+                part.lower, part.upper, part.masked, self._layout.family.typical.shock
+            )
+            yield _Piece(events, survival, part.frequencies, design)
 
     def _evaluate(self, values: Array, derive: bool) -> Iterator[tuple[_Piece, Value, list[Value]]]:
         """Yield each piece with its rows' log-likelihoods and its parameters' multipliers."""
@@ -58,9 +62,9 @@ class RowLikelihood:
             own = [value * factor for value, factor in zip(values, factors, strict=False)]
             own = jets.variables(own) if derive else own
             law = layout.family.law({layout.base[j]: own[j] for j in self._varying}, layout.unit)
-            rows = _log_probability(law, piece.bounds)
+            rows = piece.events.log_probability(law)
             if piece.survival is not None:
-                rows = rows - _log_probability(law, piece.survival)
+                rows = rows - piece.survival.log_probability(law)
             yield piece, rows, factors
 
     def rows(self, values: Array) -> Array:
@@ -114,8 +118,3 @@ class RowLikelihood:
                 for other, other_span, other_pull, z in blocks:
                     hess[other_span, span] += (z * (other_pull @ cross[other.targets])) @ x.T
         return float(llf), grad, hess
-
-
-def _log_probability(law: Law, bounds: Bounds) -> Value:
-    factor, exponent = law.probability(bounds)
-    return jets.log(factor) + exponent

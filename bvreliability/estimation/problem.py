@@ -77,7 +77,11 @@ class Problem:
         seen = self.seen
         if seen.has_intervals:
             seen = replace(seen, time=(seen.lower + seen.time) / 2, status=np.abs(seen.status))
-        return tally(seen)
+        if seen.masked is None:
+            return tally(seen)
+        return Tally(
+            *((a + b) / 2 for a, b in zip(tally(seen), tally(seen.mirrored()), strict=True))
+        )
 
     @cached_property
     def general(self) -> RowLikelihood:
@@ -98,7 +102,7 @@ class Problem:
     def is_complete(self) -> bool:
         """Whether every lifetime was seen exactly, from age 0."""
         exact = self.resolution is None and self.records.status.min() == 1
-        return bool(exact and self.records.entry is None)
+        return bool(exact and self.records.entry is None and self.records.masked is None)
 
     @cached_property
     def extent(self) -> Array:
@@ -127,6 +131,13 @@ class Problem:
     def starts(self) -> list[Array]:
         """Return several starts where failures of unknown order can give several maxima."""
         family, counts, starts = self.layout.family, self.counts, [self.start()]
+        masked = 0 if self.records.masked is None else self.records.count(self.records.unlabelled)
+        unlabelled = 2 * masked > counts.events[:2].sum()
+        if unlabelled:  # either component may then be the weaker
+            tilt = np.exp([0.5, -0.5, 0, 0.5, -0.5])
+            starts += [self.start(hastened=tilt), self.start(hastened=1 / tilt)]
+        for step in family.other_starts(counts.events.sum(), unlabelled):
+            starts.append(starts[0] + np.pad(step, (0, self.layout.size - len(step))))
         if family.one_maximum:
             return starts
         known = counts.events[:2].min()

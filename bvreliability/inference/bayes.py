@@ -204,7 +204,7 @@ class _Gibbs:
         total, survivor = a + b, one * after2 + ~one * after1
         first = opens + _truncated(total - survivor, closes - opens, rng)
         alone = reopens + _truncated(survivor, ends - reopens, rng) - first
-        pending = np.flatnonzero(np.isin(chosen, paths.double))
+        pending = np.flatnonzero(paths.double[chosen])
         while len(pending):  # both fail in one window; at least half of the proposals fit
             width = (closes - opens)[pending]
             wait, rest = (_truncated(rate[pending], width, rng) for rate in (total, survivor))

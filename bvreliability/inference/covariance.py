@@ -47,10 +47,11 @@ def expected_factor(problem: Problem, optimum: Optimum, plan: Plan) -> Array:
     """Return the root of the inverse expected information under a test plan."""
     records, layout = problem.records, problem.layout
     inspected = records.has_intervals and not records.unknown[records.status < 0].all()
+    inspected |= records.masked is not None
     if inspected or records.entry is not None or problem.resolution or problem.fractions:
         raise DataError(
             'cov_type="expected" needs data that a test plan describes: no upper=, entry=, '
-            "resolution= or unknown_time=p. Use the default, the observed information."
+            "masked=, resolution= or unknown_time=p. Use the default, the observed information."
         )
     check_plan(problem, plan)
     total = sum(

@@ -114,7 +114,8 @@ def with_irregular(
     lower, upper = widened(quantity, value, limits, others)
     if fit.optimum.flat.size and quantity.which in ("mttf", "quantile"):
         upper = np.where(upper > 1e6 * value, np.inf, upper)
-    # A limit that could not be computed rules nothing out.
+    # A limit that could not be computed rules nothing out, nor does one of an infinite mean.
+    lower = np.where(lower == np.inf, 0.0, lower) if quantity.which == "mttf" else lower
     lower, upper = np.fmax(lower, 0.0), np.fmin(upper, quantity.ceiling)
     return np.minimum(lower, value), np.maximum(upper, value)
 

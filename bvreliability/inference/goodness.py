@@ -5,9 +5,12 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from bvreliability._util import Array, quiet
-from bvreliability.distributions.law import Life
+from bvreliability.data.records import Records
+from bvreliability.distributions.law import HAIR, LOG_TIMES, Life
+from bvreliability.distributions.quadrature import integrate
 from bvreliability.errors import DataError
 from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.optimum import Optimum
@@ -46,25 +49,52 @@ def average_reliability(problem: Problem, theta: Array, system: str, times: Arra
     return total / counts.sum()
 
 
-def distances(problem: Problem, theta: Array, by_states: bool) -> Array:
-    """Return the largest gap between the fitted and the observed curve, for each of `CURVES`."""
-    half = (problem.resolution or 0.0) / 2
-    collected = []
-    for system in CURVES:
+def cause_specific(problem: Problem, theta: Array, i: int, times: Array) -> Array:
+    """Return exp(-integral of the rate at which `i` fails while both work).
+
+    Where records end at the first failure, this is what a component's Kaplan-Meier curve estimates.
+    It is the component's own reliability only if the two are independent.
+    """
+    rows, counts = problem.distinct_rows()
+    law = problem.layout.law(theta, [x[:, rows] for x in problem.design], for_times=True)
+
+    def log_rate(_: Array, v: Array) -> Array:
+        t = np.exp(v)
+        failing = law.log_probability((t, t), (t * (1 - HAIR), np.inf), first=i)
+        working = law.log_probability((t, np.inf), (t, np.inf))
+        return logsumexp(failing.T, -1, counts) - logsumexp(working.T, -1, counts) + v
+
+    ends, places = np.unique(np.maximum(np.log(times), LOG_TIMES[0]), return_inverse=True)
+    pieces = integrate(log_rate, np.append(LOG_TIMES[0], ends[:-1]), ends)
+    return np.exp(-np.cumsum(np.exp(pieces)))[places]
+
+
+def distances(problem: Problem, theta: Array, like: Records) -> Array:
+    """Return the largest gap between the fitted and the observed curve, for each of `CURVES`.
+
+    The original records, `like`, settle which curves are used; the others get NaN.
+    """
+    half, gaps = (problem.resolution or 0.0) / 2, np.full(len(CURVES), np.nan)
+    by_states = nonparametric.has_unwatched(like)
+    for i, system in enumerate(CURVES):
+        if not nonparametric.visible(like, system):
+            continue
         steps, curve, last = nonparametric.reliability_curve(problem.records, system, by_states)
-        levels = np.append(1.0, curve)
         # The gap peaks just before a step, just after one, or where the data end.
         times = np.concatenate([np.maximum(steps - half, 0), [last + half], steps + half])
-        fitted = average_reliability(problem, theta, system, times)
-        collected.append(np.abs(fitted - np.append(levels, curve)).max())
-    return np.array(collected)
+        if i < 2 and like.ends_at_first_failure:
+            fitted = cause_specific(problem, theta, i, times)
+        else:
+            fitted = average_reliability(problem, theta, system, times)
+        gaps[i] = np.abs(fitted - np.r_[1.0, curve, curve]).max()
+    return gaps
 
 
 def _batch(
     sampler: Sampler,
     space: ParameterSpace,
     original: Optimum,
-    by_states: bool,
+    like: Records,
     rng: np.random.Generator,
     size: int,
 ) -> list[tuple[Array, Array | None]]:
@@ -72,7 +102,7 @@ def _batch(
     for _ in range(size):
         problem = sampler(rng)
         optimum = refit(problem, space, warm_start(original))
-        gaps = None if optimum is None else distances(problem, optimum.theta, by_states)
+        gaps = None if optimum is None else distances(problem, optimum.theta, like)
         collected.append((problem.records.patterns(), gaps))
     return collected
 
@@ -92,20 +122,19 @@ def goodness_of_fit(fit: Fit, censoring: Any, reps: int, rng: Any, n_jobs: int) 
             f"goodness_of_fit cannot judge these data against Kaplan-Meier curves: {reason}. "
             "Test the fit against a larger model instead, with compare() or compare_lr_test()."
         )
-    by_states = nonparametric.has_unwatched(records)
     sampler = Simulate(problem, optimum.theta, censoring)
-    work = partial(_batch, sampler, fit.space, optimum, by_states)
+    work = partial(_batch, sampler, fit.space, optimum, records)
     replicates = list(chain.from_iterable(repeat(work, reps, rng, n_jobs, "goodness of fit")))
     simulated = np.array([gaps for _, gaps in replicates if gaps is not None])
     if not len(simulated):
         raise DataError("No simulated sample could be fitted, so the fit cannot be judged.")
-    observed = distances(problem, optimum.theta, by_states)
-    # One p-value for all four curves: the largest standardised distance, against its own draws.
-    everything = np.vstack([observed, simulated])
+    observed = distances(problem, optimum.theta, records)
+    # One p-value for all the curves: the largest standardised distance, against its own draws.
+    everything = np.vstack([observed, simulated])[:, ~np.isnan(observed)]
     worst = ((everything - everything.mean(axis=0)) / (everything.std(axis=0) + 1e-12)).max(axis=1)
     return Goodness(
         distances=observed,
-        pvalues=tail_fraction(observed, simulated),
+        pvalues=tail_fraction(observed, simulated) + 0 * observed,
         overall=float(tail_fraction(worst[0], worst[1:])),
         observed=records.patterns(),
         expected=np.mean([patterns for patterns, _ in replicates], axis=0),

@@ -1,5 +1,6 @@
 """Likelihood-ratio, Wald, score and bootstrap tests of a family's hypotheses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -20,6 +21,8 @@ from bvreliability.inference.covariance import score_information
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.parallel import repeat
 from bvreliability.inference.resampling import Sampler, Simulate, refit, tail_fraction
+
+HALVES = (0.5, 0.5)
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,54 @@ class Outcome:
     n_failed: int = 0
 
 
-def chi2_tail(statistic: float, df: int, boundary: bool) -> float:
-    """Return the p-value from chi-square, or at a boundary from its half-and-half mixture."""
+def chi2_tail(statistic: float, df: int, weights: Sequence[float] = (1.0,)) -> float:
+    """Return the p-value from a mixture of chi-squares, with weights for df, df - 1 and so on."""
     if statistic <= 0:
         return 1.0
-    tail = chdtrc(df, statistic)
-    return float((tail + (chdtrc(df - 1, statistic) if df > 1 else 0)) / 2 if boundary else tail)
+    return float(sum(w * chdtrc(df - j, statistic) for j, w in enumerate(weights) if j < df))
+
+
+def boundary_weights(
+    problem: Problem, full: ParameterSpace, small: ParameterSpace, null: Optimum
+) -> tuple[float, ...]:
+    """Return the weights of the mixture for a null that holds some parameters at 0.
+
+    With one it is half and half. With two, the weights follow from the angle between their scores,
+    once the other parameters are allowed for. With more, half and half errs
+    on the safe side.
+    """
+    tested = [group for group in full.groups if small.zero[group[0]] and not full.zero[group[0]]]
+    if len(tested) != 2:
+        return HALVES if tested else (1.0,)
+    layout, roots = problem.layout, np.sqrt(problem.records.frequencies)[:, None]
+    values = layout.natural(null.theta)
+    scores = location.scores(problem, values) * roots
+    edge = np.column_stack([scores[:, group].sum(axis=1) for group in tested])
+    factor = np.where(layout.logged, values, 1.0)
+    others = np.where(factor != 0, scores * factor, 0.0) @ full.basis
+    if not np.isfinite(edge.sum() + others.sum()):
+        return HALVES
+    one, other = (edge - others @ np.linalg.lstsq(others, edge, rcond=1e-9)[0]).T
+    both = np.arccos(np.clip(one @ other / np.sqrt((one @ one) * (other @ other)), -1, 1)) / (
+        2 * np.pi
+    )
+    return (float(both), 0.5, float(0.5 - both)) if np.isfinite(both) else HALVES
+
+
+def labels_unknown(fit: Fit) -> bool:
+    """Tell whether only masked rows show a difference, in a model that has one."""
+    records, symmetry = fit.problem.records, fit.layout.family.symmetry
+    if (records.status.any(axis=0) & ~records.unlabelled & ~records.ties).any():
+        return False
+    if isinstance(symmetry, str):
+        return any(name.endswith("2") for name in fit.layout.base)
+    try:
+        return (
+            fit.space.under(symmetry, fit.layout, fit.problem.design).dimension
+            < fit.space.dimension
+        )
+    except ValueError:  # the constraints tell the components apart
+        return False
 
 
 def lr_statistic(problem: Problem, space: ParameterSpace, full: Optimum, null: Optimum) -> float:
@@ -93,7 +138,7 @@ def run_test(fit: Fit, hypothesis: Hypothesis, method: str, repeats: Repeats) ->
     reference = f"chi-square({df})"
     if method == "wald":
         statistic = _wald(fit, space.rows[len(fit.space.rows) :])
-        return Outcome(statistic, chi2_tail(statistic, df, False), df, reference)
+        return Outcome(statistic, chi2_tail(statistic, df), df, reference)
 
     shock_is_tested = allows_ties(problem, fit.space) and not allows_ties(problem, space)
     if shock_is_tested and (ties := problem.seen.count(problem.seen.ties)):
@@ -107,11 +152,15 @@ def run_test(fit: Fit, hypothesis: Hypothesis, method: str, repeats: Repeats) ->
         statistic = _score(problem, fit.space, null)
     else:
         statistic = lr_statistic(problem, fit.space, optimum, null)
-    outcome = Outcome(statistic, chi2_tail(statistic, df, boundary), df, reference, (null, space))
+    weights = boundary_weights(problem, fit.space, space, null)
+    outcome = Outcome(statistic, chi2_tail(statistic, df, weights), df, reference, (null, space))
     if method == "bootstrap":
         return _bootstrapped(outcome, fit, null, space, repeats)
     if boundary:
         outcome.reference = f"half-and-half mixture of chi-square({df - 1}) and chi-square({df})"
+        if weights != HALVES:
+            parts = [f"{w:.2f} chi-square({df - j})" for j, w in enumerate(weights)]
+            outcome.reference = f"mixture, {' + '.join(parts[::-1])}"
         outcome.notes.append(
             f"The null lies on the boundary, so the reference is a {outcome.reference}."
         )

@@ -44,6 +44,13 @@ def obstacle(records: Records) -> str | None:
     return None if records.entry is None else "some systems entered late (entry=)"
 
 
+def visible(records: Records, system: str) -> bool:
+    """Tell whether the records show the life of this kind of system."""
+    if system == "parallel":
+        return not records.ends_at_first_failure
+    return system == "series" or not records.unlabelled.any()
+
+
 def reliability_curve(records: Records, system: str, by_states: bool) -> tuple[Array, Array, float]:
     """Return the steps of a system's curve, its values after them, and the last time it covers.
 

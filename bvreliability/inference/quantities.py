@@ -1,7 +1,7 @@
 """The quantities that can be predicted, as functions of the parameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,8 +64,7 @@ class Quantity:
             return np.log(law.quantile(self.at, self.life))
         if self.which in ("pdf", "hazard"):
             return law.log_pdf(self.at, self.life, hazard=self.which == "hazard")
-        log_sf, log_cdf = law.log_sf_cdf(self.at, self.life)
-        return np.where(log_cdf < -40, log_cdf, np.log(-log_sf))
+        return law.log_cumulative_hazard(self.at, self.life)
 
     @quiet
     def natural(self, links: Array) -> Array:
@@ -114,3 +113,19 @@ def predict(fit: Fit, quantity: Quantity) -> Array:
         )
         value = np.where(same.all(axis=0), value, np.nan)
     return value
+
+
+@quiet
+def heavy_tail(fit: Fit, quantity: Quantity, value: Array) -> str | None:
+    """Explain a mean that is infinite although every system fails in the end."""
+    if quantity.which != "mttf" or not np.isinf(value).any() or fit.runaway.any():
+        return None
+    never = replace(quantity, which="reliability", at=np.array([1e20, 1e40]) * fit.layout.unit)
+    late, later = never.values(fit.optimum.theta).T
+    if fit.optimum.flat.size or (later > (1 - 1e-6) * late).all():  # some never fail at all
+        return None
+    return (
+        "The MTTF is infinite because the fitted tail is too heavy to have a mean, as it is when a "
+        "frailty exceeds a Weibull shape, or with any frailty on a lognormal life. That lies far "
+        "beyond the data: use a quantile or the reliability instead."
+    )

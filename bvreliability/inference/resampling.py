@@ -54,6 +54,12 @@ class ObservedPlan(Plan):
     """
 
     def __init__(self, records: Records) -> None:
+        # A record that ends because of a failure says only that the censoring came later.
+        self._first_only = records.ends_at_first_failure
+        cut_short = _masking(records)[:2].any(axis=0) | (
+            self._first_only & records.status.any(axis=0)
+        )
+        records = replace(records, status=np.where(cut_short, np.int8(1), records.status))
         time, status = records.time, records.status
         alone = (status != 0) & (status[::-1] == 0)
         self.hide_times = records.has_intervals
@@ -79,11 +85,40 @@ class ObservedPlan(Plan):
             later = np.searchsorted(-curve, -reached * rng.random(len(time)))
             drawn = np.append(steps, time.max() if ended.any() else np.inf)[later]
             stops.append(np.where(ended, time, np.maximum(drawn, time)))
-        return np.array(stops)
+        return np.minimum(stops, lifetimes.min(axis=0)) if self._first_only else np.array(stops)
+
+
+def _masking(records: Records) -> Array:
+    """Tell which masked rows show only a first failure, only the system's, or two times."""
+    same, status = records.unlabelled & (records.time[0] == records.time[1]), records.status
+    first = same & (status.min(axis=0) == 0) & (status.max(axis=0) == 1)
+    last = same & (status.max(axis=0) == 1) & records.unknown.any(axis=0)
+    return np.array([first, last, records.unlabelled & ~first & ~last])
+
+
+def _masked_like(records: Records, observed: Records, rng: np.random.Generator) -> Records:
+    """Mask rows at random, in each way as often as in the data among the rows that could be."""
+    seen, chosen = _masking(observed), np.zeros((3, len(records)), dtype=bool)
+    for kind, failures in enumerate((1, 2, 1)):
+        could, can = (
+            (np.count_nonzero(one.status, axis=0) >= failures)
+            & ~one.ties
+            & ~done[:kind].any(axis=0)
+            for one, done in ((observed, seen), (records, chosen))
+        )
+        can &= (kind > 0) | (
+            np.where(records.status == 1, records.time, np.inf).min(axis=0)
+            == records.time.min(axis=0)
+        )
+        chosen[kind] = can & (rng.random(len(records)) * could.sum() < seen[kind].sum())
+    time, status = records.time.copy(), records.status.copy()
+    time[:, chosen[0]], status[:, chosen[0]] = time.min(axis=0)[chosen[0]], [[1], [0]]
+    time[:, chosen[1]], status[:, chosen[1]] = time.max(axis=0)[chosen[1]], [[1], [-1]]
+    return replace(records, time=time, status=status, masked=np.asarray(chosen.any(axis=0)))
 
 
 class Simulate:
-    """Samples from the model at `theta`, with the data's covariates, entry ages and rounding."""
+    """Samples from the model at `theta`, with the covariates and the kinds of record seen."""
 
     def __init__(self, problem: Problem, theta: Array, censoring: Any) -> None:
         records = problem.records
@@ -100,10 +135,16 @@ class Simulate:
         lifetimes = law.draw(rng, (len(problem.records),), 0.0 if entry is None else entry)
         time, status = self._plan._observe(lifetimes, rng)
         if (step := problem.resolution) is not None:
-            time = np.where(status == 1, np.round(time / step) * step, time)
+            # A survivor that leaves at its partner's failure has the same time in the log.
+            time = np.where(
+                (status == 1) | (time == lifetimes[::-1]), np.round(time / step) * step, time
+            )
         if entry is not None:
             time = np.maximum(time, entry)
-        return problem.with_rows(Records(time, status, entry=entry))
+        records = Records(time, status, entry=entry)
+        if problem.records.masked is not None:
+            records = _masked_like(records, problem.records, rng)
+        return problem.with_rows(records)
 
 
 def refit(problem: Problem, space: ParameterSpace, start: Array | None = None) -> Optimum | None:

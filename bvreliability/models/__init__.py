@@ -3,7 +3,23 @@
 `load` and `restore` are offered from here, so that every reader is registered before they run.
 """
 
-from bvreliability.models import block_basu, bvge, freund, freund_shock, marshall_olkin
+from bvreliability.models import (
+    block_basu,
+    bvge,
+    dependent_pair,
+    freund,
+    freund_shock,
+    marshall_olkin,
+)
 from bvreliability.storage import load, restore
 
-__all__ = ["block_basu", "bvge", "freund", "freund_shock", "load", "marshall_olkin", "restore"]
+__all__ = [
+    "block_basu",
+    "bvge",
+    "dependent_pair",
+    "freund",
+    "freund_shock",
+    "load",
+    "marshall_olkin",
+    "restore",
+]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import IO, Any, Self
+from typing import IO, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,11 @@ from bvreliability.estimation.layout import Layout
 from bvreliability.estimation.methods import maximise
 from bvreliability.inference import covariance
 from bvreliability.inference.fit import Fit
+from bvreliability.inference.hypotheses import labels_unknown
 from bvreliability.io.columns import STATUSES, TIMES, reject
 from bvreliability.models import setup
 from bvreliability.models.likelihood import ModelCore
+from bvreliability.results import verdicts
 from bvreliability.results.bayes import BayesResults
 from bvreliability.results.contrasts import parse_constraints
 from bvreliability.results.core import Settings
@@ -73,6 +75,8 @@ class Model(ModelCore):
         The unit, such as ``"h"``, in which to read timedelta columns.
     missing : {"raise", "drop"}
         What to do about rows with missing values. Dropping warns with the count.
+    masked : str or vector, optional
+        Flags the rows in which it is not known which record belongs to which component.
 
     Examples
     --------
@@ -86,7 +90,10 @@ class Model(ModelCore):
     {'alpha': 0.0053, 'beta': 0.0154, 'alpha_prime': 0.0118, 'beta_prime': 0.02}
     """
 
-    def __init_subclass__(cls, name: str | None = None) -> None:
+    _compared: ClassVar[bool]
+
+    def __init_subclass__(cls, name: str | None = None, compared: bool = True) -> None:
+        cls._compared = compared  # by default, in `compare`
         storage.register(cls.__name__, cls._from_state)
         DEFINED.append(cls)
         if name is not None:
@@ -105,14 +112,15 @@ class Model(ModelCore):
         freq_weights: Any = None,
         resolution: float | None = None,
         unknown_time: Any = "exact",
-        baseline: str = "exponential",
+        baseline: Any = "exponential",
         time_unit: str | None = None,
         missing: str = "raise",
+        masked: Any = None,
     ) -> None:
         options = setup.checked_options(
             type(self).__name__, self.family, baseline, resolution, unknown_time, time_unit
         )
-        extras = samples.Extras(entry, freq_weights, time_unit, missing)
+        extras = samples.Extras(entry, freq_weights, time_unit, missing, masked)
         self._build(
             samples.from_frame(endog, exog, times, status, censored, upper, extras), options
         )
@@ -135,9 +143,10 @@ class Model(ModelCore):
         freq_weights: Any = None,
         resolution: float | None = None,
         unknown_time: Any = "exact",
-        baseline: str = "exponential",
+        baseline: Any = "exponential",
         time_unit: str | None = None,
         missing: str = "drop",
+        masked: Any = None,
         eval_env: Any = 0,
     ) -> Self:
         """Build a model from a patsy formula. Formulas run code, so they must be trusted.
@@ -154,7 +163,7 @@ class Model(ModelCore):
             Terms for single parameters, such as ``{"alpha": "~ load"}``.
         subset : boolean mask or index labels, optional
             The rows to use.
-        entry, freq_weights, resolution, unknown_time, baseline, time_unit, missing
+        entry, freq_weights, resolution, unknown_time, baseline, time_unit, missing, masked
             As for the class.
         eval_env : int, dict or patsy.EvalEnvironment
             Where to find names that are not columns; by default, in the caller.
@@ -177,11 +186,8 @@ class Model(ModelCore):
         options = setup.checked_options(
             cls.__name__, cls.family, baseline, resolution, unknown_time, time_unit
         )
-        if isinstance(eval_env, Mapping):
-            env = patsy.EvalEnvironment([eval_env])
-        else:
-            env = patsy.EvalEnvironment.capture(eval_env, reference=1)
-        extras = samples.Extras(entry, freq_weights, time_unit, missing)
+        env = environment(eval_env)
+        extras = samples.Extras(entry, freq_weights, time_unit, missing, masked)
         model = object.__new__(cls)
         model._build(samples.from_formula(formula, data, formulas, subset, env, extras), options)
         return model
@@ -297,11 +303,23 @@ class Model(ModelCore):
                 problem, optimum, groups, keywords.get("use_correction", True)
             )
         fit = Fit(self._layout, space, optimum, cov_factor, problem)
-        notes = self._announce(fit.cautions())
+        notes = self._announce(self._cautions(fit))
         if disp:
             ending = f"llf {optimum.llf:.6f}, converged {optimum.converged}"
             print(f"{optimum.method}: {len(optimum.path) - 1} iterations, {ending}")
         return Results(self, fit, Settings(cov_type, groups, text, notes))
+
+    def _cautions(self, fit: Fit) -> list[tuple[str, type[Warning]]]:
+        """Return a warning for each thing that makes a fit doubtful."""
+        records = self._problem.records
+        if records.masked is None or not labels_unknown(fit):
+            return fit.cautions()
+        message = (
+            "No row says which component failed, so the two can be told apart at best up to their "
+            "labels: the estimates for 1 and 2 could be exchanged, and hold for neither by name. "
+            "Predictions for the system stand. Consider giving both the same parameters."
+        )
+        return [(message, EstimationWarning), *fit.cautions()]
 
     def _announce(self, cautions: list[tuple[str, type[Warning]]]) -> list[str]:
         """Warn of ties and of other doubts; return all that a summary should repeat."""
@@ -311,7 +329,8 @@ class Model(ModelCore):
             message = (
                 f"{ties} system{'s have' if ties > 1 else ' has'} tied failure times, which "
                 f"{type(self).__name__} reads as rounding. Say how the times are rounded with "
-                "resolution=, or for true ties use MarshallOlkinType1, FreundShock or BVGE."
+                "resolution=, or for true ties use MarshallOlkinType1, FreundShock, BVGE or "
+                'dependence="shock".'
             )
             cautions = [(message, TieWarning), *cautions]
         if setup.depends_on_unit(self._layout.family, self._covariates, problem.design):
@@ -413,7 +432,7 @@ class Model(ModelCore):
         ('Component 1: time1', 'Component 2: time2')
         """
         records = self._problem.records
-        return plots.pairs(records.lower, records.upper, self._labels, ax)
+        return plots.pairs(records.lower, records.upper, records.unlabelled, self._labels, ax)
 
     def save(self, fname: str | os.PathLike[str] | IO[bytes]) -> None:
         """Save the model and its data; `bvreliability.load` opens the file.
@@ -434,7 +453,15 @@ class Model(ModelCore):
         """
         storage.save(self, fname)
 
+    rank_test = verdicts.rank_test
     load = staticmethod(storage.load)
+
+
+def environment(eval_env: Any) -> patsy.EvalEnvironment:
+    """Return where a formula finds its names; a depth counts from the caller's caller."""
+    if isinstance(eval_env, Mapping):
+        return patsy.EvalEnvironment([eval_env])
+    return patsy.EvalEnvironment.capture(eval_env, reference=2)
 
 
 def build_model(model: type[Model], data: Any, formula: str | None, keywords: Any) -> Model:

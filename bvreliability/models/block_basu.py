@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from bvreliability.distributions.chain import ChainDistribution
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.paths import Rates
+from bvreliability.estimation.family import Hypothesis
 from bvreliability.models.base import Model
 from bvreliability.models.marshall_olkin import MarshallOlkinType1
 
@@ -92,4 +93,9 @@ class BlockBasu(Model, name="block-basu"):
     {'lambda1': 0.003, 'lambda2': 0.0088, 'lambda3': 0.0091}
     """
 
-    family = replace(MarshallOlkinType1.family, distribution=BlockBasuDistribution, start=_start)
+    family = replace(
+        MarshallOlkinType1.family,
+        distribution=BlockBasuDistribution,
+        start=_start,
+        mechanisms={"load": Hypothesis(zero=("lambda3",))},
+    )

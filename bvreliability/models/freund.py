@@ -56,11 +56,13 @@ def _start(rough: Rates) -> tuple[float, ...]:
     return rough.first1, rough.first2, rough.after1, rough.after2
 
 
+_NO_LOAD = Hypothesis(equal=(("alpha_prime", "alpha"), ("beta_prime", "beta")))
 FREUND = Family(
     FreundDistribution,
     _start,
     symmetry=Hypothesis(equal=(("alpha", "beta"), ("alpha_prime", "beta_prime"))),
-    independence=Hypothesis(equal=(("alpha_prime", "alpha"), ("beta_prime", "beta"))),
+    independence=_NO_LOAD,
+    mechanisms={"load": _NO_LOAD},
     imputes=True,
     fast_path=Counts,
 )
@@ -156,10 +158,14 @@ class FreundCensored(Model, name="freund"):
         1.391
         """
         layout = self._layout
-        if layout.blocks or not layout.family.typical.starts_level:
+        if (
+            self._problem.records.masked is not None
+            or layout.blocks
+            or not layout.family.typical.starts_level
+        ):
             raise NotImplementedError(
-                "fit_bayes does not cover covariates or a Weibull baseline: the posterior is no "
-                "longer conjugate. Use fit() with profile or bootstrap intervals."
+                "fit_bayes does not cover covariates, masking or a Weibull baseline: the posterior "
+                "is no longer conjugate. Use fit() with profile or bootstrap intervals."
             )
         gammas = gamma_prior(layout.names, c, prior)
         mixture = posterior(self._problem, gammas, whole("draws", draws, 100), rng)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from bvreliability.distributions.chain import ChainDistribution
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.paths import Rates
+from bvreliability.estimation.family import Hypothesis
 from bvreliability.models.base import Model
 from bvreliability.models.freund import FREUND
 
@@ -114,5 +115,6 @@ class FreundShock(Model, name="freund-shock"):
         FREUND,
         distribution=FreundShockDistribution,
         start=_start,
-        independence=replace(FREUND.independence, zero=("shock",)),
+        independence=replace(FREUND.mechanisms["load"], zero=("shock",)),
+        mechanisms={"shock": Hypothesis(zero=("shock",))},
     )

@@ -33,6 +33,14 @@ def _index(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(list(names))
 
 
+def _digest(records: Records) -> Array:
+    digest = np.zeros(len(records), dtype=np.uint64)
+    entry = np.zeros(len(records)) if records.entry is None else records.entry
+    for part in (*records.lower, *records.upper, entry):
+        digest = pd.util.hash_array(digest ^ (part + 0.0).view(np.uint64))
+    return digest
+
+
 class ModelCore(storage.Stored, GenericLikelihoodModel):
     """The attributes and the likelihood methods that statsmodels expects."""
 
@@ -72,13 +80,9 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
         """What outlives the data. The fingerprint ignores the order of the rows."""
         problem = self._problem
         seen = problem.seen
-        digest = np.zeros(len(seen), dtype=np.uint64)
-        for part in (
-            *seen.lower,
-            *seen.upper,
-            np.zeros(len(seen)) if seen.entry is None else seen.entry,
-        ):
-            digest = pd.util.hash_array(digest ^ (part + 0.0).view(np.uint64))
+        digest = _digest(seen)
+        if seen.masked is not None:  # whichever way round they were written
+            digest = np.where(seen.unlabelled, digest + _digest(seen.mirrored()), digest)
         if seen.weights is not None:
             digest *= seen.weights.astype(np.uint64)
         return {

@@ -108,6 +108,7 @@ class MarshallOlkinType1(Model, name="marshall-olkin"):
         _start,
         symmetry=Hypothesis(equal=(("lambda1", "lambda2"),)),
         independence=Hypothesis(zero=("lambda3",)),
+        mechanisms={"shock": Hypothesis(zero=("lambda3",))},
         fast_path=Counts,
         one_maximum=True,
     )

@@ -39,7 +39,7 @@ def checked_options(
     if isinstance(resolution, datetime.timedelta | np.timedelta64) and unit is not None:
         resolution = pd.Timedelta(resolution) / unit_length(unit)
     return {
-        "baseline": baseline,
+        **family.options(baseline),
         "resolution": None if resolution is None else positive("resolution", resolution),
         "unknown_time": checked_fractions(name, family, unknown_time),
         "time_unit": unit,
@@ -59,6 +59,8 @@ def check_sample(name: str, family: Family, sample: Sample, options: dict[str, A
             f"{name} cannot take entry=: systems that enter late say nothing of the failures "
             "before then, so the earliest failure seen does not estimate mu. Use FreundCensored."
         )
+    if records.masked is not None and fractions_of(options) is not None:
+        raise DataError("unknown_time=p cannot place a failure in a masked row. Leave it out.")
     if resolution is not None and resolution < 1e-12 * records.time.max():
         raise DataError(
             f"resolution={resolution:g} is below the precision of the times. Leave it out."

@@ -10,7 +10,7 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from bvreliability._util import Array, listing, quiet
 from bvreliability.errors import DataError, warn
-from bvreliability.inference.hypotheses import chi2_tail, quadratic_form
+from bvreliability.inference.hypotheses import HALVES, boundary_weights, chi2_tail, quadratic_form
 from bvreliability.inference.nesting import nesting_obstacle
 
 if TYPE_CHECKING:
@@ -272,7 +272,10 @@ def compare_lr_test(self: "Results", restricted: Any) -> tuple[float, float, int
     warn_if_robust(self, "This test")
     # A location found at the first failure gains as much as two ordinary parameters.
     edge = full.optimum.location_error is not None and small.optimum.location_error is None
-    return max(statistic, 0.0), chi2_tail(statistic, df + edge, boundary), df
+    weights: tuple[float, ...] = HALVES if boundary else (1.0,)
+    if boundary and restricted.model is self.model:
+        weights = boundary_weights(full.problem, full.space, small.space, small.optimum)
+    return max(statistic, 0.0), chi2_tail(statistic, df + edge, weights), df
 
 
 _NOT_NORMAL = (

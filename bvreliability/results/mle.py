@@ -65,6 +65,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
     get_distribution = predictions.get_distribution
     test_symmetry = verdicts.test_symmetry
     test_independence = verdicts.test_independence
+    test_mechanism = verdicts.test_mechanism
     goodness_of_fit = verdicts.goodness_of_fit
     bootstrap = replicates.bootstrap
     t_test = contrasts.t_test
@@ -370,7 +371,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
             "model": self.model._state(),
             "settings": schemas.SETTINGS.write(self._settings),
             "fit": schemas.OPTIMUM.write(fit.optimum),
-            "space": schemas.SPACE.write(fit.space) | {"own": len(fit.space.may_vanish)},
+            "space": schemas.SPACE.write(fit.space),
             "root": fit.cov_factor,
             "limits": fit.limits,
         }

@@ -24,7 +24,7 @@ def _time_label(self: "Results") -> str:
 
 def _observed_curve(self: "Results", system: str) -> pd.Series | None:
     records = self._fit.problem.records
-    if nonparametric.obstacle(records):
+    if nonparametric.obstacle(records) or not nonparametric.visible(records, system):
         return None
     by_states = system == "parallel" and nonparametric.has_unwatched(records)
     steps, curve, last = nonparametric.reliability_curve(records, system, by_states)

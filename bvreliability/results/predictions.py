@@ -9,7 +9,7 @@ import pandas as pd
 from bvreliability._util import Array, fraction, quiet
 from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.law import Life
-from bvreliability.errors import DataError
+from bvreliability.errors import DataError, warn
 from bvreliability.inference import delta, quantities
 from bvreliability.results.core import is_bootstrap
 from bvreliability.results.requests import Request, new_design, request
@@ -157,7 +157,10 @@ def predict(
     0.952
     """
     asked = request(self.model, exog, which, times, system, q, age, state)
-    return asked.labelled(quantities.predict(self._fit, asked.quantity))
+    value = quantities.predict(self._fit, asked.quantity)
+    if reason := quantities.heavy_tail(self._fit, asked.quantity, value):
+        warn(reason)
+    return asked.labelled(value)
 
 
 def get_prediction(
@@ -202,6 +205,8 @@ def get_prediction(
     if is_bootstrap(method, ("delta",), bootstrap):
         return self.bootstrap(**bootstrap)._predict(asked)
     answer = delta.DeltaPrediction.of(self._fit, asked.quantity)
+    if reason := quantities.heavy_tail(self._fit, asked.quantity, answer.value):
+        warn(reason)
     return Prediction(asked, answer.value, answer.errors(), answer.limits, "delta")
 
 

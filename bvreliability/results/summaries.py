@@ -8,6 +8,7 @@ import numpy as np
 from bvreliability._util import Array
 from bvreliability.data.records import PATTERNS
 from bvreliability.inference.delta import DeltaPrediction
+from bvreliability.inference.quantities import heavy_tail
 from bvreliability.results.requests import typical_mttf
 from bvreliability.results.tables import Report, TextTable, number
 
@@ -30,7 +31,7 @@ def facts_table(
     """Set the model's facts and the fit's side by side."""
     options = model._options
     own = [("Components 1, 2:", yname or ", ".join(model._labels)), ("Systems:", str(model.nobs))]
-    own += [("Baseline:", options["baseline"].title())] * (options["baseline"] != "exponential")
+    own += [(f"{name}:", text) for name, text in model._layout.family.describe().items()]
     shown = {"Resolution:": options["resolution"], "Time unit:": options["time_unit"]}
     if options["unknown_time"] != "exact":
         shown["Unknown times at p:"] = ", ".join(map(number, options["unknown_time"]))
@@ -49,6 +50,10 @@ def patterns_table(model: Any) -> TextTable:
         for name, count in zip(PATTERNS, model._facts["patterns"], strict=True)
         if count or name != "both, order unknown"
     ]
+    if masked := model.nobs - sum(model._facts["patterns"]):
+        rows.insert(
+            -1, ["masked: which is which unknown", str(masked), f"{masked / model.nobs:.1%}"]
+        )
     return TextTable(rows, ["Failure pattern", "systems", "share"], "lrr")
 
 
@@ -118,6 +123,7 @@ def summary(
     cells = np.vstack([life.table(alpha) for life in lives])
     columns = {"estimate": cells[:, 0], "std err": cells[:, 1]}
     tables.append(estimates_table("MTTF", SYSTEMS, columns, cells[:, 2:], alpha))
+    notes += filter(None, [heavy_tail(fit, lives[0].quantity, lives[0].value)])
     if method != "log":
         notes.append("The MTTF's interval is by the delta method on the log scale.")
     if fit.optimum.location_error is not None:

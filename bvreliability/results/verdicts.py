@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bvreliability._util import listing
 from bvreliability.data.records import PATTERNS
-from bvreliability.inference import goodness, hypotheses
+from bvreliability.errors import DataError
+from bvreliability.estimation.family import Hypothesis
+from bvreliability.inference import goodness, hypotheses, ranks
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.goodness import CURVES, Goodness
 from bvreliability.results.contrasts import warn_if_robust
@@ -20,17 +23,23 @@ _METHODS = {
     "lr": "Likelihood-ratio",
     "wald": "Wald",
     "score": "Score",
+    "rank": "Rank",
     "bootstrap": "Bootstrap likelihood-ratio",
 }
 _REJECTED = {
     "symmetry": "the two components differ",
     "independence": "the two lifetimes are dependent",
 }
+_ADJUSTMENTS = {
+    "strata": "Systems are compared only with those that have the same covariates.",
+    "cox": "Covariates are allowed for as proportional hazards, for each component apart.",
+}
+_FEW = 2.0  # the variance of a count of failures, below which it is far from normal
 
 
 @dataclass(frozen=True, repr=False)
 class HypothesisTest:
-    """The result of `test_symmetry` or `test_independence`.
+    """The result of a test of symmetry, of independence or of a mechanism.
 
     Attributes
     ----------
@@ -72,9 +81,11 @@ class HypothesisTest:
     n_failed: int
 
     def __repr__(self) -> str:
-        verdict = f"Rejected at the 5% level: {_REJECTED[self.name]}."
+        rejected = _REJECTED.get(self.name, f"the model needs the {self.name}")
+        verdict = f"Rejected at the 5% level: {rejected}."
         if self.pvalue > 0.05:
-            verdict = f"Not rejected at the 5% level: the data are consistent with {self.name}."
+            null = self.name if self.name in _REJECTED else f"no {self.name}"
+            verdict = f"Not rejected at the 5% level: the data are consistent with {null}."
         lines = [
             f"{_METHODS[self.method]} test of {self.name} ({self.null})",
             f"statistic = {number(self.statistic)}, df = {self.df}, p = {number(self.pvalue, 3)}",
@@ -90,7 +101,8 @@ class GoodnessOfFit:
     ----------
     distances, pvalues : pandas.Series
         The Kolmogorov-Smirnov distance and its bootstrap p-value for ``component1``,
-        ``component2``, ``series`` (the first failure) and ``parallel`` (the system failure).
+        ``component2``, ``series`` (the first failure) and ``parallel`` (the system failure). NaN
+        marks a curve that the data do not show, as with masking or first failures only.
     pvalue : float
         One p-value for the four curves together.
     patterns : pandas.DataFrame
@@ -144,11 +156,14 @@ class GoodnessOfFit:
 
     def __repr__(self) -> str:
         verdict = "is rejected" if self.pvalue <= 0.05 else "is not rejected"
+        curves = (
+            "All four curves" if self.distances.notna().all() else "The curves that the data show"
+        )
         lines = [
             f"Goodness of fit, from {self.reps} simulated samples ({self.n_failed} failed)",
             self.summary_frame().to_string(float_format="{:.4f}".format),
             self.patterns.to_string(float_format="{:.1f}".format),
-            f"All four curves: p = {number(self.pvalue, 3)}. The fit {verdict} at the 5% level.",
+            f"{curves}: p = {number(self.pvalue, 3)}. The fit {verdict} at the 5% level.",
         ]
         return "\n".join(lines)
 
@@ -177,7 +192,7 @@ def test_symmetry(self: "Results", method: str = "lr", **bootstrap: Any) -> Hypo
     >>> print(f"{test.statistic:.2f} on {test.df} df, p = {test.pvalue:.1e}")
     30.42 on 2 df, p = 2.5e-07
     """
-    return _test(self, "symmetry", method, bootstrap)
+    return _test(self, "symmetry", self._fit.layout.family.symmetry, method, bootstrap)
 
 
 def test_independence(self: "Results", method: str = "lr", **bootstrap: Any) -> HypothesisTest:
@@ -204,12 +219,96 @@ def test_independence(self: "Results", method: str = "lr", **bootstrap: Any) -> 
     >>> print(f"{test.statistic:.2f} on {test.df} df, p = {test.pvalue:.3f}")
     8.33 on 2 df, p = 0.016
     """
-    return _test(self, "independence", method, bootstrap)
+    return _test(self, "independence", self._fit.layout.family.independence, method, bootstrap)
 
 
-def _test(self: "Results", name: str, method: str, bootstrap: dict[str, Any]) -> HypothesisTest:
+def test_mechanism(
+    self: "Results", mechanism: str, method: str = "lr", **bootstrap: Any
+) -> HypothesisTest:
+    """Test one source of dependence, with the model's others kept.
+
+    Parameters
+    ----------
+    mechanism : {"load", "shock", "frailty"}
+        The one to take out.
+    method, **bootstrap
+        As for `test_independence`.
+
+    Returns
+    -------
+    HypothesisTest
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> goals = bvr.datasets.load("uefa")
+    >>> model = bvr.DependentPair(goals, dependence=("load", "shock"), identical=True, resolution=1)
+    >>> test = model.fit().test_mechanism("load")
+    >>> print(test.null, f"{test.pvalue:.2f}")
+    load = 1 0.11
+    """
+    mechanisms = self._fit.layout.family.mechanisms
+    if not isinstance(mechanism, str) or mechanism not in mechanisms:
+        raise ValueError(
+            f"This model has no test of {mechanism!r}; it can test "
+            f"{listing(mechanisms) or 'none'}. DependentPair "
+            "takes any of load, shock and frailty in dependence=."
+        )
+    return _test(self, mechanism, mechanisms[mechanism], method, bootstrap)
+
+
+def rank_test(self: Any) -> HypothesisTest:
+    """Test independence with no baseline, by whether a partner's failure changes the hazard.
+
+    Each component's failures before and after its partner's are compared at equal ages, by a
+    log-rank test. Covariates make strata if they have few combinations, and otherwise enter a Cox
+    model. The test does not see shocks; its notes set the ties beside the number due to chance.
+
+    Returns
+    -------
+    HypothesisTest
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> test = bvr.FreundCensored(bvr.datasets.load("retinopathy")).rank_test()
+    >>> print(f"{test.statistic:.4f} {test.pvalue:.4f}")
+    6.9223 0.0085
+    """
+    ranked, records = ranks.rank_test(self._problem), self._problem.records
+    notes = [
+        f"Failures after the partner's: {ranked.observed:g}, where independence would give "
+        f"{ranked.expected:.1f}."
+    ]
+    notes += [_ADJUSTMENTS[ranked.adjustment]] if ranked.adjustment else []
+    if ranked.variance < _FEW:
+        notes.append("Few failures bear on this, so the p-value is rough and the test is weak.")
+    if ties := records.count(records.ties):
+        notes.append(
+            f"This test does not see shocks. Tied systems: {ties}, where rounding alone would give "
+            f"about {ranks.chance_ties(records):.1f}."
+        )
+    null, statistic = "a partner's failure leaves the hazard as it was", ranked.statistic
+    figures = statistic, hypotheses.chi2_tail(statistic, 1), 1, "chi-square(1)"
+    return HypothesisTest("independence", null, "rank", *figures, None, tuple(notes), 0)
+
+
+def _test(
+    self: "Results", name: str, hypothesis: Hypothesis | str, method: str, bootstrap: dict[str, Any]
+) -> HypothesisTest:
     fit = self._fit
-    hypothesis = getattr(fit.layout.family, name)
+    if isinstance(hypothesis, str):
+        raise ValueError(f"This model has no test of {name}: {hypothesis}.")
+    if (
+        name == "symmetry"
+        and fit.problem.records.masked is not None
+        and method != "bootstrap"
+        and hypotheses.labels_unknown(fit)
+    ):
+        raise DataError(
+            "With no labelled failure, the statistic for symmetry is not chi-square. Use "
+            'method="bootstrap".'
+        )
     is_bootstrap(method, ("lr", "wald", "score"), bootstrap)
     outcome = hypotheses.run_test(fit, hypothesis, method, hypotheses.Repeats(**bootstrap))
     if method != "wald":

@@ -17,7 +17,9 @@ from bvreliability._util import atomic_write
 from bvreliability.errors import DataError
 from bvreliability.storage.codec import decode, encode
 
-FORMAT_VERSION = 1
+# Version 2 adds masked rows and the keywords of DependentPair. Version 1 needs no conversion: a key
+# that it lacks stays at its default.
+FORMAT_VERSION = 2
 
 # What can be stored, by the kind written in the payload; filled by the modules that define them.
 _READERS: dict[str, Callable[[dict[str, Any]], Any]] = {}
@@ -82,7 +84,7 @@ def restore(version: int, payload: bytes) -> Any:
             f"reads up to version {FORMAT_VERSION}. Upgrade bvreliability to open it."
         )
     try:
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(f"unknown format version {version!r}")
         state = json.loads(zlib.decompress(payload), object_hook=decode)
     except (zlib.error, ValueError, TypeError) as error:

@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from bvreliability._util import Array, one_of, quiet
+from bvreliability._util import Array, quiet
 from bvreliability.errors import DataError, DataWarning, EstimationWarning, TieWarning
-from bvreliability.inference.quantities import predict
+from bvreliability.inference.quantities import heavy_tail, predict
 from bvreliability.models.base import MODELS, Model, build_model
 from bvreliability.models.marshall_olkin import MarshallOlkinType1
 from bvreliability.results.mle import Results
 from bvreliability.results.requests import typical_mttf
 from bvreliability.results.tables import wrapped
+from bvreliability.studies.candidates import candidates_of
 
 # A grid with more steps than this cannot be told from continuous times, and makes no ties.
 _FINEST = 3_000_000
@@ -94,32 +95,13 @@ def rounding_step(times: Array) -> float | None:
     return float(f"{top / steps:.14g}")
 
 
-def _candidates(models: Any, baseline: Any) -> dict[str, tuple[type[Model], str]]:
-    by_name = MODELS | {model.__name__: model for model in MODELS.values()}
-    if models is None:
-        models = list(MODELS.values())
-    asked = np.atleast_1d(baseline).tolist()
-    baselines = [one_of("baseline", one, ("exponential", "weibull")) for one in asked]
-    candidates = {}
-    for model in [models] if isinstance(models, str | type) else models:
-        if not (isinstance(model, type) and issubclass(model, Model)):
-            model = by_name[one_of("models", model, by_name)]
-        ages = len(model.family._by_baseline) > 1
-        for one in baselines if ages else ["exponential"]:
-            suffix = " (weibull)" * (one == "weibull" and len(baselines) > 1)
-            candidates[model.__name__ + suffix] = model, one
-    if not candidates:
-        raise ValueError("models must name at least one model.")
-    return candidates
-
-
 @quiet
 def compare(
     data: Any,
-    models: Sequence[Any] | None = None,
+    models: Any = None,
     *,
     formula: str | None = None,
-    baseline: str | Sequence[str] = "exponential",
+    baseline: str | Sequence[str] | None = None,
     **model_keywords: Any,
 ) -> Comparison:
     """Fit several models to the same data and rank them by AIC.
@@ -132,12 +114,13 @@ def compare(
     ----------
     data : pandas.DataFrame or array
         One row per system.
-    models : sequence of model classes or names, optional
-        By default all six.
+    models : sequence or dict, optional
+        The candidates; by default the six families of the papers. Each is a model class, its name,
+        or a pair such as ``(DependentPair, {"dependence": "frailty"})``. A dict gives them labels.
     formula : str, optional
         Build each model with `from_formula`.
-    baseline : {"exponential", "weibull"} or a list of both
-        For the families that take one.
+    baseline : str or list of str, optional
+        The baselines to try, for each family that takes them; by default each model's own.
     **model_keywords
         Passed to every model.
 
@@ -156,7 +139,9 @@ def compare(
     >>> ranking["aic"].round(1).to_dict()
     {'BVGE': 599.7, 'MarshallOlkinType1': 603.6, 'FreundCensored': 654.3}
     """
-    candidates = _candidates(models, baseline)
+    structural = {key for model in MODELS.values() for key in model.family.keywords}
+    shared = {key: model_keywords.pop(key) for key in structural & set(model_keywords)}
+    candidates = candidates_of(models, baseline, shared)
     if formula is not None and "eval_env" not in model_keywords:
         model_keywords["eval_env"] = patsy.EvalEnvironment.capture(2)  # past the decorator
 
@@ -167,7 +152,7 @@ def compare(
     problem = build_model(MarshallOlkinType1, data, formula, common)._problem
     records = problem.records
     resolution, ties, notes, out = problem.resolution, records.count(records.ties), [], {}
-    has_shock = {name: model.family.typical.shock for name, (model, _) in candidates.items()}
+    has_shock = {name: one.has_shock for name, one in candidates.items()}
     if resolution is not None:
         notes.append(f"All fits use resolution={resolution:g}, as given.")
     elif ties and (resolution := rounding_step(records.time[records.status == 1])):
@@ -182,9 +167,9 @@ def compare(
         reason = "Not ranked: it has no common shock, so it cannot give exact ties."
         out = {name: reason for name in candidates if not has_shock[name]}
     fits = {}
-    for name, (model, one) in candidates.items():
+    for name, (model, options) in candidates.items():
         if name not in out:
-            keywords = {**model_keywords, "resolution": resolution, "baseline": one}
+            keywords = {**model_keywords, "resolution": resolution, **options}
             outcome = _attempt(partial(build_model, model, data, formula, keywords))
             if isinstance(outcome, str):
                 out[name] = outcome
@@ -218,6 +203,9 @@ def _remarks(fit: Results) -> str:
         row = np.eye(layout.size)[layout.location]
         if fit._fit.limit(row, -1, 0.05, "location")[0] == 0:
             remarks.append("The interval for mu includes 0, so AIC flatters this model.")
+    mttf = typical_mttf(fit.model, "parallel")
+    if heavy_tail(fit._fit, mttf, predict(fit._fit, mttf)):
+        remarks.append("Its tail is too heavy to have a mean.")
     return " ".join(remarks)
 
 

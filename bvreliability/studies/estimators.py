@@ -82,7 +82,9 @@ class Estimator:
             model, options = model_for(dist)
         keywords = options | keywords
         known = ["model", "c", "prior", "draws", "interval"]
-        known += list(inspect.signature(model).parameters)[2:]
+        known += dict.fromkeys(
+            [*list(inspect.signature(Model).parameters)[2:], *model.family.keywords]
+        )
         if unknown := [key for key in keywords if key not in known]:
             raise TypeError(
                 f"An estimator has the unknown key {listing(unknown)}; it may have "

@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from support import ROOT, SURV, dataset
 
@@ -190,3 +191,36 @@ def test_default_statuses_follow_swapped_times(run, tmp_path, names, formula):
     status, out, _ = run("fit", path, "--times", *names[::-1], *formula, "--json")
     assert status == 0
     assert strict(out)["llf"] == pytest.approx(bvr.FreundCensored(data).fit().llf, abs=1e-9)
+
+
+def test_a_dependent_pair_from_simulation_to_ranking(tmp_path, capsys):
+    path, model = str(tmp_path / "pair.csv"), ["--model", "dependent-pair"]
+    values = ["scale1=1", "shape1=2", "scale2=1", "sigma2=0.5", "load=2", "shock=0.2"]
+    plan = ["--load-effect", "age", "-n", "80", "--seed", "0"]
+    assert main(["simulate", *model, "--params", *values, *plan, "-o", path]) == 0
+    data = pd.read_csv(path, float_precision="round_trip")
+    data["hidden"] = [1] * 8 + [0] * 72
+    data.to_csv(path, index=False)
+    options = [
+        "--dependence",
+        "load",
+        "shock",
+        "--load-effect",
+        "age",
+        "--masked",
+        "hidden",
+        "--json",
+    ]
+    assert main(["fit", "--baseline", "weibull", "lognormal", path, *model, *options]) == 0
+    expected = bvr.DependentPair(
+        data,
+        baseline=("weibull", "lognormal"),
+        dependence=("load", "shock"),
+        load_effect="age",
+        masked="hidden",
+    ).fit()
+    assert json.loads(capsys.readouterr().out)["params"] == pytest.approx(expected.params.to_dict())
+    assert main(["compare", path, "--models", "bvge", "dependent-pair", *options]) == 0
+    assert json.loads(capsys.readouterr().out)["models"][0]["model"] == "DependentPair"
+    assert main(["fit", path, "--identical"]) == 2
+    assert "dependent-pair only" in capsys.readouterr().err

@@ -18,10 +18,10 @@ every = pytest.mark.parametrize("dist", [case[2] for case in CASES.values()], id
 
 def integral(function, low, high):
     """Tanh-sinh quadrature, which copes with the power laws at the ends."""
-    s = np.arange(-3.6, 3.6, 0.04)
+    s = np.arange(-3.6, 3.6, 0.02)
     odds = np.exp(np.pi * np.sinh(s))
     low, high = np.expand_dims(low, -1), np.expand_dims(high, -1)
-    weights = (high - low) * 0.04 * np.pi * np.cosh(s) * odds / (1 + odds) ** 2
+    weights = (high - low) * 0.02 * np.pi * np.cosh(s) * odds / (1 + odds) ** 2
     return (function(low + (high - low) * odds / (1 + odds)) * weights).sum(axis=-1)
 
 

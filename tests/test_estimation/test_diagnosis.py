@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from support import CASES, FREUND, dataset, frame
+from support import CASES, FREUND, PAIRS, dataset, frame
 
 import bvreliability as bvr
 
@@ -160,13 +160,7 @@ spoilt = st.sampled_from([np.nan, np.inf, -1.0, 2.0])
 statuses = st.sampled_from([1, 1, 1, 0, 0, -1])
 
 
-@settings(max_examples=150)
-@given(
-    st.lists(st.tuples(times, times, statuses, statuses), max_size=7),
-    st.sampled_from(list(CASES)),
-    st.one_of(st.none(), st.none(), st.none(), st.tuples(st.integers(0, 3), spoilt)),
-)
-def test_any_small_frame_gives_an_error_or_an_explained_fit(rows, name, fault):
+def assert_an_error_or_an_explained_fit(rows, name, fault):
     model, options, _ = CASES[name]
     data = frame(rows).astype(float)
     if fault and rows:
@@ -193,6 +187,25 @@ def test_any_small_frame_gives_an_error_or_an_explained_fit(rows, name, fault):
     assert told or (result.converged and np.isfinite(np.hstack(numbers)).all())
     for parameter in result.params.index[~np.isfinite(result.params + result.bse)]:
         assert parameter in told
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(st.tuples(times, times, statuses, statuses), max_size=7),
+    st.sampled_from([name for name in CASES if name not in PAIRS]),
+    st.one_of(st.none(), st.none(), st.none(), st.tuples(st.integers(0, 3), spoilt)),
+)
+def test_any_small_frame_gives_an_error_or_an_explained_fit(rows, name, fault):
+    assert_an_error_or_an_explained_fit(rows, name, fault)
+
+
+@settings(max_examples=15)
+@given(
+    st.lists(st.tuples(times, times, st.integers(0, 1), st.integers(0, 1)), min_size=1, max_size=7),
+    st.sampled_from(list(PAIRS)),
+)
+def test_any_small_frame_gives_a_pair_an_error_or_an_explained_fit(rows, name):
+    assert_an_error_or_an_explained_fit(rows, name, None)
 
 
 def test_two_rates_of_zero_share_their_limit():

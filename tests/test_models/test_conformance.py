@@ -11,12 +11,13 @@ import pytest
 from scipy import integrate, stats
 from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.tools.numdiff import approx_fprime
-from support import CASES, SURV, SWAP, inspected, randomly_censored, truth
+from support import CASES, SURV, SWAP, frame, inspected, partly_masked, randomly_censored, truth
 
 import bvreliability as bvr
 
 UPPER = ("upper1", "upper2")
 PARTNERS = {"alpha": "beta", "alpha_prime": "beta_prime", "lambda1": "lambda2", "alpha1": "alpha2"}
+PARTNERS |= {f"{name}1": f"{name}2" for name in ("scale", "shape", "sigma", "load")}
 PARTNERS |= {right: left for left, right in PARTNERS.items()}
 
 
@@ -25,11 +26,14 @@ def prepared(name):
     model, options, dist = CASES[name]
     data = randomly_censored(dist, 200, seed=3)
 
-    def fit(frame, **more):
-        return model(frame, **options, **more).fit()
+    def fit(rows, **more):
+        return model(rows, **options, **more).fit()
 
+    # Components that are identical, or of different baselines, have no test of symmetry.
+    symmetric = not isinstance(model.family.configured(options).symmetry, str)
+    test = bvr.Results.test_symmetry if symmetric else bvr.Results.test_independence
     return SimpleNamespace(
-        model=model, options=options, dist=dist, data=data, fit=fit, result=fit(data)
+        model=model, options=options, dist=dist, data=data, fit=fit, result=fit(data), test=test
     )
 
 
@@ -72,11 +76,13 @@ def test_time_unit(case, factor):
     base = case.result
     scaled = case.fit(case.data * [factor, factor, 1, 1])
     expected = base.params.copy()
-    rates = [
-        name for name in expected.index if name not in ("alpha1", "alpha2", "alpha3", "mu", "shape")
-    ]
-    expected[rates] /= factor ** expected.get("shape", 1)
-    expected[expected.index == "mu"] *= factor
+    names = expected.index
+    if case.model is bvr.DependentPair:
+        expected[names == "shock"] /= factor
+    else:
+        rates = ~names.isin(["alpha1", "alpha2", "alpha3", "mu", "shape"])
+        expected[rates] /= factor ** expected.get("shape", 1)
+    expected[names.str.match("mu|scale")] *= factor
     assert scaled.params.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-6, abs=0)
     for ours, theirs, unit in (
         (scaled.get_prediction(times=0.8 * factor), base.get_prediction(times=0.8), 1),
@@ -85,9 +91,7 @@ def test_time_unit(case, factor):
         assert ours.summary_frame().to_numpy() / unit == pytest.approx(
             theirs.summary_frame().to_numpy(), rel=1e-5
         )
-    assert scaled.test_symmetry().statistic == pytest.approx(
-        base.test_symmetry().statistic, abs=1e-6
-    )
+    assert case.test(scaled).statistic == pytest.approx(case.test(base).statistic, abs=1e-6)
 
 
 def test_row_order(case):
@@ -95,7 +99,8 @@ def test_row_order(case):
 
 
 def test_swapped_components(case):
-    swapped = case.fit(case.data.rename(columns=SWAP))
+    options = {k: v[::-1] if isinstance(v, tuple) else v for k, v in case.options.items()}
+    swapped = case.model(case.data.rename(columns=SWAP), **options).fit()
     assert swapped.params.rename(PARTNERS).to_dict() == pytest.approx(
         case.result.params.to_dict(), rel=1e-6
     )
@@ -122,6 +127,7 @@ def test_analytic_against_numeric_derivatives(case):
         upper=UPPER,
         entry="entry",
         freq_weights="w",
+        masked=np.arange(60) % 3 == 0,
         **case.options,
     )
     params = np.append(truth(case.dist, case.result) * 0.9, [0.2, -0.3])
@@ -163,7 +169,7 @@ def test_recovery_under_inspection_and_delayed_entry(case):
 
 
 def test_a_covariate_is_recovered_wherever_its_origin_is(case):
-    shape = case.dist.params.get("shape", 1)
+    shape = 1 if case.model is bvr.DependentPair else case.dist.params.get("shape", 1)
     rng, mu = np.random.default_rng(8), case.dist.params.get("mu", 0)
     x = rng.integers(0, 3, 600)
     lifetimes = mu + (case.dist.rvs(600, rng) - mu) * np.exp(-0.5 * x / shape)[:, None]
@@ -173,7 +179,7 @@ def test_a_covariate_is_recovered_wherever_its_origin_is(case):
     with pytest.warns(bvr.EstimationWarning, match="Centre the covariates"):
         far = case.model.from_formula("a + b ~ x", data.assign(x=x + 1e9), **case.options).fit()
     assert far.tvalues["x"] == pytest.approx(tidy.tvalues["x"])
-    assert far.test_symmetry().statistic == pytest.approx(tidy.test_symmetry().statistic, abs=1e-5)
+    assert case.test(far).statistic == pytest.approx(case.test(tidy).statistic, abs=1e-5)
     ours, theirs = (
         one.get_prediction({"x": [value]}, times=0.7).summary_frame()
         for one, value in ((far, 1e9 + 2), (tidy, 2))
@@ -249,6 +255,11 @@ def test_profile_limits_lie_on_the_cut_off(case):
 
 
 def test_the_three_tests_of_symmetry_agree(case):
+    if case.test is not bvr.Results.test_symmetry:
+        with pytest.raises(ValueError, match="no test of symmetry"):
+            case.result.test_symmetry()
+        assert case.result.test_independence().pvalue < 0.01
+        return
     lr, wald, score = (case.result.test_symmetry(method) for method in ("lr", "wald", "score"))
     assert [wald.statistic, score.statistic] == pytest.approx([lr.statistic] * 2, rel=0.2)
     assert case.result.compare_lr_test(lr.restricted) == pytest.approx(
@@ -290,3 +301,40 @@ def test_copies_give_the_same_answers(case):
     ):
         assert str(twin.summary()) == str(result.summary())
         assert twin.predict(times=1).equals(result.predict(times=1))
+
+
+def test_masked_rows_are_the_union_of_both_readings(case):
+    dist, data = case.dist, inspected(case.dist.rvs(60, 2), 0.45, 1.35)
+    data.loc[:20, "time1"] = 0.0  # so that the two records overlap in part
+    data.loc[:20, "upper1"] = data.loc[:20, "upper1"].fillna(1.35)
+    data.loc[:20, "status1"] = 1
+    model = case.model(data, upper=UPPER, masked=np.ones(60, bool), **case.options)
+    x, y, u, v = data[["time1", "time2", *UPPER]].fillna(np.inf).to_numpy().T
+
+    def box(x, u, y, v):
+        return dist.sf(x, y) - dist.sf(u, y) - dist.sf(x, v) + dist.sf(u, v)
+
+    low = np.maximum(x, y)
+    high = np.maximum(np.minimum(u, v), low)
+    expected = box(x, u, y, v) + box(y, v, x, u) - box(low, high, low, high)
+    assert np.exp(model.loglikeobs(truth(dist, case.result))) == pytest.approx(expected, rel=1e-9)
+
+
+def test_masked_first_and_system_failures_have_the_system_s_densities(case):
+    t = np.array([0.5, 0.9])
+    data = frame([[0.5, 0.5, 1, 0], [0.9, 0.9, 0, 1], [0.5, 0.5, 1, -1], [0.9, 0.9, -1, 1]])
+    model, params = case.model(data, masked=[1] * 4, **case.options), case.result.params
+    series, parallel = (
+        case.result.predict(which="pdf", times=t, system=one) for one in ("series", "parallel")
+    )
+    dist = case.result.get_distribution()
+    expected = np.r_[series - dist.has_shock * dist.pdf(t, t), parallel]
+    assert np.exp(model.loglikeobs(params)) == pytest.approx(expected, rel=1e-8)
+
+
+def test_recovery_with_masked_rows(case):
+    data = partly_masked(case.dist, 3000, seed=4)
+    result = case.fit(data, masked="masked")
+    assert result.converged
+    assert ((result.params - truth(case.dist, result)).abs() < 3.5 * result.bse).all()
+    assert "masked" in str(result.summary(method="log"))

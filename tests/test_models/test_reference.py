@@ -35,3 +35,25 @@ def test_reference_fit(case):
         if f"lr_{name}" in case:
             test = getattr(result, f"test_{name}")()
             assert test.statistic == pytest.approx(case[f"lr_{name}"], abs=1e-4)
+
+
+PAIRS = json.loads((DATA / "reference_pair.json").read_text())
+
+
+@pytest.mark.parametrize("case", PAIRS, ids=[f"{i}-{c['data']}" for i, c in enumerate(PAIRS)])
+def test_reference_fit_of_a_pair(case):
+    data, options = dataset(case["data"]), case["options"]
+    with ignoring(bvr.TieWarning):
+        if "formula" in case:
+            result = bvr.DependentPair.from_formula(case["formula"], data, **options).fit()
+        else:
+            result = bvr.DependentPair(data, **options).fit()
+    assert result.converged
+    assert list(result.params.index) == list(case["params"])
+    assert result.params.to_dict() == pytest.approx(case["params"], rel=1e-3)
+    assert result.llf == pytest.approx(case["llf"], abs=1e-4)
+    assert result.model.loglike(result.params) == pytest.approx(case["llf"], abs=1e-4)
+    assert result.bse.to_dict() == pytest.approx(case["bse"], rel=0.01)
+    if "reliability" in case:
+        predicted = result.predict(times=case["reliability"]["time"]).item()
+        assert predicted == pytest.approx(case["reliability"]["value"], rel=1e-4)

@@ -132,7 +132,7 @@ def test_without_the_data():
 
 def test_newer_and_damaged_files(result, tmp_path):
     content, (function, (version, payload)) = pickle.dumps(result), result.__reduce__()
-    with pytest.raises(bvr.DataError, match="version 2 by a newer"):
+    with pytest.raises(bvr.DataError, match=f"version {version + 1} by a newer"):
         function(version + 1, payload)
     flipped = bytearray(content)
     flipped[len(content) // 2] ^= 1
@@ -172,6 +172,20 @@ def test_version_one_files_still_open(name):
     assert table.to_numpy() == pytest.approx(np.array(expected["prediction"]), rel=1e-6)
     assert str(loaded.nobs) in str(loaded.summary())
     if "llf" in expected:
+        assert loaded.model.loglike(loaded.params) == pytest.approx(expected["llf"])
+
+
+@pytest.mark.parametrize("name", ["pair", "masked", "stripped"])
+def test_version_two_files_still_open(name):
+    expected = json.loads((DATA / "saved_v2" / "answers.json").read_text())[name]
+    loaded = bvr.load(DATA / "saved_v2" / f"{name}.bvr")
+    assert loaded.params.to_dict() == pytest.approx(expected["params"], rel=1e-12)
+    limits = loaded.conf_int(method="log").to_numpy()
+    assert limits == pytest.approx(np.array(expected["conf_int"]), rel=1e-7)
+    new = None if name == "masked" else NEW
+    table = loaded.get_prediction(new, times=expected["time"], method="delta").summary_frame()
+    assert table.to_numpy() == pytest.approx(np.array(expected["prediction"]), rel=1e-6)
+    if name != "stripped":
         assert loaded.model.loglike(loaded.params) == pytest.approx(expected["llf"])
 
 
@@ -234,4 +248,4 @@ def test_saving_again_writes_the_keys_of_the_format(name):
         return keys_of(json.loads(zlib.decompress(payload)))
 
     content = (SAVED / f"{name}.bvr").read_bytes()
-    assert stored(content) <= stored(pickle.dumps(bvr.load(io.BytesIO(content))))
+    assert stored(content) - {"/space/own"} <= stored(pickle.dumps(bvr.load(io.BytesIO(content))))

@@ -23,7 +23,17 @@ _FALSE = {"no", "n", "false"}
 _STATUS_NAME = re.compile(
     r"status|event|cens(?!us)|fail|dead|death|died|delta|observed|suspen|alive|surviv|working|^[dsce][12xy]$"
 )
-_CENSORED_NAME = re.compile(r"cens(?!us)|suspen|alive|surviv|working|running")
+_CENSORED_NAME = re.compile(
+    r"cens(?!us)|cnso?r|susp(?!ect)|alive|surviv|working|running|runout|inservice|intact|ongoing"
+    r"|(un|not?|non)fail|(event|failure)free|noevent|withdr[ae]w|dropout|ltfu|losttof|^(rc|cen)\d?$"
+)
+#: What a survivor is called. Single letters are left out, since they also label causes.
+SURVIVOR_WORDS = frozenset(word for word in _WORKING if len(word) > 1)
+#: How R, Minitab, JMP, SAS and spreadsheets write an empty cell, in lower case.
+BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "*", ".", "\u2022", "\u00b7"})
+#: The name of an index that holds the lines of a file, so that messages speak of lines.
+LINE = "line"
+_ELAPSED = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _MARKED = r"^\s*(?:\*(?P<before>[^*]+)|(?P<after>[^*]+?)\s*[*+])\s*$"
 
 
@@ -76,10 +86,14 @@ def require_column(frame: pd.DataFrame, name: Hashable, keyword: str) -> pd.Seri
 def reject(bad: Array, index: pd.Index, name: Any, problem: str, remedy: str) -> None:
     """Raise a `DataError` naming the column and the first rows at fault, if there are any."""
     if bad.any():
-        count = int(bad.sum())
-        rows = listing(index[np.flatnonzero(bad)[:6]], most=5)
-        where = f"row {rows}" if count == 1 else f"{count} rows ({rows})"
-        raise DataError(f"Column {name!r} {problem} in {where}. {remedy}")
+        raise DataError(f"Column {name!r} {problem} in {which_rows(bad, index)}. {remedy}")
+
+
+def which_rows(chosen: Array, index: pd.Index) -> str:
+    """Name the first of some rows for a message: "row 3", or "2 rows (3, 8)"."""
+    count, noun = int(chosen.sum()), "line" if index.name == LINE else "row"
+    rows = listing(index[np.flatnonzero(chosen)[:6]], most=5)
+    return f"{noun} {rows}" if count == 1 else f"{count} {noun}s ({rows})"
 
 
 def is_text(column: pd.Series) -> bool:
@@ -126,21 +140,25 @@ def to_times(column: pd.Series, time_unit: str | None) -> Array:
     """Return a column of ages as floats, converting durations and refusing dates."""
     kind, name = column.dtype.kind, column.name
     if is_text(column):
+        column = column.astype(object).mask(to_words(column).isin(BLANKS).to_numpy())
         present = column.dropna()
         first = present.iloc[0] if len(present) else None
-        if isinstance(first, datetime.timedelta | np.timedelta64):
-            if not all(isinstance(cell, datetime.timedelta | np.timedelta64) for cell in present):
-                raise DataError(f"Column {name!r} mixes durations with other values. Use one kind.")
-            column, kind = pd.to_timedelta(column.astype(object)), "m"
-        elif isinstance(first, datetime.date | datetime.time | pd.Period) or (
+        if _elapsed(first) is not None:
+            spans = [_elapsed(cell) for cell in column]
+            if sum(span is not None for span in spans) < len(present):
+                raise DataError(
+                    f"Column {name!r} mixes durations with other values. Use one kind; in a "
+                    "workbook, format the cells as [h]:mm:ss."
+                )
+            column, kind = pd.Series(pd.to_timedelta(spans), column.index, name=name), "m"
+        elif isinstance(first, datetime.date | pd.Period) or (
             isinstance(first, str) and re.match(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}", first)
         ):
             kind = "M"
     if kind == "M":
         raise DataError(
-            f"Column {name!r} holds dates, but lifetimes are durations. Subtract the start: "
-            f'df[{name!r}] = pd.to_datetime(df[{name!r}]) - pd.to_datetime(df["start"]), '
-            'then pass time_unit="D".'
+            f"Column {name!r} holds dates, but lifetimes are durations. Subtract the start with "
+            "ages(frame, start=..., failed=(..., ...), as_of=...)."
         )
     if kind == "b":
         raise DataError(f"Column {name!r} holds True and False, not times. Check times=.")
@@ -154,7 +172,17 @@ def to_times(column: pd.Series, time_unit: str | None) -> Array:
     return to_numbers(column, "Give plain numbers; read_data() reads decimal commas in files.")
 
 
-def unit_length(time_unit: str) -> pd.Timedelta:
+def _elapsed(cell: Any) -> Any:
+    """Return a cell as a duration, or None. A spreadsheet keeps 0:12:30 as a time of day."""
+    if isinstance(cell, datetime.timedelta | np.timedelta64):
+        return cell
+    parts = isinstance(cell, str | datetime.time) and _ELAPSED.fullmatch(str(cell).strip())
+    if not parts:
+        return None
+    return datetime.timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=float(parts[3]))
+
+
+def unit_length(time_unit: str, keyword: str = "time_unit") -> pd.Timedelta:
     """Return the length of one `time_unit`."""
     try:
         if isinstance(time_unit, str):
@@ -162,11 +190,12 @@ def unit_length(time_unit: str) -> pd.Timedelta:
     except ValueError:
         pass
     raise ValueError(
-        f'time_unit must be a fixed length such as "s", "min", "h", "D" or "W"; got {time_unit!r}.'
+        f'{keyword} must be a fixed length such as "s", "min", "h", "D" or "W"; got {time_unit!r}.'
     )
 
 
-def _words(column: pd.Series) -> pd.Series:
+def to_words(column: pd.Series) -> pd.Series:
+    """Return stripped text in lower case, with "" for a missing cell."""
     return _cells(column).str.casefold()
 
 
@@ -175,7 +204,7 @@ def to_flags(column: pd.Series) -> Array:
     remedy = "Use True or 1, and False or 0."
     if is_text(column):
         meaning = dict.fromkeys(_TRUE, "1") | dict.fromkeys(_FALSE | {"f"}, "0")
-        column = _words(column).replace(meaning)
+        column = to_words(column).replace(meaning)
     flags = to_numbers(column, remedy)
     reject(
         ~np.isin(flags, (0, 1)) & ~np.isnan(flags),
@@ -193,11 +222,13 @@ def to_statuses(columns: Sequence[pd.Series], *, reverse: bool = False) -> list[
     The columns are read together, since "F" means failed beside "S" but false beside "T".
     With `reverse`, a true flag means censored.
     """
-    texts = [_words(column) if is_text(column) else None for column in columns]
+    texts = [to_words(column) if is_text(column) else None for column in columns]
     seen = {word for text in texts if text is not None for word in text.unique()}
     true, false = (0.0, 1.0) if reverse else (1.0, 0.0)
     meaning = dict.fromkeys(_FAILED, 1.0) | dict.fromkeys(_WORKING, 0.0)
-    meaning |= dict.fromkeys(_TRUE, true) | dict.fromkeys(_FALSE, false) | {"": np.nan}
+    meaning |= dict.fromkeys(_TRUE, true) | dict.fromkeys(_FALSE, false)
+    # A star is no blank here: it is also how people mark a survivor.
+    meaning |= dict.fromkeys(BLANKS - {"*"}, np.nan)
     if "f" in seen:
         as_failed, as_false = bool(seen & (_WORKING | _FAILED)), bool(seen & {"t", "true", "false"})
         if as_failed == as_false:
@@ -242,11 +273,18 @@ def _status_codes(column: pd.Series, reverse: bool) -> Array:
     return 1 - codes if reverse else codes
 
 
+def names_censoring(name: Hashable) -> bool:
+    """Tell whether a name is like "censored" or "CNSR"."""
+    return _CENSORED_NAME.search(plain_name(name)) is not None
+
+
 def reads_backwards(column: pd.Series) -> bool:
     """Tell whether a column is named like "censored" and holds flags, so 1 may mean working."""
-    if not _CENSORED_NAME.search(plain_name(column.name)):
+    # "1 - censored" and "cnsr == 0" have turned the flag round already.
+    turned = re.search(r"^\(?(1 - |~)|== (0|False)\b|!= (1|True)\b", str(column.name))
+    if turned or not names_censoring(column.name):
         return False
-    return not (is_text(column) and set(_words(column)) <= _FAILED | _WORKING | {"f", ""})
+    return not (is_text(column) and set(to_words(column)) <= _FAILED | _WORKING | {"f", ""})
 
 
 def status_lookalikes(frame: pd.DataFrame, used: Collection[Hashable]) -> list[Hashable]:
@@ -257,7 +295,7 @@ def status_lookalikes(frame: pd.DataFrame, used: Collection[Hashable]) -> list[H
         if name in used:
             continue
         if is_text(column):
-            values: set[Any] = set(_words(column).unique()) - {""}
+            values: set[Any] = set(to_words(column).unique()) - {""}
             worded = bool(values & (_FAILED | _WORKING - {"c"})) and len(values) <= 4
             flag = values <= _TRUE | _FALSE | {"f", "0", "1", "-1"}
             if len(values) <= 2 and plain_name(name)[-1:] in ("1", "2"):

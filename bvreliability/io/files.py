@@ -1,41 +1,38 @@
 """Reading a table of lifetimes from a text file or a workbook."""
 
-import datetime
-import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import Array, is_number, listing, whole
+from bvreliability._util import is_number, listing, whole
 from bvreliability.errors import DataError, DataWarning, warn
+from bvreliability.io import clean_csv
 from bvreliability.io.columns import (
+    LINE,
     STATUSES,
     TIMES,
     is_text,
     split_marks,
     status_lookalikes,
-    to_numbers,
     to_statuses,
+    to_times,
 )
 from bvreliability.io.decoding import Source, decode, read_source
-from bvreliability.io.grids import TypedCell, shorten, split_text
+from bvreliability.io.grids import shorten, split_text
 from bvreliability.io.numerals import (
-    NOT_AVAILABLE,
     Notation,
     Numerals,
     allowed_notations,
-    is_missing,
+    not_numbers,
     read_numbers,
 )
 from bvreliability.io.tables import RawTable, find_table
 from bvreliability.io.workbooks import is_workbook, read_sheet
 
 MAX_BYTES = 1 << 30
-
-_DURATION = re.compile(r"\d{1,5} days?( \d\d:\d\d:\d\d(\.\d+)?)?")
 
 
 def read_data(
@@ -61,7 +58,7 @@ def read_data(
         left open. URLs are not read.
     sheet : str or int, optional
         The name of a workbook's sheet, or its position from 0. Needed when several sheets
-        have content.
+        hold a table.
     encoding : str, optional
         The encoding of a text file that has no byte-order mark, such as ``"cp949"``.
     delimiter : str, optional
@@ -98,6 +95,8 @@ def read_data(
     See Also
     --------
     pair : Turn one row per component into one row per system.
+    ages : Turn a log of dates into ages and statuses.
+    first_failures : Turn a log of a time and a cause into times and statuses.
 
     Examples
     --------
@@ -109,31 +108,67 @@ def read_data(
     0   1.50    9.5        1        0
     1   2.25    3.0        1        1
     """
+    frame = read_numbered(
+        path,
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        thousands=thousands,
+        header=header,
+        max_bytes=max_bytes,
+    )
+    frame.index = pd.RangeIndex(len(frame))
+    return frame
+
+
+def read_numbered(
+    path: Source,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    header: int | Sequence[str] | None = None,
+    max_bytes: int = MAX_BYTES,
+) -> pd.DataFrame:
+    """Read as `read_data` does, but label each row by its line, which messages then name."""
     notations = allowed_notations(decimal, thousands)
     delimiter, header = _delimiter(delimiter), _header(header)
     if isinstance(sheet, bool) or not isinstance(sheet, str | int | np.integer | None):
         raise DataError(f"sheet must be a name or a position from 0; got {sheet!r}.")
     max_bytes = whole("max_bytes", max_bytes)
 
-    content, guess = read_source(path, max_bytes), None
-    if isinstance(content, bytes) and is_workbook(content):
-        grid = read_sheet(content, sheet, max_bytes)
-    elif sheet is not None:
-        raise DataError("sheet= is for .xlsx workbooks, and this file is not one. Leave it out.")
+    content, guess, frame = read_source(path, max_bytes), None, None
+    as_usual = sheet is None and encoding is None and thousands is None and decimal != ","
+    large = isinstance(content, bytes) and len(content) >= clean_csv.LEAST_BYTES
+    if large and as_usual and delimiter in (None, ",") and header in (None, 1):
+        frame = clean_csv.read_clean(cast(bytes, content))
+    if frame is None:
+        if isinstance(content, bytes) and is_workbook(content):
+            grid = read_sheet(content, sheet, max_bytes)
+        elif sheet is not None:
+            raise DataError(
+                "sheet= is for .xlsx workbooks, and this file is not one. Leave it out."
+            )
+        else:
+            content, guess = decode(content, encoding)
+            grid = split_text(content, delimiter, header if isinstance(header, int) else 1)
+        table = find_table(grid, header)
+        del content, grid
+        frame = _frame(table, notations)
     else:
-        content, guess = decode(content, encoding)
-        grid = split_text(content, delimiter, header if isinstance(header, int) else 1)
-    table = find_table(grid, header)
-    del content, grid
+        del content
 
-    frame = _frame(table, notations)
     _code_statuses(frame)
     _marks_to_statuses(frame)
     if guess:
         _warn_of_guess(frame, guess)
     _warn_of_spellings(frame)
     _warn_of_totals(frame)
-    return frame.reset_index(drop=True)
+    frame.index.name = LINE
+    return frame
 
 
 def _delimiter(delimiter: str | None) -> str | None:
@@ -166,6 +201,11 @@ def _frame(table: RawTable, notations: list[Notation]) -> pd.DataFrame:
     numeric, values = {}, {}
     for name, cells in table.columns.items():
         column = Numerals(name, cells, table.lines, workbook=table.delimiter is None)
+        if name in STATUSES and "*" in cells:
+            raise DataError(
+                f"Column {name!r} has '*' on line {table.lines[cells.index('*')]}, which could "
+                "mean censored or missing. Write 0 for still working, or empty the cell."
+            )
         if column.is_numeric and (name in TIMES + STATUSES or not column.is_label):
             numeric[name] = column
             continue
@@ -180,37 +220,9 @@ def _frame(table: RawTable, notations: list[Notation]) -> pd.DataFrame:
                 "kept as text. A formula would take each value for a category.",
                 DataWarning,
             )
-        values[name] = _not_numbers(cells, blank_missing=name in TIMES + STATUSES)
+        values[name] = not_numbers(cells, blank_missing=name in TIMES + STATUSES)
     values |= read_numbers(numeric, notations, table.delimiter)
     return pd.DataFrame({name: values[name] for name in table.columns}, index=table.lines)
-
-
-def _not_numbers(cells: list[str], blank_missing: bool) -> Array:
-    """Return dates, durations or text. Among text, "NA" and "None" are values like any other."""
-    distinct = set(cells)
-    if all(cell.casefold() in NOT_AVAILABLE for cell in distinct):
-        return np.full(len(cells), np.nan)
-    present = [cell for cell in distinct if not is_missing(cell)]
-    try:
-        if present and all(isinstance(cell, TypedCell) for cell in present):
-            stored = [cell.value if isinstance(cell, TypedCell) else None for cell in cells]
-            kinds = set(map(type, stored)) - {type(None)}
-            if kinds == {datetime.timedelta}:
-                return pd.to_timedelta(stored).to_numpy()
-            if kinds <= {datetime.datetime, datetime.date}:
-                return pd.to_datetime(stored).to_numpy()
-            if kinds == {datetime.time}:
-                return np.array(stored, dtype=object)
-        # This is how pandas writes durations to CSV.
-        elif present and all(map(_DURATION.fullmatch, present)):
-            return pd.to_timedelta([None if is_missing(c) else c for c in cells]).to_numpy()
-    except (ValueError, OverflowError):
-        pass  # Beyond the range of pandas' types: the text still says what the file held.
-    text = {
-        cell: np.nan if not cell or (blank_missing and is_missing(cell)) else str(cell)
-        for cell in distinct
-    }
-    return np.array([text[cell] for cell in cells], dtype=object)
 
 
 def _code_statuses(frame: pd.DataFrame) -> None:
@@ -230,7 +242,7 @@ def _marks_to_statuses(frame: pd.DataFrame) -> None:
     after = max(frame.columns.get_loc(name) for name in TIMES) + 1
     for offset, (times, marked) in enumerate(split):
         if is_text(times):
-            frame[TIMES[offset]] = to_numbers(times)
+            frame[TIMES[offset]] = to_times(times, None)
         frame.insert(after + offset, STATUSES[offset], (~marked).astype(np.int64))
 
 

@@ -6,18 +6,22 @@ import itertools
 import re
 from array import array
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bvreliability._util import Array
 from bvreliability.errors import DataError
+from bvreliability.io.dates import is_date
 
 # In order of preference: a comma is the likeliest to be part of a value.
 _DELIMITERS = "\t;|,"
 _SAMPLE_LINES = 300
 _FIGURE = re.compile(r"[*+\-\u2212]?\s?[.,]?\d[\d\s.,:/'\u2019eET+\-*]*|\d+ days? [\d:.]+")
+_QUOTED = re.compile(r'(?:^|(?<=[\t;|,])) *"(?:[^"]|"")*"(?= *(?:[\t;|,]|$))', re.MULTILINE)
+_HIDDEN = str.maketrans("\t;|,\n", " ::: ")
+_R_HEADER = re.compile(r'"[^"\n]*"(?:([\t;|, ])"[^"\n]+")(?:\1"[^"\n]+")*\r?\n"')
 
 
 class TypedCell(str):
@@ -36,7 +40,7 @@ class TypedCell(str):
 
 def is_figure(cell: str) -> bool:
     """Tell whether a cell looks like a number or a date in any notation, and so like data."""
-    return isinstance(cell, TypedCell) or _FIGURE.fullmatch(cell) is not None
+    return isinstance(cell, TypedCell) or _FIGURE.fullmatch(cell) is not None or is_date(cell)
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,8 @@ class Grid:
     widths: Array
     lines: Array
     delimiter: str | None
+    merged: tuple[str, ...] = ()  # a sheet's merged ranges, such as "C3:D3"
+    quoted_labels: bool = False  # the names and the first cell are in quotes, as R writes them
 
     @classmethod
     def of(cls, rows: Iterable[tuple[int, list[str]]], delimiter: str | None) -> "Grid":
@@ -97,6 +103,12 @@ def split_text(text: str, delimiter: str | None, first_line: int = 1) -> Grid:
     hint = re.match(r'"?sep=(.)"?[,;\t ]*(?:\r|\n|$)', text, flags=re.IGNORECASE)
     if hint and hint[1] not in '"\r':
         delimiter, skip = delimiter or hint[1], max(skip, 1)
+    like_r = _R_HEADER.match(text)
+    if like_r:
+        delimiter = delimiter or like_r[1]
+        # write.table puts a backslash before a quote inside a value.
+        if '\\"' in text and not _splits(text, delimiter):
+            text = text.replace('\\"', '""')
     stream = io.StringIO(text, newline=None)
     if sum(1 for _ in itertools.islice(stream, skip)) < first_line - 1:
         raise DataError(f"header={first_line} is beyond the end of the file.")
@@ -107,7 +119,28 @@ def split_text(text: str, delimiter: str | None, first_line: int = 1) -> Grid:
         stream.seek(start)
     if delimiter == " ":
         lines = map(str.strip, lines)
-    return Grid.of(_rows(lines, delimiter, skip), delimiter)
+    grid = Grid.of(_rows(lines, delimiter, skip), delimiter)
+    if not like_r or len(grid) < 2:
+        return grid
+    labelled = grid.widths[1] == grid.widths[0] + 1 or text.startswith('""')
+    if labelled and '"NA"' not in text:  # R quotes all text, so a bare NA is missing
+        ends = (grid.starts + grid.widths - 1)[1:]
+        blank = grid.cells == "NA"
+        blank[ends] &= not blank[ends].all()  # a whole last column must stay, to count as one
+        grid.cells[blank] = ""
+    first_row = text[like_r.end() - 1 :][:10_000].splitlines()[0]
+    # Other programs quote every cell, and R leaves its numbers bare.
+    return replace(grid, quoted_labels=bool(re.sub('"[^"]*"', "", first_row).strip(delimiter)))
+
+
+def _splits(text: str, delimiter: str) -> bool:
+    """Tell whether the quotes in a text are well formed."""
+    try:
+        for _ in csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, strict=True):
+            pass
+    except csv.Error:
+        return False
+    return True
 
 
 def _find_delimiter(sample: list[str]) -> str:
@@ -115,11 +148,20 @@ def _find_delimiter(sample: list[str]) -> str:
 
     Counting fields, as csv.Sniffer does, is misled by titles and by decimal commas.
     """
+    # Whichever separator is right, none inside quotes counts.
+    text = _QUOTED.sub(
+        lambda field: field[0].translate(_HIDDEN),
+        "".join(s[:10_000].rstrip("\n") + "\n" for s in sample),
+    )
+    lines = text.split("\n")
+
+    def cut(delimiter: str) -> list[list[str]]:
+        readers = (csv.reader([s], delimiter=delimiter, skipinitialspace=True) for s in lines if s)
+        return [next(reader) for reader in readers]
 
     def score(delimiter: str) -> tuple[int, int]:
         figures = split = 0
-        for line in sample:
-            row = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))
+        for row in cut(delimiter):
             if len(row) > 1:
                 split += 1
                 figures += sum(
@@ -134,6 +176,13 @@ def _find_delimiter(sample: list[str]) -> str:
             f"No commas, semicolons or tabs separate the values in {shorten(sample[0].strip())}. "
             'Name the separator, such as delimiter=" ".'
         )
+    # A list such as 2019;2020;2021 in one column can outscore the separator that the header has.
+    first = next((at for at, row in enumerate(cut(best)) if len(row) > 1), 0)
+    for other in _DELIMITERS if first else ():
+        above, *rows = cut(other)[first - 1 :]
+        even = len(above) > 1 and all(len(row) == len(above) for row in rows)
+        if even and any(is_figure(cell.strip()) for cell in rows[0]):
+            return other
     return best
 
 

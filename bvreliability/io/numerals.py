@@ -1,18 +1,21 @@
 """Reading numbers as people write them: decimal commas, grouped thousands and censoring marks."""
 
+import datetime
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from bvreliability._util import Array, is_number
 from bvreliability.errors import DataError
+from bvreliability.io.columns import BLANKS
 from bvreliability.io.grids import TypedCell, shorten
 
 NOT_AVAILABLE = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>"})
-_MISSING = NOT_AVAILABLE | {"null", "none", "n.a.", ".", "?", "-", "--", "\u2013", "\u2014"}
+_MISSING = BLANKS | {"null", "none", "n.a.", "?", "-", "--", "\u2013", "\u2014"}
 # Full-width forms, the minus sign, and the spaces and apostrophes that group digits. NFKC would
 # do more, but it also turns a footnote's superscript into one more digit.
 _ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
@@ -20,6 +23,7 @@ _ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans
 )
 _ONES = str.maketrans("0123456789\0", "11111111110")
 _MARKED = re.compile(r"\*\s*(.+)|(.*[^\s*+])\s*[*+]")
+_DURATION = re.compile(r"\d{1,5} days?( \d\d:\d\d:\d\d(\.\d+)?)?")
 _GROUPING = {".": ", '", ",": ". '"}
 
 
@@ -119,6 +123,16 @@ class Numerals:
     def is_numeric(self) -> bool:
         """Whether there are numbers, and nothing else but missing values."""
         return bool(self._numerals) and not self._words
+
+    @property
+    def has_words(self) -> bool:
+        """Whether any cell is neither a number nor missing."""
+        return bool(self._words)
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether any cell is a number."""
+        return len(self._numerals) > len(self._words)
 
     @property
     def has_marks(self) -> bool:
@@ -227,3 +241,32 @@ def read_numbers(
                 notations = list(likely)
         values[name] = column.values(notations[0])
     return values
+
+
+def not_numbers(cells: list[str], blank_missing: bool) -> Array:
+    """Return dates, durations or text. Among text, "NA" and "None" are values like any other."""
+    distinct = set(cells)
+    if all(cell.casefold() in NOT_AVAILABLE for cell in distinct):
+        return np.full(len(cells), np.nan)
+    present = [cell for cell in distinct if not is_missing(cell)]
+    try:
+        if present and all(isinstance(cell, TypedCell) for cell in present):
+            stored = [cell.value if isinstance(cell, TypedCell) else None for cell in cells]
+            kinds = set(map(type, stored)) - {type(None)}
+            if kinds == {datetime.timedelta}:
+                return pd.to_timedelta(stored).to_numpy()
+            # A blank date is a survivor, and a question mark is not.
+            if kinds <= {datetime.datetime, datetime.date} and "?" not in distinct:
+                return pd.to_datetime(stored).to_numpy()
+            if kinds <= {datetime.time, datetime.timedelta}:
+                return np.array(stored, dtype=object)
+        # This is how pandas writes durations to CSV.
+        elif present and all(map(_DURATION.fullmatch, present)):
+            return pd.to_timedelta([None if is_missing(c) else c for c in cells]).to_numpy()
+    except (ValueError, OverflowError):
+        pass  # Beyond the range of pandas' types: the text still says what the file held.
+    text = {
+        cell: np.nan if not cell or (blank_missing and is_missing(cell)) else str(cell)
+        for cell in distinct
+    }
+    return np.array([text[cell] for cell in cells], dtype=object)

@@ -11,7 +11,7 @@ import numpy as np
 from bvreliability._util import Array, listing
 from bvreliability.errors import DataError
 from bvreliability.io.columns import STATUSES, TIMES, plain_name
-from bvreliability.io.grids import Grid, is_figure
+from bvreliability.io.grids import Grid, is_figure, shorten
 from bvreliability.io.numerals import NOT_AVAILABLE, is_missing
 
 _SAMPLE_ROWS = 300
@@ -20,6 +20,10 @@ _SUMMARY = re.compile(
     r"|min|max|minimum|maximum|sd|std\.? ?(dev)?|stdev|합계|총계|소계|평균)\s*(\(.*\))?[.:]?",
     re.IGNORECASE,
 )
+_ROW_NAME = re.compile(
+    r".*(id|no|nr|num|number|#)|n|i|index|row|obs|serial|system|unit|item|case|pair"
+)
+_Range = tuple[str, tuple[int, int, int, int]]
 _GIVE_HEADER = (
     "Give the line of the column names, such as header=1, or, if there is none, the names "
     'themselves, such as header=["time1", "time2"].'
@@ -49,10 +53,62 @@ def find_table(grid: Grid, header: int | Sequence[str] | None) -> RawTable:
             raise DataError(f"{grid.show(index)} is the header, but no data follow it.")
     else:
         names, first = [name.strip() for name in header], 0
+        # A header that lacks the name of the row labels is no row of data.
+        first = int(len(grid) > 1 and grid.row(0) == names[1:])
+    labelled = not isinstance(header, list) and _has_row_labels(grid, names, first)
+    if labelled:
+        names = ["", *names]
     columns = _columns(grid, names, first)
+    if labelled and _counts_rows(columns["column_1"]):
+        del columns["column_1"]
     _refuse_second_header(grid, names, first)
     _refuse_footer(grid, first)
     return RawTable(columns, grid.lines[first:], grid.delimiter)
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    return all(cell == str(count) for count, cell in enumerate(cells, start=1))
+
+
+def _has_row_labels(grid: Grid, names: list[str], first: int) -> bool:
+    """Recognise R's write.table, whose header has no cell above the row labels."""
+    if grid.delimiter is None or not all(names) or (grid.widths[first:] != len(names) + 1).any():
+        return False
+    labels = grid.column(0, first)
+    if not all(labels) or len(set(labels)) < len(labels):
+        return False
+    # A blank last cell in every row is a separator at the end of the line.
+    if not any(grid.column(len(names), first)):
+        return False
+    if grid.quoted_labels:
+        return True
+    # Without quotes, it could as well be the last column that lacks a name.
+    numbered = len(labels) > 2 and _counts_rows(labels)
+    return numbered and not _ROW_NAME.fullmatch(plain_name(names[0]))
+
+
+def _fill_merged(grid: Grid, first: int, at: int, cells: list[str], ranges: list[_Range]) -> None:
+    """Give each cell of a column that is merged with others the value that the sheet shows."""
+    for name, (left, top, right, bottom) in ranges:
+        row = int(np.searchsorted(grid.lines, top))
+        if not left <= at + 1 <= right or not first <= row < len(grid) or grid.lines[row] != top:
+            continue
+        shown = grid.row(row)[left - 1]
+        for index in range(row, int(np.searchsorted(grid.lines, bottom, "right"))):
+            if cells[index - first] not in ("", shown):
+                raise DataError(
+                    f"The merged cells {name} hide the value {shorten(cells[index - first])}. "
+                    "Unmerge them, and give each its own value."
+                )
+            cells[index - first] = shown
+
+
+def _ranges(grid: Grid) -> list[_Range]:
+    if not grid.merged:
+        return []
+    from openpyxl.utils import range_boundaries
+
+    return [(name, range_boundaries(name)) for name in grid.merged]
 
 
 def _row_at(grid: Grid, line: int) -> int:
@@ -136,10 +192,12 @@ def _columns(grid: Grid, names: list[str], first: int) -> dict[str, list[str]]:
     _refuse_ragged(grid, first, named, len(names))
     columns: dict[str, list[str]] = {}
     written: dict[str, str] = {}
+    ranges = _ranges(grid)
     for at in range(min(len(names), int(grid.widths[first:].min()))):
         cells = grid.column(at, first)
         if not names[at] and not any(cells):
             continue
+        _fill_merged(grid, first, at, cells, ranges)
         name = _standard(names[at]) or f"column_{at + 1}"
         if name in columns:
             raise DataError(
@@ -206,7 +264,7 @@ def _refuse_second_header(grid: Grid, names: list[str], first: int) -> None:
 def _refuse_footer(grid: Grid, first: int) -> None:
     """Refuse a last row that is a note or a summary of the others."""
     last = len(grid) - 1
-    if last == first:
+    if last <= first:
         return
     row = grid.row(last)
     at = next(at for at, cell in enumerate(row) if cell)

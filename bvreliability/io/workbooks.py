@@ -1,23 +1,25 @@
 """The cells of an .xlsx workbook, read without running anything in it."""
 
 import io
-import re
+import itertools
 import unicodedata
-import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from bvreliability._util import listing, suggestion
 from bvreliability.errors import DataError
+from bvreliability.io.archives import Archive, unescape, unpack
+from bvreliability.io.columns import TIMES, plain_name
 from bvreliability.io.decoding import refuse_size
-from bvreliability.io.grids import Grid, TypedCell
+from bvreliability.io.grids import Grid, TypedCell, is_figure
 
 # About what a filled cell takes in the unpacked file. Empty cells take nothing there, but they
 # must be walked and held all the same, so they count towards the limit too.
 _CELL_BYTES = 32
 _LAST_ROW = 1 << 20
+_SAMPLE_CELLS = 5000
 
 _Cells = dict[int, dict[int, Any]]
 
@@ -37,10 +39,7 @@ def read_sheet(content: bytes, sheet: str | int | None, max_bytes: int) -> Grid:
             "Or save the sheet as CSV."
         ) from None
     try:
-        with warnings.catch_warnings():
-            # These are about styles and extensions, which have no bearing on the values.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            rows = _values(content, sheet, max_bytes)
+        rows, merged = _values(unpack(content, max_bytes), sheet, max_bytes)
     except (DataError, MemoryError):
         raise
     except Exception as error:
@@ -50,7 +49,8 @@ def read_sheet(content: bytes, sheet: str | int | None, max_bytes: int) -> Grid:
             "Save it again as .xlsx or as CSV."
         ) from error
     used = range(max((max(row) + 1 for row in rows.values() if row), default=0))
-    return Grid.of(((n, [_text(row.get(at)) for at in used]) for n, row in rows.items()), None)
+    grid = Grid.of(((n, [_text(row.get(at)) for at in used]) for n, row in rows.items()), None)
+    return replace(grid, merged=tuple(merged))
 
 
 def _text(value: Any) -> str:
@@ -59,7 +59,7 @@ def _text(value: Any) -> str:
     if isinstance(value, bool):
         return "TRUE" if value else "FALSE"
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", value.strip())
+        return unicodedata.normalize("NFC", unescape(value).strip())
     return TypedCell.of(value)
 
 
@@ -71,15 +71,9 @@ def _open(content: bytes, *, formulas: bool) -> Any:
     )
 
 
-def _values(content: bytes, sheet: str | int | None, max_bytes: int) -> _Cells:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        # zipfile never yields more than the size a member declares.
-        size = sum(member.file_size for member in archive.infolist())
-        if size > max_bytes:
-            refuse_size(f"The workbook unpacks to {size:,} bytes,", max_bytes)
-        stale = "xl/workbook.xml" in archive.namelist() and bool(
-            re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
-        )
+def _values(archive: Archive, sheet: str | int | None, max_bytes: int) -> tuple[_Cells, list[str]]:
+    """Return a sheet's values by line and position, and its merged ranges."""
+    content = archive.content
     # A sheet of formulas without results would look empty, so choose among sheets as written.
     with closing(_open(content, formulas=True)) as book:
         chosen = _choose(book, sheet, max_bytes)
@@ -97,18 +91,18 @@ def _values(content: bytes, sheet: str | int | None, max_bytes: int) -> _Cells:
                 for line, at, cell in _cells(book[chosen.title], max_bytes)
                 if (line, at) in computed
             ]
-        _require_results([cell for _, _, cell in results], stale)
+        _require_results([cell for _, _, cell in results], archive.stale)
         for line, at, cell in results:
             rows[line][at] = cell.value
-    return rows
+    return rows, archive.merged.get(chosen._worksheet_path, [])
 
 
 def _require_results(cells: list[Any], stale: bool) -> None:
     # A formula whose result is empty text keeps the type "str".
     lacking = [cell for cell in cells if cell.value is None and cell.data_type != "str"]
     # Some writers store 0 for every formula and ask the spreadsheet to work them out on opening.
-    if stale and all(cell.value == 0 for cell in cells):
-        lacking = cells
+    if stale:
+        lacking += [cell for cell in cells if cell.value == 0 and cell.data_type != "b"]
     if lacking:
         raise DataError(
             f"Cell {lacking[0].coordinate} holds a formula without a saved result, and formulas "
@@ -116,7 +110,7 @@ def _require_results(cells: list[Any], stale: bool) -> None:
         )
 
 
-def _cells(sheet: Any, max_bytes: int) -> Iterator[tuple[int, int, Any]]:
+def _cells(sheet: Any, max_bytes: int) -> Generator[tuple[int, int, Any], None, None]:
     """Yield (line, position, cell) for the cells that the file holds."""
     from openpyxl.cell.read_only import EMPTY_CELL
 
@@ -138,6 +132,21 @@ def _cells(sheet: Any, max_bytes: int) -> Iterator[tuple[int, int, Any]]:
                 yield from [(line, at, c) for at, c in enumerate(row) if c is not EMPTY_CELL]
 
 
+def _table_rank(sheet: Any, max_bytes: int) -> int:
+    """Return 2 for a sheet with a table of data, 1 for a short list of figures, 0 for notes."""
+    paired = listed = 0
+    with closing(_cells(sheet, max_bytes)) as cells:
+        for _, row in itertools.groupby(itertools.islice(cells, _SAMPLE_CELLS), lambda c: c[0]):
+            texts = ["1" if cell.data_type == "f" else _text(cell.value) for _, _, cell in row]
+            if set(TIMES) <= set(map(plain_name, texts)):
+                return 2
+            figures = sum(map(is_figure, texts))
+            paired += figures > 1
+            listed += figures > 0 and sum(map(bool, texts)) > 1
+    # Notes have the odd date or count; a log of one time and a cause has many.
+    return 2 if paired > 1 or listed > 9 else int(listed > 2 or paired > 0)
+
+
 def _choose(book: Any, sheet: str | int | None, max_bytes: int) -> Any:
     sheets = book.worksheets
     titles = [each.title for each in sheets]
@@ -150,9 +159,12 @@ def _choose(book: Any, sheet: str | int | None, max_bytes: int) -> Any:
         if not filled:
             raise DataError("The workbook is empty. It needs a header and a row for each system.")
         if len(filled) > 1:
+            ranks = [_table_rank(each, max_bytes) for each in filled]
+            filled = [each for each, rank in zip(filled, ranks, strict=True) if rank == max(ranks)]
+        if len(filled) > 1:
             raise DataError(
-                f"The workbook has several sheets with content ({listing(s.title for s in filled)})"
-                ". Name the one to read with sheet=."
+                f"The workbook has several sheets that could be the data "
+                f"({listing(s.title for s in filled)}). Name the one to read with sheet=."
             )
         return filled[0]
     if isinstance(sheet, str):

@@ -1,0 +1,131 @@
+"""The fast path for a large CSV file with nothing odd in it."""
+
+import codecs
+import io
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bvreliability._util import Array
+from bvreliability.errors import DataError
+from bvreliability.io.columns import STATUSES, TIMES
+from bvreliability.io.grids import split_text
+from bvreliability.io.numerals import Numerals, not_numbers
+from bvreliability.io.tables import find_table
+
+LEAST_BYTES = 1 << 17
+_BLOCK = 1 << 20
+_HEAD_LINES = 400
+# From 3.1, pandas always rounds correctly and warns of the option.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+
+class _NotCleanError(Exception):
+    """The file needs the general reader."""
+
+
+def read_clean(content: bytes) -> pd.DataFrame | None:
+    """Return what the general reader would, with line numbers as the index, or else None."""
+    start = len(codecs.BOM_UTF8) if content.startswith(codecs.BOM_UTF8) else 0
+    try:
+        return _read(content, start)
+    except (_NotCleanError, DataError, ValueError, OverflowError):
+        return None
+
+
+def _require(condition: object) -> None:
+    if not condition:
+        raise _NotCleanError
+
+
+def _read(content: bytes, start: int) -> pd.DataFrame:
+    body, end = content.index(b"\n") + 1, len(content) - content.endswith(b"\n")
+    is_word = _survey(content, start, end)
+    count = content.count(b"\n", body, end) + 1
+    types = {at: "category" for at, worded in enumerate(is_word.values()) if worded}
+    found: dict[str, Array] = {}
+    labels: dict[str, dict[str, int]] = {name: {} for name in is_word}
+    done = 0
+    for block in _blocks(content, body, end):
+        part = _parse(block, len(is_word), types)
+        rows = slice(done, done := done + len(part))
+        for name, (_, column) in zip(is_word, part.items(), strict=True):
+            if is_word[name]:
+                _require(pd.api.types.infer_dtype(column.cat.categories) == "string")
+                known = labels[name]
+                codes = [known.setdefault(c.strip(), len(known)) for c in column.cat.categories]
+                values = np.array(codes)[column.cat.codes]
+            else:
+                values = column.to_numpy()
+                _require(
+                    values.dtype.kind in "if" and not ((values >= 1e14) | (values <= -1e14)).any()
+                )
+            if name not in found:
+                found[name] = np.empty(count, values.dtype)
+            elif found[name].dtype.kind == "i" and values.dtype.kind == "f":
+                found[name] = found[name].astype(float)
+            found[name][rows] = values
+    lines = pd.RangeIndex(2, count + 2)
+    for name in filter(is_word.__getitem__, is_word):
+        cells = list(labels[name])
+        _require(name not in STATUSES or "*" not in cells)
+        _require(not Numerals(name, cells, np.zeros(len(cells)), workbook=False).has_numbers)
+        found[name] = not_numbers(cells, blank_missing=name in TIMES + STATUSES)[found[name]]
+    return pd.DataFrame(found, index=lines, copy=False)
+
+
+def _survey(content: bytes, start: int, end: int) -> dict[str, bool]:
+    """Put the first lines and the last through the general checks; tell which columns are words."""
+    cut = start
+    for _ in range(_HEAD_LINES):
+        cut = content.index(b"\n", cut, end) + 1
+    sample = content[start:cut] + content[content.rindex(b"\n", 0, end) + 1 : end]
+    grid = split_text(sample.decode("ascii"), None)
+    table = find_table(grid, None)
+    _require(grid.delimiter == "," and not grid.quoted_labels)
+    _require(table.lines[0] == 2 and len(table.lines) == _HEAD_LINES)
+    _require((grid.widths == len(table.columns)).all())
+    return {
+        name: Numerals(name, cells, table.lines, workbook=False).has_words
+        for name, cells in table.columns.items()
+    }
+
+
+def _blocks(content: bytes, start: int, end: int) -> Iterator[bytes]:
+    """Yield whole lines, each block with a line end before and after it."""
+    while start <= end:
+        stop = content.find(b"\n", start + _BLOCK, end)
+        stop = end if stop < 0 else stop
+        yield content[start - 1 : stop] + b"\n"
+        start = stop + 1
+
+
+def _parse(block: bytes, width: int, types: dict[int, str]) -> pd.DataFrame:
+    _require(block.isascii() and b'"' not in block)
+    if b"\r" in block:
+        block = block.replace(b"\r\n", b"\n")
+    codes = np.frombuffer(block, dtype=np.uint8)
+    count = np.count_nonzero(codes == ord("\n")) - 1
+    _require(np.count_nonzero(codes < ord(" ")) == count + 1)
+    # pandas refuses a long row, so the right total shows that no row is short.
+    _require(np.count_nonzero(codes == ord(",")) == count * (width - 1))
+    # A number that begins with 0 and another digit may be a label. Only a space, a sign, a comma or
+    # a line end can come before it, and all of these come before "-".
+    _require(
+        not ((codes[:-2] < ord("-")) & (codes[1:-1] == ord("0")) & (codes[2:] >= ord("0"))).any()
+    )
+    part = pd.read_csv(
+        io.BytesIO(block),
+        header=None,
+        dtype=types,
+        keep_default_na=False,
+        na_values={at: ["", "NA"] for at in range(width) if at not in types},
+        low_memory=False,
+        **_EXACT,
+    )
+    _require(part.shape == (count, width))
+    # The general reader skips a row of empty cells.
+    _require(not part.drop(columns=list(types)).isna().all(axis=1).any())
+    return part

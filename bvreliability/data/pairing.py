@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array, is_number, listing
+from bvreliability.data.frames import require_frame
 from bvreliability.errors import DataError
 from bvreliability.io.columns import (
     find_column,
@@ -18,13 +19,13 @@ from bvreliability.io.columns import (
     require_column,
     split_marks,
     status_lookalikes,
-    to_numbers,
     to_statuses,
+    to_times,
 )
 
 
 def pair(
-    long_frame: pd.DataFrame,
+    long_frame: Any,
     system: Hashable = "system",
     component: Hashable = "component",
     time: Hashable = "time",
@@ -39,7 +40,8 @@ def pair(
     Parameters
     ----------
     long_frame : DataFrame
-        Two rows for each system, in any order. It is not changed.
+        Two rows for each system, in any order, in pandas, polars, pyarrow or dask. It is not
+        changed.
     system, component, time : column names
         Which system a row belongs to, which of its two components it is, and its age.
     status : column name or None, default "status"
@@ -69,6 +71,7 @@ def pair(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> log = pd.DataFrame(
     ...     {"system": [7, 7], "component": ["b", "a"], "time": [9.5, 4.0], "status": [0, 1]}
     ... )
@@ -76,16 +79,7 @@ def pair(
        time1  time2  status1  status2  system
     0    4.0    9.5        1        0       7
     """
-    if not isinstance(long_frame, pd.DataFrame):
-        raise DataError(
-            f"long_frame must be a pandas DataFrame; got a {type(long_frame).__name__} object. "
-            "read_data() reads a file into one."
-        )
-    if long_frame.columns.has_duplicates:
-        twice = long_frame.columns[long_frame.columns.duplicated()].unique()
-        raise DataError(f"The frame has more than one column {listing(twice)}. Rename or drop one.")
-    if not len(long_frame):
-        raise DataError("The frame has no rows. It needs one row for each component.")
+    long_frame = require_frame(long_frame, "long_frame")
     asked = {"system": system, "component": component, "time": time}
     if upper is not None:
         asked["upper"] = upper
@@ -101,7 +95,7 @@ def pair(
 
     labels, rows = _match_rows(roles["system"], roles["component"], components)
     split = {
-        "time": pd.Series(to_numbers(times)) if marked.any() else roles["time"],
+        "time": pd.Series(to_times(times, None)) if marked.any() else roles["time"],
         "status": pd.Series(_statuses(roles, marked, all_failed=status is None)),
     }
     if upper is not None:

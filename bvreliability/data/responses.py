@@ -1,17 +1,23 @@
 """Reading each component's times and statuses, and checking them into records."""
 
 from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import Array, listing
+from bvreliability._util import Array
+from bvreliability.data import unused
+from bvreliability.data.frames import as_pandas
+from bvreliability.data.noise import without_noise
 from bvreliability.data.records import Records
 from bvreliability.errors import DataError, DataWarning, warn
 from bvreliability.io import columns
 from bvreliability.io.columns import STATUSES, TIMES, reject
+
+#: As `status`, this says that the times and upper ends are R's, Minitab's or JMP's start and end.
+START_END = "interval2"
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,10 @@ class Columns:
     status: pd.Series | None = None
     upper: pd.Series | None = None
     reverse: bool = False  # the status column flags censoring, not failure
+    # Without a status column: "complete" or START_END if the user said so, "formula" for a bare
+    # time on a formula's left side, and None if a status was looked for in vain.
+    stated: str | None = None
+    no_upper: bool = False  # the user said that there are no upper ends
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,8 @@ class Response:
     time: Array
     status: Array
     upper: Array | None
+    has_marks: bool = False
+    has_blank_starts: bool = False
 
     def missing(self) -> dict[Hashable, Array]:
         """Return a mask for each column that has missing cells."""
@@ -45,6 +57,7 @@ class Response:
 
 def as_frame(endog: Any, others: Sequence[Any] = ()) -> pd.DataFrame:
     """Return `endog` as a frame. An array borrows the index of the first pandas input."""
+    endog = as_pandas(endog)
     if isinstance(endog, pd.DataFrame):
         return endog
     if isinstance(endog, dict):
@@ -66,6 +79,7 @@ def frame_from_dict(data: dict[Any, Any]) -> pd.DataFrame:
     indexes = [column.index for column in data.values() if isinstance(column, pd.Series)]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise DataError("The Series in the data have different indexes. Put them in one frame.")
+    data = {name: as_pandas(column, *indexes[:1]) for name, column in data.items()}
     single = all(np.ndim(column) == 0 for column in data.values())
     return pd.DataFrame([data] if single else data)
 
@@ -94,38 +108,35 @@ def select_columns(
     censored: Any,
     upper: Any,
     used: Collection[Hashable],
+    remedies: unused.Remedies = unused.KEYWORDS,
 ) -> list[Columns]:
     """Find the columns that a model's keywords name. `used` are the columns with other roles."""
     time_columns = [columns.require_column(frame, name, "times") for name in _two("times", times)]
     if time_columns[0].name == time_columns[1].name:
         raise DataError(f"times must name two different columns; got {times!r}.")
     upper_columns = _named(frame, "upper", upper)
+    status_columns: list[pd.Series | None] = [None, None]
+    stated = None
     if censored is not None:
         if status is not STATUSES and status is not None:
             raise DataError("Give status= or censored=, not both.")
         status_columns = _named(frame, "censored", censored)
     elif status is STATUSES and not any(columns.has_column(frame, name) for name in status):
         taken = [column.name for column in time_columns + upper_columns if column is not None]
-        _refuse_lookalikes(frame, [*used, *taken])
-        status_columns = [None, None]
+        marks = any(columns.split_marks(column)[1].any() for column in time_columns)
+        unused.refuse_statuses(frame, [*used, *taken], marks, remedies)
+    elif isinstance(status, str) and status == START_END:
+        if any(column is None for column in upper_columns):
+            raise DataError(f'status="{START_END}" needs both end columns. Name them with upper=.')
+        stated = START_END
     else:
         if status is STATUSES:
             status = columns.default_statuses([column.name for column in time_columns])
-        status_columns = _named(frame, "status", status)
+        status_columns, stated = _named(frame, "status", status), "complete"
     return [
-        Columns(*three, reverse=censored is not None)
+        Columns(*three, reverse=censored is not None, stated=stated, no_upper=upper is not None)
         for three in zip(time_columns, status_columns, upper_columns, strict=True)
     ]
-
-
-def _refuse_lookalikes(frame: pd.DataFrame, used: Collection[Hashable]) -> None:
-    if suspects := columns.status_lookalikes(frame, used):
-        raise DataError(
-            f"There are no columns 'status1' and 'status2', but {listing(suspects)} may hold "
-            "statuses. Name them with status=(col1, col2) if 1 means failed, or with "
-            "censored=(col1, col2) if 1 means still working. If every component failed, "
-            "pass status=None."
-        )
 
 
 def read_responses(pair: Sequence[Columns], time_unit: str | None) -> list[Response]:
@@ -145,6 +156,7 @@ def read_responses(pair: Sequence[Columns], time_unit: str | None) -> list[Respo
 def _read(source: Columns, status: Array | None, time_unit: str | None) -> Response:
     bare, marked = columns.split_marks(source.time)
     time, index = columns.to_times(bare, time_unit), bare.index
+    has_marks = bare is not source.time and bool(marked.any())
     if source.status is None or status is None:
         status = (~marked).astype(np.int8)
     else:
@@ -155,15 +167,37 @@ def _read(source: Columns, status: Array | None, time_unit: str | None) -> Respo
                 "components that were still working, pass it as censored= instead.",
                 DataWarning,
             )
-        if marked.any():
+        if has_marks:
             problem = f"says failed, but {bare.name!r} is marked as censored,"
             reject(marked & (np.abs(status) == 1), index, name, problem, "Correct one of the two.")
             status = np.where(marked, 0, status)
-    upper = None
+    upper, has_blank_starts = None, False
     if source.upper is not None:
         upper = columns.to_times(source.upper, time_unit)
         status = np.where(np.isnan(status) & ~np.isnan(upper), 1, status)
-    return Response(source, time, status, upper)
+        # A blank start is left censoring, unless the status says that nothing failed.
+        blank = ~(time > -np.inf) & np.isfinite(upper) & (status != 0)
+        time, has_blank_starts = np.where(blank, 0.0, time), bool(blank.any())
+    return Response(source, time, status, upper, has_marks, has_blank_starts)
+
+
+def equate_close_ages(
+    pair: Sequence[Response], entry: Array | None, entry_column: pd.Series | None
+) -> tuple[list[Response], Array | None]:
+    """Remove the noise between each row's times, upper ends and entry age."""
+    given: list[tuple[Array | None, pd.Series | None]] = [(r.time, r.source.time) for r in pair]
+    given += [(one.upper, one.source.upper) for one in pair] + [(entry, entry_column)]
+    present = [(ages, column) for ages, column in given if ages is not None and column is not None]
+    single = [_is_single(column.dtype) for _, column in present]
+    cleaned = without_noise([ages for ages, _ in present], single)
+    if all(new is old for new, (old, _) in zip(cleaned, present, strict=True)):
+        return list(pair), entry
+    found: list[Any] = [None if ages is None else cleaned.pop(0) for ages, _ in given]
+    return [replace(one, time=found[i], upper=found[2 + i]) for i, one in enumerate(pair)], found[4]
+
+
+def _is_single(dtype: Any) -> bool:
+    return dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4
 
 
 def make_records(

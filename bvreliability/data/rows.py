@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array, listing
+from bvreliability.data.frames import as_pandas
 from bvreliability.errors import DataError
 from bvreliability.io.columns import require_column
 
@@ -18,7 +19,7 @@ class Rows:
 
     source_index: pd.Index
     positions: Array | None = None  # None is all of them
-    source: pd.DataFrame | None = None
+    source: pd.DataFrame | None = None  # a copy, so that later changes to the frame do no harm
 
     def __len__(self) -> int:
         return len(self.source_index if self.positions is None else self.positions)
@@ -34,8 +35,13 @@ class Rows:
         positions = chosen if self.positions is None else self.positions[chosen]
         return Rows(self.source_index, positions, self.source)
 
+    def labelled(self, values: Any) -> Any:
+        """Convert another library's frame or column, whose rows pair with these by position."""
+        return as_pandas(values, self.source_index, self.index)
+
     def align(self, values: Any, name: str) -> Any:
         """Return the rows in use of a Series, frame or array, never pairing unequal indexes."""
+        values = self.labelled(values)
         if isinstance(values, pd.Series | pd.DataFrame):
             if values.index.equals(self.source_index):
                 return values if self.positions is None else values.iloc[self.positions]
@@ -45,7 +51,8 @@ class Rows:
                 f"The index of {name} differs from the data's, so their rows cannot be paired. "
                 f"Use .loc[data.index] to pair by label, or .to_numpy() to pair by position."
             )
-        array = values.filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)
+        masked = np.ma.is_masked(values)
+        array = values.astype(float).filled(np.nan) if masked else np.asarray(values)
         if array.ndim not in (1, 2) or len(array) not in (len(self.source_index), len(self)):
             raise DataError(
                 f"{name} must have one value for each of the {len(self.source_index)} rows; "
@@ -59,6 +66,7 @@ class Rows:
 
     def vector(self, values: Any, keyword: str) -> pd.Series:
         """Resolve an argument that is a column name or a vector."""
+        values = self.labelled(values)
         if isinstance(values, str) or (np.ndim(values) == 0 and self._has(values)):
             if self.source is None:
                 raise DataError(f"The frame is no longer at hand: pass {keyword} as a vector.")
@@ -75,6 +83,7 @@ class Rows:
         """Narrow by a boolean mask or by index labels."""
         if subset is None:
             return self
+        subset = self.labelled(subset)
         if np.ndim(subset) != 1:
             raise DataError("subset must be a boolean mask or a list of index labels.")
         if pd.api.types.infer_dtype(subset, skipna=True) == "boolean":

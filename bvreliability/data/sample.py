@@ -9,13 +9,17 @@ import pandas as pd
 import patsy
 
 from bvreliability._util import Array, listing, one_of, quiet
-from bvreliability.data import responses
+from bvreliability.data import responses, unused
+from bvreliability.data.assumptions import Reading, refuse_lost_survivors
 from bvreliability.data.covariates.blocks import SHARED, ColumnSource, Covariates, Source, are_names
 from bvreliability.data.covariates.formulas import FormulaSource, Scope
+from bvreliability.data.frames import as_pandas, snapshot
 from bvreliability.data.records import Records
 from bvreliability.data.rows import Rows
 from bvreliability.errors import DataError, DataWarning, warn
 from bvreliability.io import columns
+
+_MOST_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,8 @@ class Sample:
     covariates: tuple[Covariates, ...]
     rows: Rows
     labels: tuple[str, str]  # the names of the time columns
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # what was also given as a warning
+    assumptions: tuple[str, ...] = ()  # what was taken for granted; for the summary
 
 
 @dataclass(frozen=True)
@@ -46,29 +51,45 @@ def from_frame(
     """Read a frame or an array whose columns are named by keywords."""
     blocks = {} if exog is None else dict(exog) if isinstance(exog, Mapping) else {SHARED: exog}
     others = [*blocks.values(), extras.entry, extras.freq_weights, extras.masked]
-    frame = responses.as_frame(endog, others)
+    frame = snapshot(responses.as_frame(endog, others))
     rows = _rows(frame)
-    used = [name for other in others if other is not None for name in _names_in(other)]
+    used = _labels(frame, _names_in(others))
     pair = responses.select_columns(frame, times, status, censored, upper, used)
     sources = [ColumnSource(target, block, rows) for target, block in blocks.items()]
-    return _assemble(rows, pair, sources, extras)
+    return _assemble(rows, pair, sources, extras, Reading(rows, used, unused.KEYWORDS))
 
 
-def _names_in(argument: Any) -> list[Hashable]:
-    if isinstance(argument, str):
-        return [argument]
-    if isinstance(argument, pd.DataFrame) or are_names(argument):
-        return list(argument)
-    return [getattr(argument, "name", None)]
+def _names_in(arguments: Sequence[Any]) -> list[Hashable]:
+    """Return the names of the columns that some arguments name or hold."""
+    names: list[Hashable] = []
+    for argument in arguments:
+        if argument is None:
+            continue
+        if isinstance(argument, str | int):
+            names.append(argument)
+        elif are_names(argument):
+            names += argument
+        elif isinstance(argument := as_pandas(argument), pd.DataFrame):
+            names += list(argument.columns)
+        else:
+            names.append(getattr(argument, "name", None))
+    return names
+
+
+def _labels(frame: pd.DataFrame, names: Sequence[Hashable]) -> list[Hashable]:
+    """Spell names as the frame does, since "load" also finds "Load"."""
+    loose = {columns.plain_name(name) for name in names if name not in frame.columns}
+    alike = (
+        [label for label in frame.columns if columns.plain_name(label) in loose] if loose else []
+    )
+    return [*names, *alike]
 
 
 def from_formula(
     formula: str, data: Any, formulas: Any, subset: Any, env: patsy.EvalEnvironment, extras: Extras
 ) -> Sample:
     """Read a frame through a formula, and further formulas for single parameters."""
-    frame = responses.frame_from_dict(data) if isinstance(data, dict) else data
-    if not isinstance(frame, pd.DataFrame):
-        raise DataError(f"data must be a DataFrame; got {type(data).__name__}.")
+    frame = snapshot(responses.as_frame(data))
     if formulas is not None and (not isinstance(formulas, Mapping) or SHARED in formulas):
         raise DataError(f"formulas must be like {{'alpha': '~ load'}}; got {formulas!r}.")
     rows = _rows(frame).subset(subset)
@@ -77,7 +98,17 @@ def from_formula(
     scope = Scope(rows, frame, env)
     sources = [FormulaSource(SHARED, formula, scope, whole=True)]
     sources += [FormulaSource(target, text, scope) for target, text in (formulas or {}).items()]
-    return _assemble(rows, scope.responses(formula), sources, extras)
+    pair = scope.responses(formula)
+    used = [
+        *scope.used,
+        *_labels(frame, _names_in([extras.entry, extras.freq_weights, extras.masked])),
+    ]
+    reading = Reading(rows, used, unused.FORMULA)
+    if pair is None:
+        pair = responses.select_columns(
+            reading.frame, columns.TIMES, columns.STATUSES, None, None, used, unused.FORMULA
+        )
+    return _assemble(rows, pair, sources, extras, reading)
 
 
 def _rows(frame: pd.DataFrame) -> Rows:
@@ -88,24 +119,31 @@ def _rows(frame: pd.DataFrame) -> Rows:
 
 @quiet
 def _assemble(
-    rows: Rows, pair: Sequence[responses.Columns], sources: Sequence[Source], extras: Extras
+    rows: Rows,
+    pair: Sequence[responses.Columns],
+    sources: Sequence[Source],
+    extras: Extras,
+    reading: Reading,
 ) -> Sample:
     one_of("missing", extras.missing, ("raise", "drop"))
     if extras.time_unit is not None:
         columns.unit_length(extras.time_unit)
     index = rows.index
     read = responses.read_responses(pair, extras.time_unit)
-    absent = [one.missing() for one in read] + [source.missing() for source in sources]
-    gaps = [item for part in absent for item in part.items()]
-    entry = weights = masked = None
+    gaps = [item for source in sources for item in source.missing().items()]
+    ages = entry = weights = masked = None
     if extras.masked is not None:
         column = rows.vector(extras.masked, "masked")
         masked = columns.to_flags(column)
         gaps.append((column.name, np.isnan(masked)))
     if extras.entry is not None:
         entry = rows.vector(extras.entry, "entry")
-        entry = pd.Series(columns.to_times(entry, extras.time_unit), name=entry.name)
-        gaps.append((entry.name, entry.isna().to_numpy()))
+        ages = columns.to_times(entry, extras.time_unit)
+        gaps.append((entry.name, np.isnan(ages)))
+    read, ages = responses.equate_close_ages(read, ages, entry)
+    if entry is not None:
+        entry = pd.Series(ages, name=entry.name)
+    read = reading.settle(read, extras.time_unit)
     mask = _Mask(index, extras.missing)
     if extras.freq_weights is not None:
         column = rows.vector(extras.freq_weights, "freq_weights")
@@ -115,24 +153,36 @@ def _assemble(
         columns.reject(bad, index, column.name, "is not a count", remedy)
         gaps.append((column.name, np.isnan(weights)))
         mask.drop(weights == 0)
-    mask.drop_missing(gaps)
+    if absent := [item for one in read for item in one.missing().items()]:
+        usable = np.zeros(len(index), dtype=bool)
+        usable[mask.keep] = True
+        for _, gap in gaps if extras.missing == "drop" else ():
+            usable &= ~gap
+        mask.caution = refuse_lost_survivors(read, usable, index, extras.missing)
+    mask.drop_missing(absent + gaps)
 
-    while True:
+    for _ in range(_MOST_ROUNDS):
         kept = None if weights is None else weights[mask.keep].copy()
         blocks = [source.build(mask.keep, kept) for source in sources]
         # A transform can make gaps of its own, such as the log of a negative number.
         if not mask.drop_missing([gap for block in blocks for gap in _gaps(block, mask)]):
             break
-    notes = mask.report()
+    else:
+        raise DataError(
+            f"Leaving out the rows that lack {mask.names[-1]!r} makes new gaps in it, so it "
+            "depends on other rows. Compute it beforehand, as a column."
+        )
     if isinstance(mask.keep, np.ndarray):
         rows = rows.keep(mask.keep)
     records = responses.make_records(read, mask.keep, rows.index, entry, kept)
+    notes = mask.report() + reading.report()
     if masked is not None and masked[mask.keep].any():
         records = replace(records, masked=masked[mask.keep] == 1)
     elif masked is None:
         notes += _unused_mask(rows, blocks)
     labels = str(pair[0].time.name), str(pair[1].time.name)
-    return Sample(records, tuple(block for block in blocks if block.columns), rows, labels, notes)
+    covariates = tuple(block for block in blocks if block.columns)
+    return Sample(records, covariates, rows, labels, notes, tuple(reading.assumptions))
 
 
 def _unused_mask(rows: Rows, blocks: Sequence[Covariates]) -> tuple[str, ...]:
@@ -174,13 +224,14 @@ class _Mask:
     def __init__(self, index: pd.Index, missing: str) -> None:
         self.index, self._missing = index, missing
         self.keep: Array | slice = slice(None)
-        self._dropped, self._names = 0, list[Hashable]()
+        self._dropped, self.names = 0, list[Hashable]()
+        self.caution = ""  # what to add where the gaps may be survivors
 
     def drop(self, rows: Array) -> None:
         if rows.any():
             self.keep = ~rows if isinstance(self.keep, slice) else self.keep & ~rows
             if not self.keep.any():
-                causes = f"is missing {listing(self._names)}" if self._names else "has weight 0"
+                causes = f"is missing {listing(self.names)}" if self.names else "has weight 0"
                 raise DataError(f"No rows are left: every row {causes}.")
 
     def drop_missing(self, gaps: Sequence[tuple[Hashable, Array]]) -> bool:
@@ -190,9 +241,9 @@ class _Mask:
             if rows.any():
                 if self._missing == "raise":
                     remedy = 'Fill the gaps, or leave those rows out with missing="drop".'
-                    columns.reject(rows, self.index, name, "is missing", remedy)
+                    columns.reject(rows, self.index, name, "is missing", remedy + self.caution)
                 self._dropped += int(rows.sum())
-                self._names.append(name)
+                self.names.append(name)
                 self.drop(rows)
         return self._dropped > before
 
@@ -201,7 +252,7 @@ class _Mask:
             return ()
         note = (
             f"Dropped {self._dropped} of {len(self.index)} rows with missing values in "
-            f"{listing(dict.fromkeys(self._names))}."
+            f"{listing(dict.fromkeys(self.names))}.{self.caution}"
         )
         warn(note, DataWarning)
         return (note,)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array, listing
+from bvreliability.data.frames import as_pandas
 from bvreliability.data.rows import Rows
 from bvreliability.errors import DataError
 from bvreliability.io.columns import to_numbers
@@ -62,7 +63,7 @@ class ColumnRecipe:
 
     def matrix(self, data: pd.DataFrame) -> Array:
         """Return the block for `data`, with NaN in rows that lack a covariate."""
-        data = data.rename(columns=str)
+        data = as_pandas(data).rename(columns=str)
         absent = [name for name in self.inputs if name not in data.columns]
         if absent:
             raise DataError(f"exog lacks {listing(absent)}; it has {listing(data.columns)}.")
@@ -105,6 +106,7 @@ class ColumnSource:
                 {name: rows.vector(name, "exog").array for name in names}, rows.index
             )
         else:
+            exog = rows.labelled(exog)
             table = pd.DataFrame(rows.align(exog, "exog"))
             if not isinstance(exog, pd.DataFrame) and getattr(exog, "name", None) is None:
                 table = table.set_axis(default_names(table.shape[1]), axis=1)

@@ -4,14 +4,14 @@ patsy's designs cannot be pickled, so a recipe stores what they learned (levels,
 means) and rebuilds the design through patsy's public constructors.
 """
 
-import ast
 import copy
 import importlib
+import inspect
 import sys
 import uuid
 import weakref
 from collections import OrderedDict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property, reduce
 from types import ModuleType
@@ -23,53 +23,16 @@ import patsy
 from patsy.missing import NAAction
 
 from bvreliability._util import Array, listing, quiet
+from bvreliability.data.covariates import splines
+from bvreliability.data.covariates.factors import Factor, is_row_by_row, plain_types
+from bvreliability.data.covariates.names import column_name, variable_names
+from bvreliability.data.frames import as_pandas
 from bvreliability.errors import DataError
 from bvreliability.io.columns import to_numbers
 from bvreliability.storage.codec import is_plain
 
 # Local functions have no importable name. This lets a copy find them while they are alive.
 _ALIVE: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
-
-
-def variable_names(codes: Iterable[str]) -> list[str]:
-    """List the names that Python expressions use, those quoted with Q() included."""
-    names = []
-    for code in codes:
-        for node in ast.walk(ast.parse(code.strip(), mode="eval")):
-            if isinstance(node, ast.Name):
-                names.append(node.id)
-            elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q":
-                names += [str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)]
-    return list(dict.fromkeys(names))
-
-
-def widened(table: pd.DataFrame) -> pd.DataFrame:
-    """Widen narrow numbers, whose arithmetic in a formula would silently wrap around."""
-    narrow = {
-        name: float if kind.kind == "f" else np.int64
-        for name, kind in table.dtypes.items()
-        if isinstance(kind, np.dtype) and kind.kind in "iuf" and kind not in (float, np.int64)
-    }
-    return table.astype(narrow) if narrow else table
-
-
-def patsy_frame(table: pd.DataFrame) -> pd.DataFrame:
-    """Give complete columns the NumPy types that patsy understands."""
-    converted = {}
-    for name, column in widened(table).items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            converted[name] = column.cat.remove_unused_categories()
-        elif column.dtype.kind in "mM" or (
-            column.dtype.kind in "biuf" and isinstance(column.dtype, np.dtype)
-        ):
-            converted[name] = column
-        else:
-            plain = pd.Series(column.to_numpy(dtype=object), index=column.index, dtype=object)
-            is_words = pd.api.types.infer_dtype(plain) == "string"
-            converted[name] = plain if is_words else plain.infer_objects()
-    return pd.DataFrame(
-        {k: v.reset_index(drop=True) for k, v in converted.items()}, pd.RangeIndex(len(table))
-    )
 
 
 class FormulaRecipe:
@@ -83,12 +46,24 @@ class FormulaRecipe:
         """Record a design that patsy has just learned."""
         names = variable_names(factor.code for factor in design.factor_infos)
         used = {n: env.namespace[n] for n in names if n not in table and n in env.namespace}
-        # Copies, so that a list or a dict that the caller changes later changes no prediction.
-        objects = {n: copy.deepcopy(v) if is_plain(v) else v for n, v in used.items()}
+        # Copies, so that a list or a frame that the caller changes later changes no prediction.
+        objects = {
+            name: copy.deepcopy(value)
+            if isinstance(value, pd.DataFrame | pd.Series | set) or is_plain(value)
+            else value
+            for name, value in used.items()
+        }
+        # A column that is only ever a term of its own has all that matters in the term's levels.
+        inside = variable_names(f.code for f in design.factor_infos if not column_name(f.code))
         state = {
             "kind": "formula",
             "inputs": list(table.columns),
             "numeric": [name for name, kind in table.dtypes.items() if kind.kind in "iuf"],
+            "categories": {
+                name: {"levels": list(kind.categories), "ordered": bool(kind.ordered)}
+                for name, kind in table.dtypes.items()
+                if isinstance(kind, pd.CategoricalDtype) and name in inside
+            },
             "row_by_row": True,
             "objects": {name: _reference(value) for name, value in objects.items()},
             "columns": list(design.column_names),
@@ -105,26 +80,22 @@ class FormulaRecipe:
 
     def fitted_matrix(self, table: pd.DataFrame) -> Array:
         """Return the block for the fitted rows, and note whether it can be made for others."""
-        matrix = self.matrix(table)
-        for row in (0, -1) if matrix.size else ():
-            try:
-                alone = self.matrix(table.iloc[[row, row]])
-                same = np.allclose(alone, matrix[row], rtol=1e-12, atol=1e-12, equal_nan=True)
-            except Exception:  # the caller's code may raise anything on so few rows
-                same = False
-            if not same:
-                self._state["row_by_row"] = False
+        matrix = self.build(table)
+        self._state["row_by_row"] = all(
+            is_row_by_row(factor, info.state, table)
+            for factor, info in self.design.factor_infos.items()
+        )
         return matrix
+
+    @property
+    def is_row_by_row(self) -> bool:
+        """Whether a row's covariates are the same whatever the other rows are."""
+        return self._state["row_by_row"]
 
     @property
     def inputs(self) -> list[str]:
         """The columns that new data must have."""
         return self._state["inputs"]
-
-    @property
-    def is_stateful(self) -> bool:
-        """Whether a transform learned something from the data."""
-        return any(factor["transforms"] for factor in self._state["factors"])
 
     def supply(self, namespace: Mapping[str, Any]) -> None:
         """Take the caller's objects from `namespace`, except those stored by value."""
@@ -145,7 +116,7 @@ class FormulaRecipe:
         env = patsy.EvalEnvironment([objects])
         infos = [_factor_info(factor, env) for factor in self._state["factors"]]
         codings = OrderedDict(
-            (patsy.Term(map(patsy.EvalFactor, term["factors"])), list(map(_part, term["parts"])))
+            (patsy.Term(map(Factor, term["factors"])), list(map(_part, term["parts"])))
             for term in self._state["terms"]
         )
         return patsy.DesignInfo(self._state["columns"], {i.factor: i for i in infos}, codings)
@@ -153,8 +124,8 @@ class FormulaRecipe:
     @quiet
     def matrix(self, data: pd.DataFrame) -> Array:
         """Return the block for `data`, with NaN in rows that lack a covariate."""
-        inputs = self.inputs
-        if not self._state["row_by_row"]:
+        data, inputs = as_pandas(data), self.inputs
+        if not self.is_row_by_row:
             raise DataError(
                 "The formula has a term that depends on a whole column or on another frame, such "
                 "as x / x.max() or df.x, so it would mean something else for new rows. Use "
@@ -167,44 +138,60 @@ class FormulaRecipe:
         complete = np.flatnonzero(data[inputs].notna().all(axis=1).to_numpy())
         matrix = np.full((len(data), len(self._state["columns"]) - 1), np.nan, order="F")
         if len(complete) and matrix.size:
-            table = patsy_frame(data[inputs].iloc[complete])
-            for name in self._state["numeric"]:
-                if table[name].dtype.kind not in "iuf":
-                    table[name] = to_numbers(table[name], "It was numeric in the fit.")
-            try:
-                self._check_levels(table)
-                built = patsy.build_design_matrices(
-                    [self.design], _uncoded(table), NAAction(), return_type="dataframe"
-                )[0]
-            except (patsy.PatsyError, TypeError) as error:
-                reason = getattr(error, "message", "every term must give numbers or categories")
-                raise DataError(
-                    f"The formula cannot be applied to {listing(inputs)}: {reason}."
-                ) from error
-            matrix[complete[built.index]] = built.to_numpy()[:, 1:]
+            rows = data[inputs].iloc[complete]
+            with splines.naming_rows(rows.index):
+                matrix[complete] = self.build(self._as_fitted(rows))
         return matrix
 
-    def _check_levels(self, table: pd.DataFrame) -> None:
-        for factor, info in self.design.factor_infos.items():
-            if info.type == "categorical":
-                value = factor.eval(info.state, table)
-                cells = (
-                    value
-                    if isinstance(value, np.ndarray | pd.Series | pd.Categorical | list)
-                    else value.data
-                )
-                seen = pd.Series(np.asarray(cells, dtype=object).ravel()).dropna().unique()
-                if unseen := [level for level in seen if level not in info.categories]:
-                    raise DataError(
-                        f"{factor.code} has the unseen level {listing(unseen, 5)}. "
-                        f"The fit knows {listing(info.categories, 30)}."
-                    )
+    def _as_fitted(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Give new rows the types that the fitted ones had."""
+        kinds = rows.dtypes.items()
+        uncoded = {name: object for name, kind in kinds if isinstance(kind, pd.CategoricalDtype)}
+        table, coded = plain_types(rows.astype(uncoded)), self._state.get("categories", {})
+        for name in self.inputs:
+            column = table[name]
+            if name in coded:
+                levels = coded[name]["levels"]
+                unseen = [level for level in column.unique() if level not in levels]
+                if coded[name]["ordered"]:
+                    _refuse_unseen(name, unseen, levels)
+                # An expression such as site == "a" has a value for any other site too.
+                kind = pd.CategoricalDtype([*levels, *unseen], coded[name]["ordered"])
+                table[name] = column.astype(object).astype(kind)
+            elif name in self._state["numeric"] and column.dtype.kind not in "iuf":
+                table[name] = to_numbers(column.set_axis(rows.index), "It was numeric in the fit.")
+        return table
+
+    def build(self, table: pd.DataFrame) -> Array:
+        """Return the block for complete rows of plain types, with NaN where a term has no value."""
+        matrix = np.full((len(table), len(self._state["columns"]) - 1), np.nan, order="F")
+        if not matrix.size:
+            return matrix
+        try:
+            for factor, info in self.design.factor_infos.items():
+                if info.type == "categorical":
+                    cells = pd.Series(factor.cells(info.state, table).ravel(), dtype=object)
+                    unseen = [c for c in cells.dropna().unique() if c not in info.categories]
+                    _refuse_unseen(factor.code, unseen, info.categories)
+            built = patsy.build_design_matrices(
+                [self.design], table, NAAction(), return_type="dataframe"
+            )[0]
+        except (patsy.PatsyError, TypeError) as error:
+            if splines.is_out_of_range(error):
+                raise
+            reason = getattr(error, "message", "every term must give numbers or categories")
+            raise DataError(
+                f"The formula cannot be applied to {listing(self.inputs)}: {reason}."
+            ) from error
+        matrix[built.index] = built.to_numpy()[:, 1:]
+        return matrix
 
 
-def _uncoded(table: pd.DataFrame) -> pd.DataFrame:
-    """Drop categorical types: patsy insists that they list exactly the levels it learned."""
-    coded = [name for name, kind in table.dtypes.items() if isinstance(kind, pd.CategoricalDtype)]
-    return table.astype(dict.fromkeys(coded, object))
+def _refuse_unseen(name: str, unseen: list[Any], known: Any) -> None:
+    if unseen:
+        raise DataError(
+            f"{name} has the unseen level {listing(unseen, 5)}. The fit knows {listing(known, 30)}."
+        )
 
 
 def _reference(value: Any) -> dict[str, Any]:
@@ -215,9 +202,22 @@ def _reference(value: Any) -> dict[str, Any]:
     token = uuid.uuid4().hex
     with suppress(TypeError):
         _ALIVE[token] = value
-    module = "numpy" if isinstance(value, np.ufunc) else getattr(value, "__module__", None)
+    module = getattr(value, "__module__", None)
     name = getattr(value, "__qualname__", getattr(value, "__name__", "<unnamed>"))
-    return {"module": module, "name": name, "token": token}
+    return {"module": module, "name": name, "token": token} | _public_home(value)
+
+
+def _public_home(value: Any) -> dict[str, str]:
+    """Find a library's function that does not know its module, as ufuncs and norm.cdf do not."""
+    owner = getattr(value, "__self__", None)
+    for home in ("numpy", "scipy.special", "scipy.stats"):
+        for name, held in list(vars(sys.modules[home]).items()) if home in sys.modules else ():
+            if held is value:
+                return {"module": home, "name": name}
+            if owner is not None and held is owner:
+                return {"module": home, "name": f"{name}.{value.__name__}"}
+    # By its qualified name, a bound method would come back without its object.
+    return {"name": "<bound>"} if inspect.ismethod(value) and not inspect.isclass(owner) else {}
 
 
 def _resolve(name: str, reference: dict[str, Any]) -> Any:
@@ -225,7 +225,7 @@ def _resolve(name: str, reference: dict[str, Any]) -> Any:
         return reference["value"]
     if (alive := _ALIVE.get(reference.get("token", ""))) is not None:
         return alive
-    with suppress(ImportError, AttributeError):
+    with suppress(ImportError, AttributeError, ValueError):
         module = sys.modules.get(reference["module"]) or importlib.import_module(
             reference["module"]
         )
@@ -246,7 +246,7 @@ def _factor_state(info: Any) -> dict[str, Any]:
 
 
 def _factor_info(stored: dict[str, Any], env: Any) -> Any:
-    factor = patsy.EvalFactor(stored["code"])
+    factor = Factor(stored["code"])
     state: dict[str, Any] = {}
     factor.memorize_passes_needed(state, env)
     for name, transform in state["transforms"].items():
@@ -269,9 +269,7 @@ def _part_state(part: Any) -> dict[str, Any]:
 
 def _part(stored: dict[str, Any]) -> Any:
     contrasts = {
-        patsy.EvalFactor(code): patsy.ContrastMatrix(*contrast)
+        Factor(code): patsy.ContrastMatrix(*contrast)
         for code, contrast in stored["contrasts"].items()
     }
-    return patsy.SubtermInfo(
-        [*map(patsy.EvalFactor, stored["factors"])], contrasts, stored["width"]
-    )
+    return patsy.SubtermInfo([*map(Factor, stored["factors"])], contrasts, stored["width"])

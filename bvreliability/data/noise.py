@@ -1,0 +1,57 @@
+"""Making ages equal that differ only by floating-point noise, as 0.1 + 0.2 and 0.3 do."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from bvreliability._util import Array
+
+#: Relative. Any wider, and continuous times would tie by chance, which reads as a common shock.
+TOLERANCE = 1e-12
+#: For ages that are both this near one short decimal, as differences of large meter readings are.
+DECIMAL_TOLERANCE = 1e-10
+_DIGITS = 6
+_SINGLE_TOLERANCE = 2.0**-24
+_CHUNK = 1 << 15
+
+
+def without_noise(ages: Sequence[Array], single: Sequence[bool]) -> list[Array]:
+    """Give the ages of a row that agree within the tolerance their smallest value.
+
+    `single` tells which columns were stored in single precision. No array is changed in place.
+    """
+    found = list(ages)
+    for i, j in itertools.combinations(range(len(found)), 2):
+        tolerance = _SINGLE_TOLERANCE if single[i] != single[j] else TOLERANCE
+        rows = _near(found[i], found[j], max(tolerance, DECIMAL_TOLERANCE))
+        if not len(rows):
+            continue
+        low = np.minimum(found[i][rows], found[j][rows])
+        high = np.maximum(found[i][rows], found[j][rows])
+        same = (high - low <= tolerance * low) | _same_decimal(low, high)
+        for side in (i, j):
+            found[side] = found[side].copy()
+            found[side][rows[same]] = low[same]
+    return found
+
+
+def _near(first: Array, second: Array, tolerance: float) -> Array:
+    """Return the rows that may be within twice the tolerance, but are not equal."""
+    # Positive floats are ordered like their bits, so integers count the floats in between.
+    left, right, most = first.view(np.int64), second.view(np.int64), int(tolerance * 2**54)
+    rows: list[Array] = []
+    for start in range(0, len(left), _CHUNK):
+        steps = left[start : start + _CHUNK] - right[start : start + _CHUNK]
+        np.abs(steps, out=steps)
+        steps -= 1  # equal ages wrap around to the largest unsigned number
+        between = steps.view(np.uint64)
+        if between.min() < most:
+            rows.append(start + np.flatnonzero(between < most))
+    return np.concatenate(rows) if rows else np.empty(0, dtype=np.intp)
+
+
+def _same_decimal(low: Array, high: Array) -> Array:
+    step = 10.0 ** (np.floor(np.log10(high)) + 1 - _DIGITS)
+    decimal = np.round(high / step) * step
+    return np.maximum(high - decimal, decimal - low) <= DECIMAL_TOLERANCE * decimal

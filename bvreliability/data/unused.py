@@ -1,0 +1,180 @@
+"""Columns that nothing reads, but that would change the answer if something did."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bvreliability._util import Array, listing
+from bvreliability.data.noise import DECIMAL_TOLERANCE
+from bvreliability.errors import DataError
+from bvreliability.io import columns
+
+_MOST_CODES = 5
+_HEAD = 200
+_STATUS_WORD = {"state", "outcome", "result", "mode", "cause", "flag", "ind", "indicator", "ok"}
+_UPPER_WORD = {"upper", "up", "u", "ub", "hi", "high", "right", "r", "end", "stop", "to", "by"}
+
+
+@dataclass(frozen=True)
+class Remedies:
+    """How to say what a column is, with keywords or in a formula."""
+
+    status: str
+    complete: str
+    upper: str
+    exact: str
+    start_end: str
+
+
+KEYWORDS = Remedies(
+    status="status=(col1, col2) if 1 means failed, or with censored=(col1, col2) if 1 means "
+    "still working",
+    complete="pass status=None",
+    upper="upper=(col1, col2)",
+    exact="pass upper=(None, None)",
+    start_end='pass status="interval2"',
+)
+FORMULA = Remedies(
+    status="Surv(time, col) if 1 means failed, or with Surv(time, censored=col) if 1 means "
+    "still working",
+    complete="write Surv(time, 1)",
+    upper="Surv(time, status, upper=col)",
+    exact="write Surv(time, status, upper=None)",
+    start_end='write Surv(start, end, type="interval2")',
+)
+
+
+def _name_words(name: Hashable) -> set[str]:
+    return {word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(name))}
+
+
+def _codes(column: pd.Series) -> frozenset[Any] | None:
+    """Return the few words or whole numbers in a column, "" for a blank; None if there are more."""
+    if column.dtype.kind in "cmM":
+        return None
+    for part in (column.iloc[:_HEAD], column):  # the first rows rule out most columns
+        if columns.is_text(part):
+            codes = set(columns.to_words(part).unique())
+        else:
+            values = pd.unique(columns.to_numbers(part))
+            if (values % 1 > 0).any():
+                return None
+            codes = {"" if np.isnan(value) else value for value in values[: _MOST_CODES + 1]}
+        if len(codes) > _MOST_CODES:
+            return None
+    return frozenset(codes)
+
+
+def refuse_statuses(
+    frame: pd.DataFrame, used: Collection[Hashable], marks: bool, remedies: Remedies
+) -> None:
+    """Refuse to assume that everything failed beside columns that are all but surely statuses."""
+    suspects = columns.status_lookalikes(frame, used)
+    if not suspects and not marks:
+        worded = [
+            (name, codes)
+            for name, column in frame.items()
+            if name not in used
+            and columns.is_text(column)
+            and len(codes := _codes(column) or ()) == 2
+        ]
+        counts = Counter(codes for _, codes in worded)
+        suspects = [name for name, codes in worded if counts[codes] > 1]
+    if suspects:
+        raise DataError(
+            f"There are no columns 'status1' and 'status2', but {listing(suspects)} may hold "
+            f"statuses. Name them with {remedies.status}. If every component failed, "
+            f"{remedies.complete}."
+        )
+
+
+def possible_statuses(
+    frame: pd.DataFrame, used: Collection[Hashable], *, lone: bool
+) -> list[Hashable]:
+    """Name the columns that could be statuses. With `lone`, one column of any few codes counts."""
+    named, coded = columns.status_lookalikes(frame, used), []
+    for name, column in frame.items():
+        if name in used:
+            continue
+        codes = _codes(column)
+        if codes is not None and len(codes) < 2:
+            continue
+        if columns.names_censoring(name) or _name_words(name) & _STATUS_WORD:
+            named.append(name)
+        elif codes is not None:
+            if len(codes) < max(len(column), 3):
+                coded.append((name, codes))
+        elif _tells_of_survivors(column):
+            named.append(name)
+    alike = [
+        name
+        for name, codes in coded
+        if lone or sum(codes <= other or other <= codes for _, other in coded) > 1
+    ]
+    return list(dict.fromkeys(named + alike))
+
+
+def _tells_of_survivors(column: pd.Series) -> bool:
+    """Recognise failure dates or failure modes, among which a survivor has a blank or a word."""
+    if columns.is_text(column):
+        words = set(columns.to_words(column).unique())
+        return bool(words & (columns.SURVIVOR_WORDS | {"", "ok", "none"}))
+    return column.dtype.kind == "M" and bool(column.isna().any())
+
+
+def possible_uppers(
+    frame: pd.DataFrame,
+    used: Collection[Hashable],
+    components: Sequence[tuple[Array, Array]],
+    time_unit: str | None,
+    *,
+    lone: bool,
+) -> list[Hashable]:
+    """Name the columns that could be upper ends for these times and statuses.
+
+    Without `lone`, a column needs a name like "upper", or a partner for the other component.
+    """
+    named, unnamed, sides = [], [], set()
+    for name in frame.columns:
+        if name in used or (column := frame[name]).ndim > 1:
+            continue
+        has_name = bool(_name_words(name) & _UPPER_WORD) or "upper" in columns.plain_name(name)
+        fitting = [
+            side
+            for side, (time, status) in enumerate(components)
+            if _could_end(column, time, status, time_unit, has_name)
+        ]
+        if fitting and has_name:
+            named.append(name)
+        elif fitting:
+            unnamed.append(name)
+            sides.update(fitting)
+    return named + (unnamed if lone or (len(unnamed) > 1 and len(sides) > 1) else [])
+
+
+def _could_end(
+    column: pd.Series, time: Array, status: Array, time_unit: str | None, has_name: bool
+) -> bool:
+    for rows in (slice(_HEAD), slice(None)):
+        try:
+            upper = columns.to_times(column.iloc[rows], time_unit)
+        except DataError:  # it holds something other than ages
+            return False
+        if (upper < time[rows] * (1 - DECIMAL_TOLERANCE)).any():
+            return False
+    filled = np.isfinite(upper)
+    # The end of the watch equals a survivor's time, and an upper end never does.
+    if not filled.any() or ((upper == time) & (status == 0)).any():
+        return False
+    if not ((upper > time * (1 + DECIMAL_TOLERANCE)) | (~filled & status.all())).any():
+        return False
+    if has_name:
+        return True
+    # Years and serial numbers exceed every time too, but on another scale.
+    ends, longest = upper[filled], np.nanmax(time)
+    return bool(ends.min() <= longest and ends.min() < ends.max() <= 10 * longest)

@@ -26,7 +26,9 @@ class Reading:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """The rows in use."""
-        return self._rows.align(self._rows.source, "the data")
+        source, positions = self._rows.source, self._rows.positions
+        assert source is not None
+        return source if positions is None else source.iloc[positions]
 
     def settle(self, pair: Sequence[Response], time_unit: str | None) -> list[Response]:
         """Decide the statuses that no column gives."""
@@ -99,7 +101,7 @@ class Reading:
     def _look_for_uppers(self, pair: Sequence[Response], time_unit: str | None, lone: bool) -> None:
         if any(one.upper is not None or one.source.no_upper for one in pair):
             return
-        if self._used.issuperset(self.frame.columns):
+        if self._used.issuperset(self.frame.columns.tolist()):
             return
         components = [(one.time, one.status) for one in pair]
         suspects = unused.possible_uppers(self.frame, self._used, components, time_unit, lone=lone)

@@ -25,7 +25,7 @@ def without_noise(ages: Sequence[Array], single: Sequence[bool]) -> list[Array]:
     for i, j in itertools.combinations(range(len(found)), 2):
         tolerance = _SINGLE_TOLERANCE if single[i] != single[j] else TOLERANCE
         rows = _near(found[i], found[j], max(tolerance, DECIMAL_TOLERANCE))
-        if not len(rows):
+        if rows is None:
             continue
         low = np.minimum(found[i][rows], found[j][rows])
         high = np.maximum(found[i][rows], found[j][rows])
@@ -36,8 +36,8 @@ def without_noise(ages: Sequence[Array], single: Sequence[bool]) -> list[Array]:
     return found
 
 
-def _near(first: Array, second: Array, tolerance: float) -> Array:
-    """Return the rows that may be within twice the tolerance, but are not equal."""
+def _near(first: Array, second: Array, tolerance: float) -> Array | None:
+    """Return the rows that may be within twice the tolerance, but are not equal; or None."""
     # Positive floats are ordered like their bits, so integers count the floats in between.
     left, right, most = first.view(np.int64), second.view(np.int64), int(tolerance * 2**54)
     rows: list[Array] = []
@@ -48,7 +48,7 @@ def _near(first: Array, second: Array, tolerance: float) -> Array:
         between = steps.view(np.uint64)
         if between.min() < most:
             rows.append(start + np.flatnonzero(between < most))
-    return np.concatenate(rows) if rows else np.empty(0, dtype=np.intp)
+    return np.concatenate(rows) if rows else None
 
 
 def _same_decimal(low: Array, high: Array) -> Array:

@@ -9,8 +9,10 @@ import pandas as pd
 
 from bvreliability._util import Array, is_number, listing
 from bvreliability.data.frames import require_frame
+from bvreliability.data.responses import START_END
 from bvreliability.errors import DataError
 from bvreliability.io.columns import (
+    BLANKS,
     find_column,
     is_text,
     plain_name,
@@ -21,6 +23,7 @@ from bvreliability.io.columns import (
     status_lookalikes,
     to_statuses,
     to_times,
+    to_words,
 )
 
 
@@ -47,7 +50,8 @@ def pair(
     status : column name or None, default "status"
         1 (failed), 0 (still working), -1 (failed at an unknown earlier time), or words such
         as failed and censored. It may be absent if the times carry censoring marks
-        (``16.5*``). ``None`` says that every component failed.
+        (``16.5*``). ``None`` says that every component failed, and ``"interval2"`` that `time`
+        and `upper` are a start and an end, where a blank end is a survivor.
     components : pair of labels, optional
         The labels of component 1 and component 2. By default they are sorted, or taken in
         the order of an ordered categorical.
@@ -100,6 +104,8 @@ def pair(
     }
     if upper is not None:
         split["upper"] = roles["upper"]
+        if status == START_END:
+            split["status"] *= ~to_words(roles["upper"]).isin(BLANKS | {"inf"}).to_numpy()
     columns: list[tuple[Hashable, pd.Series]] = []
     for name, column in split.items():
         columns += zip((f"{name}1", f"{name}2"), _halves(column, rows), strict=True)
@@ -143,13 +149,15 @@ def _status_column(
         if status not in ("status", None):
             raise DataError("Give status= or censored=, not both.")
         return {"censored": require_column(frame, censored, "censored")}
-    if status is None:
+    if status is None or (status == START_END and "upper" in roles):
         return {}
     if status == "status" and find_column(frame, status) is None:
         alike = status_lookalikes(frame, [column.name for column in roles.values()])
         if marks and not alike:
             return {}
         hint = f" It may be {listing(alike)}." if alike else ""
+        if "upper" in roles:
+            hint += f' If a blank upper end is a survivor, pass status="{START_END}".'
         raise DataError(
             f"Column 'status' is not in the data, which has {listing(frame.columns)}.{hint} Name "
             "it with status= (1 means failed) or censored= (1 means still working), or pass "

@@ -16,6 +16,7 @@ from bvreliability.io import columns
 
 _MOST_CODES = 5
 _HEAD = 200
+_SCALE = 10
 _STATUS_WORD = {"state", "outcome", "result", "mode", "cause", "flag", "ind", "indicator", "ok"}
 _UPPER_WORD = {"upper", "up", "u", "ub", "hi", "high", "right", "r", "end", "stop", "to", "by"}
 
@@ -140,6 +141,7 @@ def possible_uppers(
     Without `lone`, a column needs a name like "upper", or a partner for the other component.
     """
     named, unnamed, sides = [], [], set()
+    longest = max(np.fmax.reduce(time) for time, _ in components)
     for name in frame.columns:
         if name in used or (column := frame[name]).ndim > 1:
             continue
@@ -147,7 +149,7 @@ def possible_uppers(
         fitting = [
             side
             for side, (time, status) in enumerate(components)
-            if _could_end(column, time, status, time_unit, has_name)
+            if _could_end(column, time, status, longest, time_unit, has_name)
         ]
         if fitting and has_name:
             named.append(name)
@@ -158,12 +160,21 @@ def possible_uppers(
 
 
 def _could_end(
-    column: pd.Series, time: Array, status: Array, time_unit: str | None, has_name: bool
+    column: pd.Series,
+    time: Array,
+    status: Array,
+    longest: float,
+    time_unit: str | None,
+    has_name: bool,
 ) -> bool:
     for rows in (slice(_HEAD), slice(None)):
         try:
             upper = columns.to_times(column.iloc[rows], time_unit)
         except DataError:  # it holds something other than ages
+            return False
+        # Years, serial numbers and temperatures may exceed every time too, but on another scale.
+        ends = upper[np.isfinite(upper)]
+        if len(ends) and 0 < _SCALE * longest < (ends.min() if has_name else ends.max()):
             return False
         if (upper < time[rows] * (1 - DECIMAL_TOLERANCE)).any():
             return False
@@ -173,8 +184,4 @@ def _could_end(
         return False
     if not ((upper > time * (1 + DECIMAL_TOLERANCE)) | (~filled & status.all())).any():
         return False
-    if has_name:
-        return True
-    # Years and serial numbers exceed every time too, but on another scale.
-    ends, longest = upper[filled], np.nanmax(time)
-    return bool(ends.min() <= longest and ends.min() < ends.max() <= 10 * longest)
+    return has_name or bool(ends.min() <= longest and ends.min() < ends.max())

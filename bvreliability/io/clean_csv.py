@@ -43,7 +43,9 @@ def _require(condition: object) -> None:
 def _read(content: bytes, start: int) -> pd.DataFrame:
     body, end = content.index(b"\n") + 1, len(content) - content.endswith(b"\n")
     is_word = _survey(content, start, end)
-    count = content.count(b"\n", body, end) + 1
+    codes = np.frombuffer(content, dtype=np.uint8)[body:end]
+    pieces = np.array_split(codes, 1 + len(codes) // _BLOCK)
+    count = 1 + sum(np.count_nonzero(piece == ord("\n")) for piece in pieces)
     types = {at: "category" for at, worded in enumerate(is_word.values()) if worded}
     found: dict[str, Array] = {}
     labels: dict[str, dict[str, int]] = {name: {} for name in is_word}
@@ -55,8 +57,8 @@ def _read(content: bytes, start: int) -> pd.DataFrame:
             if is_word[name]:
                 _require(pd.api.types.infer_dtype(column.cat.categories) == "string")
                 known = labels[name]
-                codes = [known.setdefault(c.strip(), len(known)) for c in column.cat.categories]
-                values = np.array(codes)[column.cat.codes]
+                numbers = [known.setdefault(c.strip(), len(known)) for c in column.cat.categories]
+                values = np.array(numbers)[column.cat.codes]
             else:
                 values = column.to_numpy()
                 _require(
@@ -72,7 +74,8 @@ def _read(content: bytes, start: int) -> pd.DataFrame:
         cells = list(labels[name])
         _require(name not in STATUSES or "*" not in cells)
         _require(not Numerals(name, cells, np.zeros(len(cells)), workbook=False).has_numbers)
-        found[name] = not_numbers(cells, blank_missing=name in TIMES + STATUSES)[found[name]]
+        distinct = pd.Series(not_numbers(cells, blank_missing=name in TIMES + STATUSES))
+        found[name] = distinct.array.take(found[name])
     return pd.DataFrame(found, index=lines, copy=False)
 
 
@@ -127,5 +130,7 @@ def _parse(block: bytes, width: int, types: dict[int, str]) -> pd.DataFrame:
     )
     _require(part.shape == (count, width))
     # The general reader skips a row of empty cells.
-    _require(not part.drop(columns=list(types)).isna().all(axis=1).any())
+    numeric = [column for at, column in part.items() if at not in types]
+    if all(column.dtype.kind == "f" for column in numeric):
+        _require(not np.all([column.isna() for column in numeric], axis=0).any())
     return part

@@ -56,7 +56,7 @@ def read_source(source: Source, max_bytes: int) -> bytes | str:
             size = os.fstat(stream.fileno()).st_size
             if size > max_bytes:
                 refuse_size(f"The file has {size:,} bytes,", max_bytes)
-            return _drain(stream, max_bytes)
+            return _drain(stream, max_bytes, max(size + 1, _CHUNK))
     if not callable(getattr(source, "read", None)):
         raise TypeError(
             f'path must be a path, "-" or an open file; got a {type(source).__name__} object.'
@@ -64,11 +64,11 @@ def read_source(source: Source, max_bytes: int) -> bytes | str:
     return _drain(source, max_bytes)
 
 
-def _drain(stream: IO[Any], max_bytes: int) -> bytes | str:
+def _drain(stream: IO[Any], max_bytes: int, chunk_size: int = _CHUNK) -> bytes | str:
     # A pipe does not tell its size in advance and may never end.
     chunks, size = [], 0
     try:
-        while chunk := stream.read(min(_CHUNK, max_bytes + 1 - size)):
+        while chunk := stream.read(min(chunk_size, max_bytes + 1 - size)):
             size += len(chunk.encode(errors="replace") if isinstance(chunk, str) else chunk)
             if size > max_bytes:
                 refuse_size("The input has", max_bytes)

@@ -291,11 +291,12 @@ def _warn_of_totals(frame: pd.DataFrame) -> None:
     sums = []
     for name, column in frame.items():
         if column.dtype.kind in "if":
-            values = column.to_numpy(dtype=float)
+            values = column.to_numpy()
             with np.errstate(all="ignore"):
-                total = np.nansum(values[:-1])
-                if np.nan_to_num(values[:-1]).max() < total < np.inf and (
-                    abs(values[-1] - total) <= 1e-4 * total
+                total = values[:-1].sum(dtype=float)
+                total = np.nansum(values[:-1]) if np.isnan(total) else total
+                if abs(values[-1] - total) <= 1e-4 * total and (
+                    np.nan_to_num(values[:-1]).max() < total < np.inf
                 ):
                     sums.append(name)
     if len(sums) > 1:

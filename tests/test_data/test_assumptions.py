@@ -182,3 +182,11 @@ def test_an_unknown_status_does_not_become_a_survivor(status):
     with pytest.warns(bvr.DataWarning, match="Dropped 1 of 6"):
         model = Model.from_formula(f"Surv(time1, {status}) + Surv(time2, status2) ~ 1", data)
     assert np.array_equal(model.endog, SIX.drop(1))
+
+
+def test_start_and_end_in_a_long_log():
+    data = start_end("*").assign(system=range(6))
+    log = pd.wide_to_long(data, ["time", "end"], "system", "component").reset_index()
+    with pytest.raises(bvr.DataError, match='status="interval2"'):
+        bvr.pair(log, upper="end")
+    assert_right(Model(bvr.pair(log, upper="end", status="interval2"), upper=("upper1", "upper2")))

@@ -21,7 +21,7 @@ _SAMPLE_LINES = 300
 _FIGURE = re.compile(r"[*+\-\u2212]?\s?[.,]?\d[\d\s.,:/'\u2019eET+\-*]*|\d+ days? [\d:.]+")
 _QUOTED = re.compile(r'(?:^|(?<=[\t;|,])) *"(?:[^"]|"")*"(?= *(?:[\t;|,]|$))', re.MULTILINE)
 _HIDDEN = str.maketrans("\t;|,\n", " ::: ")
-_R_HEADER = re.compile(r'"[^"\n]*"(?:([\t;|, ])"[^"\n]+")(?:\1"[^"\n]+")*\r?\n"')
+_R_HEADER = re.compile(r'"[^"\n]*"(?:([\t;|, ])"[^"\n]+")(?:\1"[^"\n]+")*\r?\n(?="[^"\n]*"\1)')
 
 
 class TypedCell(str):
@@ -128,7 +128,7 @@ def split_text(text: str, delimiter: str | None, first_line: int = 1) -> Grid:
         blank = grid.cells == "NA"
         blank[ends] &= not blank[ends].all()  # a whole last column must stay, to count as one
         grid.cells[blank] = ""
-    first_row = text[like_r.end() - 1 :][:10_000].splitlines()[0]
+    first_row = text[like_r.end() :][:10_000].splitlines()[0]
     # Other programs quote every cell, and R leaves its numbers bare.
     return replace(grid, quoted_labels=bool(re.sub('"[^"]*"', "", first_row).strip(delimiter)))
 

@@ -81,6 +81,10 @@ def test_a_short_header_is_not_always_r_s(text):
         read(text)
 
 
+def test_a_quoted_title_does_not_set_the_separator():
+    assert read('"Pumps" "rig 3"\n"time1","time2"\n1,2\n', header=2).time2.tolist() == [2]
+
+
 @pytest.mark.parametrize("separator", ",;\t")
 @pytest.mark.parametrize("inner", ",;\t|\n")
 def test_separators_inside_values(separator, inner):

@@ -1,6 +1,8 @@
 """The public names. Type checkers read this file, and so does the lazy loader."""
 
 from . import datasets as datasets
+from .data.ages import ages as ages
+from .data.first_failures import first_failures as first_failures
 from .data.pairing import pair as pair
 from .data.plans import TypeI as TypeI
 from .data.plans import TypeII as TypeII

@@ -12,9 +12,6 @@ from matplotlib import pyplot
 
 import bvreliability as bvr
 
-# Their examples lean on the names in their own modules, where all others import what they use.
-EXAMPLES_WITHOUT_IMPORTS = {"read_data", "pair"}
-
 # Users are handed these, and never call their constructors.
 RETURNED = [
     bvr.Results,
@@ -73,8 +70,7 @@ def takes_arguments(item):
 @pytest.mark.parametrize("test", EXAMPLES, ids=lambda test: test.name)
 def test_example_prints_what_it_shows(test, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if test.name.rpartition(".")[2] not in EXAMPLES_WITHOUT_IMPORTS:
-        test.globs = {"__name__": "__main__"}
+    test.globs = {"__name__": "__main__"}
     report = []
     with warnings.catch_warnings(record=True, action="always") as caught:
         outcome = doctest.DocTestRunner(verbose=False).run(test, out=report.append)

@@ -65,6 +65,7 @@ def ages(
     Examples
     --------
     >>> import pandas as pd
+    >>> import bvreliability as bvr
     >>> log = pd.DataFrame(
     ...     {
     ...         "installed": ["2024-01-01", "15 Jan 2024"],
@@ -72,7 +73,7 @@ def ages(
     ...         "backup": ["2024-04-10", "20/02/2024"],
     ...     }
     ... )
-    >>> ages(log, start="installed", failed=("main", "backup"), as_of="2024-06-30")
+    >>> bvr.ages(log, start="installed", failed=("main", "backup"), as_of="2024-06-30")
        time1  time2  status1  status2
     0   60.0  100.0        1        1
     1  167.0   36.0        0        1

@@ -69,8 +69,9 @@ def first_failures(
     Examples
     --------
     >>> import pandas as pd
+    >>> import bvreliability as bvr
     >>> log = pd.DataFrame({"km": [275, 13, 300, 88], "mode": ["wear", "surge", "ok", "?"]})
-    >>> first_failures(log, "km", "mode", causes=("surge", "wear"), working="ok", unknown="?")
+    >>> bvr.first_failures(log, "km", "mode", causes=("surge", "wear"), working="ok", unknown="?")
        time1  time2  status1  status2  masked
     0    275    275        0        1   False
     1     13     13        1        0   False

@@ -76,10 +76,11 @@ def pair(
     Examples
     --------
     >>> import pandas as pd
+    >>> import bvreliability as bvr
     >>> log = pd.DataFrame(
     ...     {"system": [7, 7], "component": ["b", "a"], "time": [9.5, 4.0], "status": [0, 1]}
     ... )
-    >>> pair(log)
+    >>> bvr.pair(log)
        time1  time2  status1  status2  system
     0    4.0    9.5        1        0       7
     """

@@ -235,11 +235,6 @@ def make_records(
         for i, one in enumerate(pair):
             problem, remedy = "has a failure before time 0", "Use status 1 for a failure at 0."
             reject((status[i] < 0) & (time[i] == 0), index, one.source.time.name, problem, remedy)
-    if not status.any():
-        raise DataError(
-            "There are no failures in the data, so no rate can be estimated. "
-            "Check that the statuses use 1 for failed and 0 for still working."
-        )
     return records
 
 

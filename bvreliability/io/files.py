@@ -101,7 +101,8 @@ def read_data(
     Examples
     --------
     >>> import io
-    >>> read_data(io.StringIO('''Time 1;Time 2
+    >>> import bvreliability as bvr
+    >>> bvr.read_data(io.StringIO('''Time 1;Time 2
     ... 1,5;9,5*
     ... 2,25;3'''))
        time1  time2  status1  status2

@@ -20,10 +20,9 @@ from bvreliability.inference import covariance
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.hypotheses import labels_unknown
 from bvreliability.io.columns import STATUSES, TIMES, reject
-from bvreliability.models import setup
+from bvreliability.models import bayes, setup
 from bvreliability.models.likelihood import ModelCore
 from bvreliability.results import verdicts
-from bvreliability.results.bayes import BayesResults
 from bvreliability.results.contrasts import parse_constraints
 from bvreliability.results.core import Settings
 from bvreliability.results.mle import Results
@@ -57,6 +56,7 @@ class Model(ModelCore):
     status : (str, str) or None
         The status columns: 1 or True failed then, 0 or False still working then, -1 failed at an
         unknown time before then; or words. None says that everything failed.
+        ``"interval2"`` reads `times` and `upper` as starts and ends; a blank end is a survivor.
     censored : (str, str), optional
         In place of `status`: columns in which 1 or True means still working.
     upper : (str or None, str or None), optional
@@ -282,6 +282,12 @@ class Model(ModelCore):
         """
         space, text = _constrained(self._layout, constraints)
         problem, keywords = self._problem, dict(cov_kwds or {})
+        if not problem.records.status.any():
+            raise DataError(
+                "There are no failures in the data, so no rate can be estimated. Check that the "
+                "statuses use 1 for failed and 0 for still working. If nothing did fail, use "
+                "fit_bayes with proper priors."
+            )
         allowed = _COV_KEYWORDS[one_of("cov_type", cov_type, _COV_KEYWORDS)]
         if extra := [key for key in keywords if key not in allowed]:
             raise ValueError(
@@ -361,15 +367,6 @@ class Model(ModelCore):
         if len(levels) < 2:
             raise DataError("A cluster covariance needs at least 2 groups; there is 1.")
         return codes
-
-    def fit_bayes(
-        self, c: Any = None, prior: Any = None, *, draws: int = 20_000, rng: Any = None
-    ) -> BayesResults:
-        """Not available for this family: it is offered by `FreundCensored` only."""
-        raise NotImplementedError(
-            "fit_bayes is offered by FreundCensored only, with conjugate priors. For small samples "
-            f'under {type(self).__name__} use fit().conf_int(method="profile").'
-        )
 
     @quiet
     def predict(
@@ -453,6 +450,7 @@ class Model(ModelCore):
         """
         storage.save(self, fname)
 
+    fit_bayes = bayes.fit_bayes
     rank_test = verdicts.rank_test
     load = staticmethod(storage.load)
 

@@ -57,6 +57,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
         )
         self._rows: Rows | None = sample.rows
         self._covariates, self._labels, self._notes = sample.covariates, sample.labels, sample.notes
+        self._assumptions = sample.assumptions
         self._options, self._layout, self.nobs = options, layout, sample.records.nobs
 
     @property
@@ -69,7 +70,9 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
     def _sample(self) -> Sample:
         records = self._problem.records
         assert self._rows is not None
-        return Sample(records, self._covariates, self._rows, self._labels, self._notes)
+        return Sample(
+            records, self._covariates, self._rows, self._labels, self._notes, self._assumptions
+        )
 
     @property
     def _names(self) -> pd.Index:
@@ -367,6 +370,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
             "options": self._options,
             "labels": self._labels,
             "notes": self._notes,
+            "assumptions": self._assumptions,
             "nobs": self.nobs,
             "facts": self._facts,
             "unit": self._layout.unit,
@@ -389,7 +393,14 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
         if data := state["data"]:
             records = schemas.RECORDS.read(Records, data["records"])
             rows = Rows(codec.index_from(data["index"]), data["positions"])
-        sample = Sample(records, tuple(covariates), rows, state["labels"], state["notes"])
+        sample = Sample(
+            records,
+            tuple(covariates),
+            rows,
+            state["labels"],
+            state["notes"],
+            state.get("assumptions", ()),
+        )
         layout = Layout(family, state["unit"], tuple(blocks))
         design = [block.whiten(one.matrix) for block, one in zip(blocks, covariates, strict=True)]
         model._adopt(sample, state["options"], layout, design)

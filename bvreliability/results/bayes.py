@@ -273,6 +273,7 @@ class BayesResults(Saveable):
             for name, (a, b) in self.prior.iterrows()
         ]
         notes = ["Intervals: equal-tailed credible.", f"Priors: {'; '.join(priors)}."]
+        notes += [text for text in model._assumptions if text not in self.warnings]
         cautions = self.warnings + [_INFINITE_LIFE] * bool(np.isinf(cells[:, 0]).any())
         return Report(
             f"{type(model).__name__} posterior", tables, notes + [f"Warning: {d}" for d in cautions]

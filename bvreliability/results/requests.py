@@ -9,6 +9,7 @@ import pandas as pd
 
 from bvreliability._util import Array, floats, listing, one_of, positive, quiet
 from bvreliability.data.covariates.blocks import ColumnRecipe, default_names
+from bvreliability.data.frames import as_pandas
 from bvreliability.data.responses import frame_from_dict
 from bvreliability.distributions.base import probabilities
 from bvreliability.distributions.law import WORKS, Life
@@ -110,6 +111,7 @@ def typical_mttf(model: Any, system: str) -> Quantity:
 @quiet
 def new_design(model: Any, exog: Any) -> tuple[list[Array], pd.Index | None]:
     """Return whitened covariates for `exog`, by default the fitted rows, and their labels."""
+    exog = as_pandas(exog)
     if not model._covariates:
         if exog is not None and not isinstance(exog, pd.DataFrame):
             raise ValueError("The model has no covariates. For times, write predict(times=[...]).")

@@ -130,5 +130,6 @@ def summary(
         notes.append("mu is not normal: its interval comes from the likelihood, and it has no z.")
     if self.constraints:
         notes.append(f"Constraints: {self.constraints}.")
+    notes += [text for text in model._assumptions if text not in self.warnings]
     notes += [f"Warning: {note}" for note in self.warnings]
     return Report(title or f"{type(model).__name__} results", tables, notes)

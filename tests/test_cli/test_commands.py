@@ -5,7 +5,6 @@ import json
 import subprocess
 import sys
 
-import pandas as pd
 import pytest
 from support import ROOT, SURV, dataset
 
@@ -198,7 +197,7 @@ def test_a_dependent_pair_from_simulation_to_ranking(tmp_path, capsys):
     values = ["scale1=1", "shape1=2", "scale2=1", "sigma2=0.5", "load=2", "shock=0.2"]
     plan = ["--load-effect", "age", "-n", "80", "--seed", "0"]
     assert main(["simulate", *model, "--params", *values, *plan, "-o", path]) == 0
-    data = pd.read_csv(path, float_precision="round_trip")
+    data = bvr.read_data(path)
     data["hidden"] = [1] * 8 + [0] * 72
     data.to_csv(path, index=False)
     options = [

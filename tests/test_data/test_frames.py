@@ -127,7 +127,9 @@ FAULTS = {
 @pytest.mark.parametrize(("data", "options", "message"), FAULTS.values(), ids=list(FAULTS))
 def test_bad_data_is_named(data, options, message):
     with pytest.raises(bvr.DataError, match=message):
-        bvr.FreundCensored(data, **options)
+        model = bvr.FreundCensored(data, **options)
+        if message == "no failures":  # only a posterior can do without them
+            model.fit()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,75 @@
+"""Curves and simulated samples keep the data's entry ages, censoring and rounding."""
+
+import numpy as np
+import pytest
+from support import FREUND
+
+import bvreliability as bvr
+from bvreliability.data.records import Records
+from bvreliability.inference.nonparametric import kaplan_meier
+from bvreliability.inference.resampling import ObservedPlan
+
+
+def test_kaplan_meier_counts_a_system_only_after_its_entry():
+    time, entry = np.array([2.0, 3, 4, 5, 6, 7]), np.array([0.0, 0, 1, 2.5, 4.5, 4.5])
+    event = np.array([True, False, True, True, True, False])
+    # The risk sets are rows 0-2, 2-3, 3-5 and 4-5.
+    steps, curve = kaplan_meier(time, event, entry=entry)
+    assert steps.tolist() == [2, 4, 5, 6]
+    assert curve == pytest.approx(np.cumprod([2 / 3, 1 / 2, 2 / 3, 1 / 2]))
+    _, curve = kaplan_meier(time, event, np.array([1.0, 2, 3, 4, 5, 6]), entry)
+    assert curve == pytest.approx(np.cumprod([5 / 6, 4 / 7, 11 / 15, 6 / 11]))
+
+
+def test_censoring_times_are_drawn_from_the_systems_under_watch():
+    # One system failed early. At age 2 two others are under watch and one is censored; the seven
+    # that entered at 3 say nothing about that age. So half of such tests would have stopped at 2.
+    time = np.tile(np.repeat([1.0, 2, 5, 5], [1, 1, 1, 7]), 400)
+    entry = np.tile(np.repeat([0.0, 3], [3, 7]), 400)
+    failed = time == 1
+    records = Records(np.array([time, time]), np.array([failed, failed], np.int8), entry=entry)
+    immortal = np.full((2, len(time)), np.inf)
+    stops, _ = ObservedPlan(records)._observe(immortal, np.random.default_rng(0))
+    assert (stops[:, ~failed] == time[~failed]).all()
+    assert set(stops[0, failed]) == {2, 5}
+    assert np.mean(stops[0, failed] == 2) == pytest.approx(1 / 2, abs=0.08)
+
+
+def parallel_reliability(t, alpha, beta, alpha_prime, beta_prime):
+    total = alpha + beta
+    return np.exp(-total * t) + sum(
+        first * (np.exp(-after * t) - np.exp(-total * t)) / (total - after)
+        for first, after in [(alpha, beta_prime), (beta, alpha_prime)]
+    )
+
+
+@pytest.fixture(scope="module")
+def rounded():
+    """Complete data to the nearest 0.5, its fit and its goodness of fit."""
+    data = bvr.simulate(FREUND, 300, rng=0)
+    data[["time1", "time2"]] = (2 * data[["time1", "time2"]]).round() / 2
+    result = bvr.FreundCensored(data, resolution=0.5).fit()
+    return data, result.params, result.goodness_of_fit(19, rng=0)
+
+
+def test_rounded_curves_are_compared_at_the_edges_of_the_cells(rounded):
+    data, params, judged = rounded
+    times = data[["time1", "time2"]].to_numpy()
+    edges = np.arange(0.25, times.max() + 0.5, 0.5)
+    for system, ages, fitted in [
+        ("series", times.min(axis=1), np.exp(-(params.alpha + params.beta) * edges)),
+        ("parallel", times.max(axis=1), parallel_reliability(edges, *params)),
+    ]:
+        observed = (ages[:, None] > edges).mean(axis=0)
+        assert judged.distances[system] == pytest.approx(np.abs(observed - fitted).max())
+
+
+def test_simulated_samples_are_rounded_like_the_data(rounded):
+    data, params, judged = rounded
+    # A tie: both work at the start of a cell, and neither at its end.
+    edges = np.r_[0, np.arange(0.25, 20, 0.5)]
+    reached = np.exp(-(params.alpha + params.beta) * edges[:-1])
+    tie = reached @ (1 - parallel_reliability(np.diff(edges), *params))
+    error = np.sqrt(len(data) * tie * (1 - tie) / judged.reps)
+    expected = judged.patterns.loc["both at the same time", "expected"]
+    assert expected == pytest.approx(len(data) * tie, abs=3.5 * error)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import FREUND
+from support import FREUND, censor
 
 import bvreliability as bvr
 from bvreliability.data.records import Records
@@ -73,3 +73,42 @@ def test_simulated_samples_are_rounded_like_the_data(rounded):
     error = np.sqrt(len(data) * tie * (1 - tie) / judged.reps)
     expected = judged.patterns.loc["both at the same time", "expected"]
     assert expected == pytest.approx(len(data) * tie, abs=3.5 * error)
+
+
+def test_a_test_that_outlasts_every_censoring_time_runs_to_the_last_record():
+    time = np.tile([1.0, 2, 5], 400)
+    records = Records(np.array([time, time]), np.array([time != 2] * 2, np.int8))
+    immortal = np.full((2, len(time)), np.inf)
+    stops, _ = ObservedPlan(records)._observe(immortal, np.random.default_rng(0))
+    assert set(stops[0, time == 1]) == {2, 5}
+
+
+def test_simulated_samples_have_a_system_for_each_weight():
+    counts = np.arange(40) % 3 + 1
+    result = bvr.FreundCensored(bvr.simulate(FREUND, 40, rng=0), freq_weights=counts).fit()
+    judged = result.goodness_of_fit(9, rng=0)
+    assert judged.patterns.sum().tolist() == pytest.approx([counts.sum()] * 2)
+    assert judged.n_failed == 0
+
+
+def test_simulated_systems_age_from_their_entry_in_any_time_unit():
+    rng = np.random.default_rng(0)
+    lifetimes = 1000 * bvr.FreundDistribution(1, 1.2, 1.4, 1.6, shape=2).rvs(600, rng)
+    entry = rng.uniform(0, 600, 600)
+    seen = lifetimes.min(axis=1) > entry
+    model = bvr.FreundCensored(
+        censor(lifetimes[seen], np.inf), entry=entry[seen], baseline="weibull"
+    )
+    result = model.fit()
+    shapes = result.bootstrap(9, method="parametric", rng=0).replicates["shape"]
+    assert shapes.mean() == pytest.approx(result.params["shape"], abs=3.5 * result.bse["shape"] / 3)
+
+
+def test_the_parallel_curve_allows_for_failures_that_go_unseen():
+    # Component 1 is watched only briefly in half the systems. Taking those as censored when
+    # component 2 fails would be far off; the true curve is within sampling error.
+    rng, n = np.random.default_rng(0), 2000
+    stops = np.column_stack([rng.choice([0.1, 9], n), np.full(n, 9)])
+    data = censor(bvr.FreundDistribution(1, 1.2, 6, 5).rvs(n, rng), stops)
+    judged = bvr.FreundCensored(data).fit().goodness_of_fit(2, rng=0)
+    assert judged.distances["parallel"] < 1.63 / np.sqrt(n / 2)

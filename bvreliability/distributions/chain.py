@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import exprel, gammaln
 
 from bvreliability._util import Array, quiet
 from bvreliability.distributions.base import Distribution
@@ -118,9 +119,22 @@ class ChainLaw(MarkovLaw):
         wait = np.maximum(self.origin - life.age, 0.0)
         if self.parameter is None:
             return wait + duration * self.timescale.unit
+        if life.state == "both" and not np.any(life.age):
+            return wait + np.where(np.isinf(duration), np.inf, self._weibull_mean(works))
         running = replace(self, values={**self.values, "mu": 0.0})
         rest = running.moment(life._replace(age=np.maximum(life.age - self.origin, 0.0)), 1)
         return wait + np.where(np.isinf(duration), np.inf, rest)
+
+    def _weibull_mean(self, works: tuple[str, ...]) -> Array:
+        """Integrate the reliability, a sum of Weibull curves, without their differences."""
+        a, b, _, after1, after2 = self.rates
+        power, total, spells = 1 / self._shape, self._total, np.array(1.0)
+        for state, chance, rate in (("only1", b, after1), ("only2", a, after2)):
+            if state in works:
+                gap = np.log(rate / total)
+                spell = chance / total * power * exprel(-power * gap) / exprel(gap)
+                spells = spells + np.where(chance == 0, 0, spell)
+        return spells * np.exp(gammaln(1 + power) - power * np.log(total)) * self.timescale.unit
 
     def first_failure(self) -> tuple[Array, Array, Array]:
         """Return the probabilities that 1 fails first, that 2 does, and of a tie."""

@@ -41,7 +41,10 @@ Record = tuple[Any, Any]
 
 
 class Life(NamedTuple):
-    """Which lifetime is meant: that of `system`, remaining from `age` in `state`."""
+    """Which lifetime is meant: that of `system`, remaining from `age` in `state`.
+
+    The state "working" says only that the system works then.
+    """
 
     system: str = "parallel"
     age: Any = 0.0
@@ -142,6 +145,17 @@ class Law(ABC):
         """Return the number of array entries that one prediction needs."""
         return 5000 if mean else 30
 
+    def log_event_counts(self, time: float) -> dict[str, Array] | None:
+        """Return the log cumulative hazard at `time` of each kind of failure, if it has a name.
+
+        None says that the parameters which may be 0 are the rates of those kinds.
+        """
+        return None
+
+    def log_count_slopes(self, time: float) -> Array | float:
+        """Return the log of the Jacobian from the logs of any scales to `log_event_counts`."""
+        return 0.0
+
     def take(self, rows: Array) -> Self:
         """Return the law of some rows."""
         return replace(self, values={k: jets.take(v, rows) for k, v in self.values.items()})
@@ -195,22 +209,51 @@ class Law(ABC):
             logs[name] = np.where(revived, -np.inf, self.log_probability(*records) - given)
         return logs
 
+    def _over_states(self, life: Life, log_value: Callable[[Life], Any]) -> Array:
+        """Average over the states that a system known to work can be in."""
+        works = WORKS[life.system]
+        logs = self.occupancy(np.asarray(life.age, dtype=float), 0.0, "both", works)
+        terms = [
+            np.where(
+                logs[state] > -np.inf, logs[state] + log_value(life._replace(state=state)), -np.inf
+            )
+            for state in works
+        ]
+        return log_sum(*terms) - log_sum(*(logs[state] for state in works))
+
     def log_sf(self, time: Array, life: Life) -> Array:
         """Return the log of the reliability."""
+        if life.state == "working":
+            return self._over_states(life, partial(self.log_sf, time))
         logs = self.occupancy(time, life.age, life.state, WORKS[life.system])
         return log_sum(*(logs[state] for state in WORKS[life.system]))
 
+    def _up_and_down(self, time: Array, life: Life) -> tuple[Array, Array]:
+        """Sum the states in which the system works, and the others."""
+        works = WORKS[life.system]
+        logs, rest = self.occupancy(time, life.age, life.state, works), [*{*STATES} - {*works}]
+        up = log_sum(*(logs[state] for state in works))
+        if len(logs) < len(STATES):  # they cost something, and only a small chance needs them
+            if not (up > -1e-2).any():
+                return up, np.log(-np.expm1(up))
+            logs = self.occupancy(time, life.age, life.state, rest)
+        return up, log_sum(*(logs[state] for state in STATES if state in rest))
+
     def log_sf_cdf(self, time: Array, life: Life) -> tuple[Array, Array]:
         """Return the logs of the reliability and of its complement, each accurate when tiny."""
-        logs = self.occupancy(time, life.age, life.state)
-        works = WORKS[life.system]
-        up = log_sum(*(logs[state] for state in works))
-        down = log_sum(*(logs[state] for state in STATES if state not in works))
+        if life.state == "working":
+            up = self.log_sf(time, life)
+            down = self._over_states(life, lambda known: self.log_sf_cdf(time, known)[1])
+        else:
+            up, down = self._up_and_down(time, life)
         log_sf = np.where(down < -1, np.log1p(-np.exp(down)), up)
         return log_sf, np.where(up < -1, np.log1p(-np.exp(up)), down)
 
     def log_pdf(self, time: Array, life: Life, *, hazard: bool = False) -> Array:
         """Return the log density of the lifetime, or its log hazard."""
+        if life.state == "working":
+            density = self._over_states(life, partial(self.log_pdf, time))
+            return density - self.log_sf(time, life) if hazard else density
         logs = self._log_rate(time, life, hazard)
         at_origin = np.isnan(logs) & (time + life.age == self.origin)
         fresh = life._replace(age=self.origin)
@@ -233,6 +276,25 @@ class Law(ABC):
             flows.append(self.log_probability((end, end), (end, end)))
         logs = log_sum(*flows) - self.log_probability(*history)
         return np.where(begun, logs - (self.log_sf(time, life) if hazard else 0), np.nan)
+
+    def log_mean(self, life: Life) -> Array:
+        """Return the log of the expected remaining life."""
+        if life.state == "working":
+            return self._over_states(life, self.log_mean)
+        return np.log(self.mean(life))
+
+    def log_average(self, time: Array, life: Life, failed: bool) -> Array:
+        """Return the log of the mean over (0, time] of the reliability, or of its complement."""
+        law, shape, (time, age, origin) = self.flattened(time, life.age, self.origin)
+        wait = np.clip(origin - age, 0, time)  # nothing fails before this
+
+        def log_area(rows: Array, v: Array) -> Array:
+            later = life._replace(age=age[rows])
+            return law.take(rows).log_sf_cdf(wait[rows] + np.exp(v), later)[failed] + v
+
+        area = integrate(log_area, LOG_TIMES[0], np.maximum(np.log(time - wait), LOG_TIMES[0]))
+        area = area if failed else log_sum(area, np.log(wait))
+        return np.where(time > 0, area - np.log(time), -np.inf if failed else 0.0).reshape(shape)
 
     def mean(self, life: Life) -> Array:
         """Return the expected remaining life."""
@@ -295,10 +357,15 @@ class Law(ABC):
         log_sf, log_cdf = self.log_sf_cdf(time, life)
         return np.where(log_cdf < -40, log_cdf, np.log(-log_sf))
 
-    def quantile(self, q: Array, life: Life) -> Array:
-        """Return the time by which a fraction `q` has failed."""
+    def quantile(self, q: Array, life: Life, within: tuple[float, float] = LOG_TIMES) -> Array:
+        """Return the time by which a fraction `q` has failed, searching `within` some log times."""
         target = np.log(-np.log1p(-q))
-        _, end = bracket(lambda v: self.log_cumulative_hazard(np.exp(v), life) - target, *LOG_TIMES)
+
+        def excess(log_time: Array) -> Array:
+            gap = self.log_cumulative_hazard(np.exp(log_time), life) - target
+            return np.where(np.abs(gap) < 1e-13, 0.0, gap)
+
+        _, end = bracket(excess, *within)
         time = np.where((end < LOG_TIMES[1]) & (q < 1), np.exp(end), np.inf)
         return np.where(q == 0, np.maximum(self.origin - life.age, 0.0), time)
 

@@ -54,6 +54,25 @@ class PairLaw(Law):
         """Return the number of array entries that one prediction needs."""
         return 300 if mean else 3
 
+    def log_event_counts(self, time: float) -> dict[str, Array]:
+        """Return the log cumulative hazard at `time` of each kind of failure."""
+        counts = {}
+        for part, digit in zip(self.components, self.digits, strict=True):
+            counts["first" + digit] = np.log(part.cumulative_hazard(np.log(time)))
+            if "load" + digit in self.values:
+                counts["second" + digit] = counts["first" + digit] + np.log(
+                    self.values["load" + digit]
+                )
+        for name, factor in (("shock", time), ("frailty", 1.0)):
+            if name in self.values:
+                counts[name] = np.log(self.values[name] * factor)
+        return counts
+
+    def log_count_slopes(self, time: float) -> Array | float:
+        """Return the log of the Jacobian from the log scales to the log cumulative hazards."""
+        parts, at = dict(zip(self.digits, self.components, strict=True)).values(), np.log(time)
+        return sum(part.log_slope(at) - np.log(part.cumulative_hazard(at)) for part in parts)
+
     def probability(self, bounds: Bounds) -> tuple[Value, Value]:
         """Return each record's probability as (factor, exponent)."""
         lower, upper = bounds.lower, bounds.upper

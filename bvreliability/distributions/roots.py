@@ -27,7 +27,7 @@ def bracket(
     share = np.full(new.shape, 0.5)
     for _ in range(_MOST_ROUNDS):
         margin = (tolerance + 4e-16 * np.maximum(np.abs(new), 1)) / np.abs(other - new)
-        if not (open_ := margin < 0.5).any():
+        if not (open_ := (margin < 0.5) & (f_new != 0)).any():
             break
         x = np.where(open_, new + np.clip(share, margin, 1 - margin) * (other - new), new)
         f = np.where(open_, values(x), f_new)
@@ -39,4 +39,5 @@ def bracket(
         share = f_new / (f_other - f_new) * f_old / (f_other - f_old)
         share += (old - new) / (other - new) * f_new / (f_old - f_new) * f_other / (f_old - f_other)
         share = np.where((height**2 < place) & ((1 - height) ** 2 < 1 - place), share, 0.5)
+    other = np.where(f_new == 0, new, other)
     return np.minimum(new, other), np.maximum(new, other)

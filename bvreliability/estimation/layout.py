@@ -180,7 +180,7 @@ class Layout:
                 effects[target] = effects[target] + power * effect
         return effects
 
-    def _by_row(self, thetas: Array, design: Sequence[Array]) -> dict[str, Array]:
+    def by_row(self, thetas: Array, design: Sequence[Array]) -> dict[str, Array]:
         """Return the distribution's parameters per `unit`, each of shape (..., rows or 1)."""
         sums = [thetas[..., j, None] + x for j, x in enumerate(self.effects(thetas, design))]
         values = [np.exp(x) if log else x for x, log in zip(sums, self.logged, strict=False)]
@@ -188,7 +188,7 @@ class Layout:
 
     def law(self, thetas: Array, design: Sequence[Array], for_times: bool = False) -> Law:
         """Return the law of each row at each theta; `for_times` adds a last axis for times."""
-        values = self._by_row(thetas, design)
+        values = self.by_row(thetas, design)
         values = {name: v[..., None] for name, v in values.items()} if for_times else values
         return self.family.law(values, self.unit)
 
@@ -196,6 +196,6 @@ class Layout:
         self, theta: Array, design: Sequence[Array]
     ) -> list[dict[str, float]]:
         """Return each row's parameters in the user's time unit."""
-        values = in_own_unit(self.family.parameters, self._by_row(theta, design), self.unit)
+        values = in_own_unit(self.family.parameters, self.by_row(theta, design), self.unit)
         rows = np.transpose(np.broadcast_arrays(*values.values())).tolist()
         return [dict(zip(values, row, strict=True)) for row in rows]

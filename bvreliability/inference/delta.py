@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bvreliability._util import Array, quiet
+from bvreliability.inference.expansions import Expansion, has_exact_expansion
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.quantities import Quantity, predict
 
@@ -30,7 +31,9 @@ class Delta(NamedTuple):
     @quiet
     def standard_error(self, quantity: Quantity) -> Array:
         """Return the standard error on the natural scale."""
-        slope = np.exp(self.link - (np.exp(self.link) if quantity.ceiling == 1 else 0))
+        slope = np.exp(self.link)
+        if quantity.is_share:
+            slope = np.exp(self.link - slope) * quantity.ceiling
         return np.where(self.error == 0, 0.0, slope * self.error)
 
 
@@ -130,6 +133,7 @@ class DeltaPrediction:
     parts: Delta
 
     @classmethod
+    @quiet
     def of(cls, fit: Fit, quantity: Quantity) -> "DeltaPrediction":
         """Predict a quantity. The location is held here and enters through its own limits."""
         cov_factor = fit.cov_factor
@@ -138,8 +142,17 @@ class DeltaPrediction:
                 cov_factor[j] @ cov_factor[j]
             )
             cov_factor[j] = 0.0
-        value, parts = predict(fit, quantity), delta(quantity, fit.optimum.theta, cov_factor)
-        return cls(fit, quantity, value, parts)
+        value, theta = predict(fit, quantity), fit.optimum.theta
+        if quantity.which == "mttf" and has_exact_expansion(quantity):
+            # Each difference would cost a double integral.
+            slopes = [
+                Expansion(quantity.cell(row, 0))(theta, cov_factor)[1]
+                for row in range(quantity.rows)
+            ]
+            link = quantity.links(theta)
+            error = np.where(np.isinf(link), 0.0, np.linalg.norm(slopes, axis=1)[:, None])
+            return cls(fit, quantity, value, Delta(link, error, 0.0))
+        return cls(fit, quantity, value, delta(quantity, theta, cov_factor))
 
     @quiet
     def errors(self) -> Array:

@@ -25,11 +25,11 @@ def wald_limits(fit: Fit, alpha: float, *, log: bool) -> Array:
         # Just off the boundary the log scale gives limits of 0 and infinity, which say nothing.
         faint = (np.linalg.norm(fit.cov_factor, axis=1) > _FAINT) & ~fit.irregular
         for i in np.flatnonzero(faint & layout.linked("log")).tolist():
-            limits[i] = _profile_limits(fit, i, alpha, "chi2")
+            limits[i] = profile_limit(fit, i, alpha, "chi2")
     for i in np.flatnonzero(fit.irregular & ~np.isnan(fit.params)).tolist():
-        limits[i] = _profile_limits(fit, i, alpha, "poisson")
+        limits[i] = profile_limit(fit, i, alpha, "poisson")
     if layout.location is not None and not fit.irregular[layout.location]:
-        limits[layout.location] = _profile_limits(fit, layout.location, alpha, "location")
+        limits[layout.location] = profile_limit(fit, layout.location, alpha, "location")
     return limits
 
 
@@ -38,10 +38,13 @@ def profile_limits(fit: Fit, alpha: float) -> Array:
     """Return profile-likelihood limits of shape (parameters, 2)."""
     layout = fit.layout
     rules = ["location" if j == layout.location else "chi2" for j in range(layout.size)]
-    return np.array([_profile_limits(fit, j, alpha, rule) for j, rule in enumerate(rules)])
+    return np.array([profile_limit(fit, j, alpha, rule) for j, rule in enumerate(rules)])
 
 
-def _profile_limits(fit: Fit, j: int, alpha: float, rule: str) -> Array:
+def profile_limit(
+    fit: Fit, j: int, alpha: float, rule: str, sides: tuple[int, ...] = (-1, 1)
+) -> Array:
+    """Return one parameter's likelihood limits; an end that is not in `sides` is left open."""
     layout = fit.layout
     if fit.fixed[j]:
         return np.full(2, fit.params[j])
@@ -51,7 +54,7 @@ def _profile_limits(fit: Fit, j: int, alpha: float, rule: str) -> Array:
     ends = np.array(
         [
             side * np.inf
-            if fit.linear[j] == side * np.inf
+            if fit.linear[j] == side * np.inf or side not in sides
             else fit.limit(matrix[j], side, alpha, rule)[0] + offset[j]
             for side in (-1, 1)
         ]

@@ -10,7 +10,7 @@ from bvreliability.distributions.law import Life
 from bvreliability.estimation.layout import Layout
 from bvreliability.inference.fit import Fit
 
-WHICH = ("reliability", "cdf", "pdf", "hazard", "mttf", "quantile")
+WHICH = ("reliability", "cdf", "pdf", "hazard", "mttf", "quantile", "rmst", "pfd")
 _CELLS = 100_000  # evaluated at once
 
 
@@ -19,7 +19,7 @@ class Quantity:
     """A function of the parameters, for some covariate rows and some times or fractions `at`.
 
     Values have shape (..., rows, len(at)). The *link* is a scale without limits: the log
-    cumulative hazard for a probability, otherwise the log.
+    cumulative hazard for a probability or a share, otherwise the log.
     """
 
     layout: Layout
@@ -34,9 +34,18 @@ class Quantity:
         return self.design[0].shape[1] if self.design else 1
 
     @property
-    def ceiling(self) -> float:
+    def ceiling(self) -> Array | float:
         """The largest possible value."""
-        return 1.0 if self.which in ("reliability", "cdf") else np.inf
+        return self.at if self.which == "rmst" else 1.0 if self.is_share else np.inf
+
+    @property
+    def is_share(self) -> bool:
+        """Whether it is a probability, or the share of a time."""
+        return self.which in ("reliability", "cdf", "rmst", "pfd")
+
+    def cell(self, row: int, column: int) -> "Quantity":
+        """Return the quantity at one covariate row and one entry of `at`."""
+        return replace(self, design=[x[:, [row]] for x in self.design], at=self.at[[column]])
 
     @quiet
     def links(self, thetas: Array) -> Array:
@@ -44,6 +53,7 @@ class Quantity:
         flat = thetas.reshape(-1, self.layout.size)
         links = np.empty((len(flat), self.rows, len(self.at)))
         work = max(len(self.at), 1) * self.layout.family.typical.workload(self.which == "mttf")
+        work *= 200 if self.which in ("rmst", "pfd") else 1
         room = max(_CELLS // work, 1)
         some = max(room // max(self.rows, 1), 1)
         for row in range(0, self.rows, room):
@@ -59,7 +69,13 @@ class Quantity:
     def _link(self, thetas: Array, design: Sequence[Array]) -> Array:
         law = self.layout.law(thetas, design, for_times=True)
         if self.which == "mttf":
-            return np.log(law.mean(self.life))
+            return law.log_mean(self.life)
+        if self.which in ("rmst", "pfd"):
+            down = law.log_average(self.at, self.life, failed=True)
+            up = np.log1p(-np.exp(down))
+            if (down > -0.1).any():
+                up = np.where(down > -0.1, law.log_average(self.at, self.life, failed=False), up)
+            return np.where(down < -40, down, np.log(-up))
         if self.which == "quantile":
             return np.log(law.quantile(self.at, self.life))
         if self.which in ("pdf", "hazard"):
@@ -69,9 +85,9 @@ class Quantity:
     @quiet
     def natural(self, links: Array) -> Array:
         """Leave the link scale."""
-        if self.which == "reliability":
-            return np.exp(-np.exp(links))
-        return -np.expm1(-np.exp(links)) if self.which == "cdf" else np.exp(links)
+        if self.which in ("reliability", "rmst"):
+            return np.exp(-np.exp(links)) * self.ceiling
+        return -np.expm1(-np.exp(links)) if self.is_share else np.exp(links)
 
     def values(self, thetas: Array) -> Array:
         """Evaluate at thetas that lie along the last axis."""

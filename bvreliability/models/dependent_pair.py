@@ -100,6 +100,9 @@ class PairFamily(Family):
 
     structure: Structure
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _family, (self.structure,)
+
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         """The parameters that are estimated."""

@@ -10,11 +10,11 @@ from scipy.special import ndtr
 from statsmodels.base.model import GenericLikelihoodModelResults
 
 from bvreliability import storage
-from bvreliability._util import Array, fraction, quiet
-from bvreliability.errors import DataError
+from bvreliability._util import Array, quiet
+from bvreliability.errors import DataError, warn
 from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.optimum import Optimum
-from bvreliability.inference import intervals
+from bvreliability.inference import bounds, intervals
 from bvreliability.inference.covariance import sandwich_factor, score_information
 from bvreliability.inference.delta import limit_thetas
 from bvreliability.inference.fit import Fit
@@ -208,46 +208,64 @@ class Results(Saveable, GenericLikelihoodModelResults):
             column = np.vectorize(self.model.exog_names.index)(column)
         return super().cov_params(r_matrix, column, None, np.asarray(cov), other)
 
-    def conf_int(self, alpha: float = 0.05, method: str = "log", **bootstrap: Any) -> pd.DataFrame:
-        """Return confidence intervals for `params`.
+    def conf_int(
+        self, alpha: float = 0.05, method: str = "auto", *, side: str = "both", **bootstrap: Any
+    ) -> pd.DataFrame:
+        """Return confidence limits for `params`.
 
-        A location, and a rate estimated as 0, get a likelihood interval under every method.
+        A location, and a parameter estimated as 0, get likelihood limits under every method.
 
         Parameters
         ----------
         alpha : float
             The level is ``1 - alpha``.
-        method : {"log", "wald", "profile", "bootstrap"}
-            Wald on the log scale for positive parameters; the papers' symmetric interval; profile
-            likelihood; or bootstrap percentiles.
+        method : {"auto", "adjusted", "log", "wald", "profile", "bootstrap"}
+            By default "log" where events are ample, and otherwise "adjusted": the profile
+            likelihood, adjusted so that each tail holds. "log" is Wald on the log scale for
+            positive parameters, and "wald" the papers' symmetric interval.
+        side : {"both", "lower", "upper"}
+            An interval, or one bound of level ``1 - alpha``, with the other end left open.
         **bootstrap
             Passed to `bootstrap`.
 
         Returns
         -------
         pandas.DataFrame
-            The lower limit in column 0 and the upper in column 1.
+            The lower limit in column 0 and the upper in column 1. ``attrs["method"]`` names the
+            method, and ``attrs["note"]`` says why if it is rougher than it should be.
 
         Examples
         --------
-        With few failures, the papers' symmetric interval can reach below 0:
-
         >>> import bvreliability as bvr
         >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
-        >>> result.conf_int(0.01, method="wald").loc["beta_prime"].round(3).tolist()
-        [-0.263, 2.088]
-        >>> result.conf_int(0.01, method="log").loc["beta_prime"].round(3).tolist()
-        [0.252, 3.309]
+        >>> limits = result.conf_int(side="upper")
+        >>> print(limits.attrs["method"], limits.loc["beta_prime"].round(2).tolist())
+        adjusted [0.0, 2.01]
+        >>> result.conf_int(method="log").loc["beta_prime"].round(2).tolist()
+        [0.34, 2.43]
         """
-        alpha = fraction("alpha", alpha)
-        if is_bootstrap(method, ("log", "wald", "profile"), bootstrap):
-            return self.bootstrap(**bootstrap).conf_int(alpha)
-        if method == "profile":
+        fit, level, note = self._fit, bounds.two_sided(alpha, side), None
+        if is_bootstrap(method, ("auto", "adjusted", "log", "wald", "profile"), bootstrap):
+            return self.bootstrap(**bootstrap).conf_int(alpha, side=side)
+        if method in ("profile", "adjusted"):
             contrasts.warn_if_robust(self, "A profile interval")
-            limits = intervals.profile_limits(self._fit, alpha)
+        if method == "profile":
+            limits = intervals.profile_limits(fit, level)
+        elif method in ("log", "wald"):
+            limits = intervals.wald_limits(fit, level, log=method == "log")
         else:
-            limits = intervals.wald_limits(self._fit, alpha, log=method == "log")
-        return pd.DataFrame(limits, self.model._names)
+            choice = self._choice if method == "auto" else bounds.Choice(method)
+            limits, choice = bounds.parameter_limits(fit, choice, level, bounds.SIDES[side])
+            method, note = "log" if choice.method == "delta" else choice.method, choice.note
+            if choice.is_unsafe:
+                warn(str(note))
+        table = pd.DataFrame(bounds.one_sided(fit, limits, alpha, side), self.model._names)
+        table.attrs = {"method": method, "note": note}
+        return table
+
+    @property
+    def _choice(self) -> bounds.Choice:
+        return bounds.Choice.of(self._fit, self.cov_type, self._settings.groups)
 
     def bias_corrected_mu(self) -> float:
         """Return the location less its bias, for `FreundLocation`.
@@ -347,6 +365,9 @@ class Results(Saveable, GenericLikelihoodModelResults):
             for alpha in KEPT_ALPHAS:
                 intervals.wald_limits(self._fit, alpha, log=True)
                 limit_thetas(self._fit, alpha)
+                bounds.parameter_limits(self._fit, self._choice, alpha, (-1, 1))
+                for life in summaries.mean_lives(self, self._choice):
+                    life.table(alpha)
 
     def remove_data(self) -> None:
         """Drop the data. The summary, and predictions for new rows, still work.

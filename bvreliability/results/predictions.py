@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import Array, fraction, quiet
+from bvreliability._util import Array, quiet
 from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.law import Life
 from bvreliability.errors import DataError, warn
-from bvreliability.inference import delta, quantities
+from bvreliability.inference import quantities
+from bvreliability.inference.bounds import SIDES, Bounded, Choice, two_sided
+from bvreliability.results.contrasts import warn_if_robust
 from bvreliability.results.core import is_bootstrap
 from bvreliability.results.requests import Request, new_design, request
 
@@ -28,7 +30,10 @@ class Prediction:
     predicted, se : float, pandas.Series or pandas.DataFrame
         The prediction and its standard error, shaped as by `predict`.
     method : str
-        ``"delta"``, ``"bootstrap"`` or ``"posterior"``.
+        How the limits are found: ``"adjusted"``, ``"profile"``, ``"delta"``, ``"bootstrap"`` or
+        ``"posterior"``.
+    note : str or None
+        Why that method is rougher than the data call for, if it is.
     n_failed : int
         Bootstrap replicates that gave no estimate.
 
@@ -46,21 +51,24 @@ class Prediction:
         asked: Request,
         value: Array,
         error: Array,
-        limits: Callable[[float], tuple[Array, Array]],
+        limits: Callable[[float], tuple[Array, Array]] | Bounded,
         method: str,
         n_failed: int = 0,
     ) -> None:
         self._asked, self._value, self._error, self._limits = asked, value, error, limits
         self.predicted, self.se = asked.labelled(value), asked.labelled(error)
         self.method, self.n_failed = method, n_failed
+        self.note = limits.choice.note if isinstance(limits, Bounded) else None
 
-    def conf_int(self, alpha: float = 0.05) -> Array:
+    def conf_int(self, alpha: float = 0.05, side: str = "both") -> Array:
         """Return the lower and upper limits.
 
         Parameters
         ----------
         alpha : float
             The level is ``1 - alpha``.
+        side : {"both", "lower", "upper"}
+            An interval, or one bound of level ``1 - alpha``, with the other end left open.
 
         Returns
         -------
@@ -69,23 +77,37 @@ class Prediction:
 
         Examples
         --------
-        The lower end of a 90% interval is a one-sided 95% limit, here of the B10 life:
+        With 95% confidence, the B10 life is at least:
 
         >>> import bvreliability as bvr
         >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
-        >>> b10 = result.get_prediction(which="quantile", q=0.1, method="delta")
-        >>> b10.conf_int(0.1).round(3).tolist()
-        [[0.26, 0.52]]
+        >>> b10 = result.get_prediction(which="quantile", q=0.1)
+        >>> b10.conf_int(side="lower").round(2).tolist()
+        [[0.25, inf]]
         """
-        return np.column_stack([end.ravel() for end in self._limits(fraction("alpha", alpha))])
+        level, limits = two_sided(alpha, side), self._limits
+        ends = {-1: 0.0, 1: self._asked.quantity.ceiling}
+        if isinstance(limits, Bounded):
+            ends |= {one: limits.end(one, level) for one in SIDES[side]}
+            if limits.choice.is_unsafe:
+                warn(str(limits.choice.note))
+        else:
+            ends |= {
+                one: end for one, end in zip(ends, limits(level), strict=True) if one in SIDES[side]
+            }
+        return np.column_stack(
+            [np.broadcast_to(end, self._value.shape).ravel() for end in ends.values()]
+        )
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = 0.05, side: str = "both") -> pd.DataFrame:
         """Tabulate the prediction with its standard error and limits.
 
         Parameters
         ----------
         alpha : float
             The level is ``1 - alpha``.
+        side : {"both", "lower", "upper"}
+            An interval, or one bound of level ``1 - alpha``, with the other end left open.
 
         Returns
         -------
@@ -100,11 +122,15 @@ class Prediction:
         >>> table.loc[0.5].round(3).to_dict()
         {'predicted': 0.837, 'se': 0.053, 'ci_lower': 0.7, 'ci_upper': 0.915}
         """
-        table = np.column_stack([self._value.ravel(), self._error.ravel(), self.conf_int(alpha)])
-        return pd.DataFrame(table, self._asked.long_index, PREDICTION_COLUMNS)
+        table = np.column_stack(
+            [self._value.ravel(), self._error.ravel(), self.conf_int(alpha, side)]
+        )
+        frame = pd.DataFrame(table, self._asked.long_index, PREDICTION_COLUMNS)
+        frame.attrs = {"method": self.method, "note": self.note}
+        return frame
 
     def __repr__(self) -> str:
-        return repr(self.summary_frame())
+        return f"{self.summary_frame()!r}\n{self.note or f'Limits: {self.method}.'}"
 
 
 def predict(
@@ -124,18 +150,20 @@ def predict(
     ----------
     exog : pandas.DataFrame, optional
         New covariates; by default the fitted rows. A row with a missing value gives NaN.
-    which : {"reliability", "cdf", "pdf", "hazard", "mttf", "quantile"}
-        The quantity.
+    which : {"reliability", "cdf", "pdf", "hazard", "mttf", "quantile", "rmst", "pfd"}
+        The quantity. Over (0, t], "rmst" is the mean time spent working, and "pfd" the mean chance
+        of being failed: that of a safety system with a perfect proof test every t.
     times : float or array
-        Where to evaluate the first four. With `age`, these are further times from then.
+        The times t, unless it is a mean life or a quantile.
+        With `age`, they count from then.
     system : {"parallel", "series", "component1", "component2"}
         Whose life: until both fail, until one does, or one component's.
     q : float or array
         For a quantile, the fraction failed; 0.1 gives the B10 life.
     age : float, optional
         Ask about the life that remains from this age.
-    state : {"both", "only1", "only2"}
-        Which components work at `age`.
+    state : {"both", "only1", "only2", "working"}
+        Which components work at `age`; "working" if all that is known is that `system` does.
 
     Returns
     -------
@@ -173,7 +201,7 @@ def get_prediction(
     q: Any = None,
     age: float | None = None,
     state: str = "both",
-    method: str = "delta",
+    method: str = "auto",
     **bootstrap: Any,
 ) -> Prediction:
     """Predict with standard errors and limits that stay inside the possible range.
@@ -182,8 +210,10 @@ def get_prediction(
     ----------
     exog, which, times, system, q, age, state
         As for `predict`.
-    method : {"delta", "bootstrap"}
-        How the uncertainty is found.
+    method : {"auto", "adjusted", "profile", "delta", "bootstrap"}
+        How the limits are found. By default "delta" where events are ample, and otherwise
+        "adjusted": the profile likelihood, adjusted so that each tail holds. The standard error is
+        the delta method's, or the bootstrap's.
     **bootstrap
         Passed to `bootstrap`.
 
@@ -202,12 +232,19 @@ def get_prediction(
     {'predicted': 0.9903, 'se': 0.0038, 'ci_lower': 0.979, 'ci_upper': 0.9955}
     """
     asked = request(self.model, exog, which, times, system, q, age, state)
-    if is_bootstrap(method, ("delta",), bootstrap):
+    if is_bootstrap(method, ("auto", "adjusted", "profile", "delta"), bootstrap):
         return self.bootstrap(**bootstrap)._predict(asked)
-    answer = delta.DeltaPrediction.of(self._fit, asked.quantity)
-    if reason := quantities.heavy_tail(self._fit, asked.quantity, answer.value):
+    if method == "auto":
+        bounded = Bounded.by_default(self._fit, asked.quantity, self._choice)
+    else:
+        if method != "delta":
+            _ = self._fit.problem  # it needs the data
+            warn_if_robust(self, "A profile interval")
+        bounded = Bounded(self._fit, asked.quantity, Choice(method))
+    value = bounded.delta.value
+    if reason := quantities.heavy_tail(self._fit, asked.quantity, value):
         warn(reason)
-    return Prediction(asked, answer.value, answer.errors(), answer.limits, "delta")
+    return Prediction(asked, value, bounded.delta.errors(), bounded, bounded.choice.method)
 
 
 @quiet

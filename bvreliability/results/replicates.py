@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import Array, fraction, one_of, quiet, whole
+from bvreliability._util import Array, one_of, quiet, whole
 from bvreliability.errors import DataError, warn
 from bvreliability.inference import delta, quantities, resampling
+from bvreliability.inference.bounds import one_sided, two_sided
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.intervals import wald_limits
 from bvreliability.inference.resampling import percentiles
@@ -71,7 +72,7 @@ class BootstrapResults:
         if self.n_failed > _WORRYING_SHARE * reps:
             warn(
                 f"{self.n_failed} of {reps} bootstrap replicates gave no estimate and were left "
-                'out, which biases the intervals. Prefer conf_int(method="profile").'
+                "out, which biases the intervals. Prefer the default limits."
             )
 
     @property
@@ -80,7 +81,7 @@ class BootstrapResults:
         spread = _spread(self.replicates.to_numpy())
         return pd.Series(np.where(self._fit.irregular, np.nan, spread), self.params.index)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+    def conf_int(self, alpha: float = 0.05, *, side: str = "both") -> pd.DataFrame:
         """Return percentile intervals.
 
         The bootstrap is invalid for a location and for an estimate on the boundary, so those keep
@@ -90,6 +91,8 @@ class BootstrapResults:
         ----------
         alpha : float
             The level is ``1 - alpha``.
+        side : {"both", "lower", "upper"}
+            An interval, or one bound of level ``1 - alpha``, with the other end left open.
 
         Returns
         -------
@@ -104,23 +107,25 @@ class BootstrapResults:
         >>> boot.conf_int(0.1).loc["alpha"].round(2).tolist()
         [0.45, 1.99]
         """
-        fit = self._fit
-        limits = np.column_stack(percentiles(self.replicates.to_numpy(), fraction("alpha", alpha)))
+        fit, level = self._fit, two_sided(alpha, side)
+        limits = np.column_stack(percentiles(self.replicates.to_numpy(), level))
         special = fit.irregular.copy()
         if fit.layout.location is not None:
             special[fit.layout.location] = True
         if special.any():
-            limits[special] = wald_limits(fit, alpha, log=True)[special]
-        return pd.DataFrame(limits, self.params.index)
+            limits[special] = wald_limits(fit, level, log=True)[special]
+        return pd.DataFrame(one_sided(fit, limits, alpha, side), self.params.index)
 
     @quiet
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = 0.05, *, side: str = "both") -> pd.DataFrame:
         """Return each estimate with its bootstrap bias, standard error and interval.
 
         Parameters
         ----------
         alpha : float
             The level is ``1 - alpha``.
+        side : {"both", "lower", "upper"}
+            An interval, or one bound of level ``1 - alpha``, with the other end left open.
 
         Returns
         -------
@@ -135,7 +140,7 @@ class BootstrapResults:
         >>> boot.summary_frame().loc["alpha", ["estimate", "bias", "se"]].round(2).to_dict()
         {'estimate': 1.03, 'bias': 0.09, 'se': 0.46}
         """
-        limits = self.conf_int(alpha)
+        limits = self.conf_int(alpha, side=side)
         bias = self.replicates.mean() - self.params
         columns = {"estimate": self.params, "bias": bias, "se": self.bse}
         return pd.DataFrame(columns | {"ci_lower": limits[0], "ci_upper": limits[1]})

@@ -71,11 +71,11 @@ def request(
     """Check the arguments of a prediction."""
     one_of("which", which, WHICH)
     one_of("system", system, WORKS)
-    one_of("state", state, WORKS["parallel"])
+    one_of("state", state, (*WORKS["parallel"], "working"))
     design, rows = new_design(model, exog)
     if state != "both" and age is None:
         raise ValueError(f"state={state!r} needs age=, the age at which it was observed.")
-    if state not in WORKS[system]:
+    if state not in (*WORKS[system], "working"):
         raise ValueError(
             f"In state {state!r} the {system} system has already failed: no life remains."
         )
@@ -93,7 +93,7 @@ def request(
         at = probabilities(q).ravel()
     else:
         at = np.zeros(1) if which == "mttf" else _ages(model, "times", times)
-    if which in ("pdf", "hazard") and np.isinf(at).any():
+    if which in ("pdf", "hazard", "rmst", "pfd") and np.isinf(at).any():
         raise ValueError(f"which={which!r} needs finite times.")
     return Request(Quantity(model._layout, design, which, Life(system, start, state), at), rows)
 

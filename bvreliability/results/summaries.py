@@ -7,7 +7,7 @@ import numpy as np
 
 from bvreliability._util import Array
 from bvreliability.data.records import PATTERNS
-from bvreliability.inference.delta import DeltaPrediction
+from bvreliability.inference.bounds import Bounded, Choice
 from bvreliability.inference.quantities import heavy_tail
 from bvreliability.results.requests import typical_mttf
 from bvreliability.results.tables import Report, TextTable, number
@@ -20,6 +20,7 @@ _INTERVALS = {
     "log": "Wald, on the log scale for positive parameters",
     "wald": "Wald, symmetric",
     "profile": "profile likelihood",
+    "adjusted": "profile likelihood, adjusted for few failures",
     "bootstrap": "bootstrap percentiles",
 }
 SYSTEMS = ("parallel", "series")
@@ -67,13 +68,19 @@ def estimates_table(
     return TextTable(rows, header, "l" + "r" * (len(header) - 1))
 
 
+def mean_lives(results: "Results", choice: Choice) -> list[Bounded]:
+    """Return the MTTF of each of `SYSTEMS`, with limits that are stored with the fit."""
+    fit, model = results._fit, results.model
+    return [Bounded.by_default(fit, typical_mttf(model, one), choice, one) for one in SYSTEMS]
+
+
 def summary(
     self: "Results",
     yname: str | None = None,
     xname: Sequence[str] | None = None,
     title: str | None = None,
     alpha: float = 0.05,
-    method: str = "log",
+    method: str = "auto",
 ) -> Report:
     """Summarise the data, the estimates, the MTTF and any warnings.
 
@@ -107,24 +114,31 @@ def summary(
     left.append(("Converged:", str(self.converged)))
     figures = {"Log-likelihood:": self.llf, "AIC:": self.aic, "BIC:": self.bic}
     right = [(name, f"{x:.3f}") for name, x in figures.items()] + [("Covariance:", self.cov_type)]
-    limits = self.conf_int(alpha, method).to_numpy()
+    with_note = self.conf_int(alpha, method)
+    limits, used = with_note.to_numpy(), with_note.attrs.get("method", method)
     columns = {"estimate": fit.params, "std err": self.bse.to_numpy()}
     tables = [facts_table(model, yname, left, right), patterns_table(model)]
     own = {name: column[:k] for name, column in columns.items()}
     tables.append(estimates_table("Parameter", names[:k], own, limits[:k], alpha))
-    notes = [f"Intervals: {_INTERVALS[method]}."]
+    notes = [f"Intervals: {_INTERVALS[used]}."]
     if fit.layout.blocks:
         columns["z"] = self.tvalues.to_numpy().round(3)
         columns["P>|z|"] = self.pvalues.to_numpy().round(4)
         rest = {name: column[k:] for name, column in columns.items()}
         tables.append(estimates_table("Coefficient", names[k:], rest, limits[k:], alpha))
         notes.append("Parameters are at covariates 0; the MTTF is at the covariates' means.")
-    lives = [DeltaPrediction.of(fit, typical_mttf(model, system)) for system in SYSTEMS]
+    choice = (
+        self._choice
+        if method == "auto"
+        else Choice(used if used in ("adjusted", "profile") else "delta")
+    )
+    lives = mean_lives(self, choice)
     cells = np.vstack([life.table(alpha) for life in lives])
     columns = {"estimate": cells[:, 0], "std err": cells[:, 1]}
     tables.append(estimates_table("MTTF", SYSTEMS, columns, cells[:, 2:], alpha))
-    notes += filter(None, [heavy_tail(fit, lives[0].quantity, lives[0].value)])
-    if method != "log":
+    notes += filter(None, [heavy_tail(fit, lives[0].delta.quantity, lives[0].delta.value)])
+    notes += dict.fromkeys(filter(None, [with_note.attrs.get("note"), lives[0].choice.note]))
+    if lives[0].choice.method == "delta" and used != "log":
         notes.append("The MTTF's interval is by the delta method on the log scale.")
     if fit.optimum.location_error is not None:
         notes.append("mu is not normal: its interval comes from the likelihood, and it has no z.")

@@ -1,0 +1,171 @@
+"""The extreme of a function over a likelihood region, by Newton's method on the region's edge.
+
+Coordinates are whitened at a centre inside the region, and the edge is found along rays from there.
+At the extreme, the edge touches a level surface of the function. The signed root r of the
+likelihood ratio can then be adjusted to r* = r + log(q / r) / r, where q is the slope of the
+log-likelihood across the surface, times the root of the determinant of its curvature within it.
+Phi(-r*) is Laplace's approximation to the posterior mass beyond the surface. It depends on that
+surface alone, so two functions that share their level surfaces get limits that agree.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bvreliability._util import Array
+from bvreliability.inference.expansions import Taylor
+
+_MAXITER = 80
+_SETTLED = 1e-5  # the gain still to be had, in units of log-likelihood
+_ROOT_ERROR = 1e-3
+_LEAST_ROOT = 0.1  # nearer the centre, the adjustment is 0 / 0
+_FLATTEST = 0.05  # a smaller curvature, against the centre's, is two peaks about to part
+_LARGEST_ADJUSTMENT = 1.5
+_FURTHEST = 300.0  # in standard errors; a ray that is still inside there is open
+
+
+class Objective(Protocol):
+    """A log-likelihood or a log posterior."""
+
+    def value(self, theta: Array) -> float:
+        """Return its value; minus infinity where it has none."""
+
+    def expansion(self, theta: Array, basis: Array) -> Taylor:
+        """Return its value, and its derivatives along the columns of `basis`."""
+
+
+class Extreme(NamedTuple):
+    """Where a function is most extreme. `is_open` says that the region has no edge that way."""
+
+    theta: Array
+    link: float
+    is_open: bool
+    place: Array  # in whitened coordinates
+
+
+def climb(objective: Objective, theta: Array, basis: Array) -> tuple[Array, Array, float] | None:
+    """Return a maximum, a basis whitened there, and its value; None if there is no clear one."""
+    for _ in range(_MAXITER):
+        value, grad, hess = objective.expansion(theta, basis)
+        if not np.isfinite(value + hess.sum()):
+            return None
+        sizes, vectors = np.linalg.eigh(-hess)
+        slopes = grad @ vectors
+        steps = slopes / np.maximum(np.abs(sizes), 1e-8)
+        if steps @ slopes < 1e-10 and (sizes > 1e-8).all():
+            return theta + basis @ vectors @ steps, basis @ vectors / np.sqrt(sizes), value
+        steps = np.where(sizes < 0, np.copysign(np.maximum(np.abs(steps), 0.3), slopes), steps)
+        move = basis @ vectors @ steps.clip(-2, 2)
+        for shrink in 0.4 ** np.arange(14):
+            if objective.value(theta + shrink * move) > value - 1e-13 * (1 + abs(value)):
+                break
+        else:
+            return None
+        theta = theta + shrink * move
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The thetas at which `objective` is within r**2 / 2 of its `top`."""
+
+    objective: Objective
+    centre: Array
+    basis: Array
+    top: float
+    adjusted: bool
+
+    def _theta(self, place: Array) -> Array:
+        return self.centre + self.basis @ place
+
+    def _edge(self, place: Array, root: float) -> tuple[Array, bool]:
+        """Slide along a ray to the edge; also say if there is none."""
+
+        def excess(scale: float) -> float:
+            return (
+                np.sqrt(2 * max(self.top - self.objective.value(self._theta(scale * place)), 0))
+                - root
+            )
+
+        inside, outside, last, scale = 0.0, np.inf, (0.0, -root), 1.0
+        for _ in range(_MAXITER):
+            if abs(gap := excess(scale)) < 1e-6 or outside - inside < 1e-12:
+                break
+            inside, outside = (scale, outside) if gap < 0 else (inside, scale)
+            if inside * np.linalg.norm(place) > _FURTHEST:
+                return inside * place, True
+            secant = scale - gap * (scale - last[0]) / np.float64(gap - last[1])
+            last, most = (scale, gap), min(outside, 3 * scale)
+            scale = secant if inside < secant < most else min((inside + outside) / 2, most)
+        return scale * place, False
+
+    def extreme(
+        self,
+        function: Callable[[Array, Array], Taylor],
+        side: int,
+        z: float,
+        start: Array | None = None,
+    ) -> Extreme:
+        """Return the least (`side` -1) or the greatest of a function, at `z` standard errors."""
+        if start is None:
+            link, grad, _ = function(self.centre, self.basis)
+            if not (np.isfinite(link) and 0 < np.linalg.norm(grad) < np.inf):
+                return Extreme(self.centre, link, False, 0 * self.basis[0])  # nothing moves it
+            start = side * z * grad / np.linalg.norm(grad)
+        root, before = max(z, _LEAST_ROOT), None
+        for _ in range(12):
+            found, log_q = self._touch(function, side, start, root)
+            if not self.adjusted or found.is_open or not np.isfinite(log_q):
+                break
+            change = np.clip(
+                (log_q - np.log(root)) / root, -_LARGEST_ADJUSTMENT, _LARGEST_ADJUSTMENT
+            )
+            miss = z - root - change
+            slope = (
+                1.0 if before is None else np.clip((before[1] - miss) / (root - before[0]), 0.4, 3)
+            )
+            wanted = max(root + miss / slope, _LEAST_ROOT)
+            if abs(wanted - root) < _ROOT_ERROR:
+                break
+            before, start, root = (root, miss), found.place * wanted / root, wanted
+        return found
+
+    def _touch(
+        self, function: Callable[[Array, Array], Taylor], side: int, start: Array, root: float
+    ) -> tuple[Extreme, float]:
+        """Return the extreme on one edge, and log q there."""
+        place, is_open = self._edge(start, root)
+        here, log_q = function(self._theta(place), self.basis), np.nan
+        for _ in range(_MAXITER):
+            link, grad, hess = here
+            if is_open or not (np.isfinite(link + hess.sum()) and grad.any()):
+                break
+            _, normal, curve = self.objective.expansion(self._theta(place), self.basis)
+            if not np.isfinite(curve.sum()):
+                break
+            ratio = side * np.linalg.norm(normal) / np.linalg.norm(grad)
+            along = np.linalg.qr(normal[:, None], mode="complete")[0][:, 1:]
+            sizes, vectors = np.linalg.eigh(-along.T @ (curve + ratio * hess) @ along)
+            log_q = np.log(np.linalg.norm(normal)) + np.log(np.maximum(sizes, _FLATTEST)).sum() / 2
+            slopes = ratio * grad @ along @ vectors
+            steps = slopes / np.maximum(np.abs(sizes), 1e-4)
+            steps = np.where(
+                sizes < -0.01, np.copysign(np.maximum(np.abs(steps), 0.5), slopes), steps
+            )
+            if (
+                steps @ slopes < _SETTLED / (1 if self.adjusted else 100)
+                and not (sizes < -0.01).any()
+            ):
+                break
+            move = along @ vectors @ steps.clip(-2, 2)
+            for shrink in 0.3 ** np.arange(6):
+                trial, trial_is_open = self._edge(place + shrink * move, root)
+                there = function(self._theta(trial), self.basis)
+                if side * (there[0] - link) > 0:
+                    break
+            else:
+                break
+            place, is_open, here = trial, trial_is_open, there
+        return Extreme(self._theta(place), here[0], is_open, place), log_q

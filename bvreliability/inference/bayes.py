@@ -1,4 +1,4 @@
-"""The posterior of Freund's four rates under independent gamma priors.
+"""The posterior of Freund's rates, with or without a shock, under independent gamma priors.
 
 With every first failure seen, it is a product of gammas. Otherwise a Gibbs sampler completes the
 hidden failures, and the posterior is the mixture of the gammas that the completions give.
@@ -14,30 +14,53 @@ from scipy.special import gammainc, gammaincinv
 
 from bvreliability._util import Array, quiet
 from bvreliability.data.records import Records
+from bvreliability.distributions.chain import ChainLaw
 from bvreliability.distributions.law import WORKS, Life
 from bvreliability.distributions.paths import FIRST1, FIRST2, Bounds, Rates, path_terms
 from bvreliability.distributions.timescales import PowerTime
 from bvreliability.errors import DataError
+from bvreliability.estimation.counts import rate_map
 from bvreliability.estimation.problem import Problem
-from bvreliability.estimation.tally import Tally, tally, tally_rows
+from bvreliability.estimation.tally import STATE_OF_RATE, Tally, tally, tally_rows
 from bvreliability.inference.quantities import Quantity
 
 GOOD_R_HAT = 1.05
 _BURN_IN = 100
 _CELLS = 20_000  # hidden rows times chains, completed at once
+_ORDER = [0, 1, 3, 4, 2]  # which of the chain's rates each parameter is; the shock may be absent
 
 
 def gamma_update(counts: Tally, prior: Array) -> tuple[Array, Array]:
-    """Return the posterior shapes and rates, (..., 4), from a tally and a (2, 4) prior."""
-    events, exposure = counts.events[[0, 1, 3, 4]], counts.exposure[[0, 0, 1, 2]]
+    """Return the posterior shapes and rates, (..., k), from a tally and a (2, k) prior."""
+    own = _ORDER[: prior.shape[1]]
+    events, exposure = counts.events[own], counts.exposure[STATE_OF_RATE[own]]
     return prior[0] + events.T, prior[1] + exposure.T
+
+
+def _hidden(problem: Problem) -> Array:
+    """Tell in which rows the first failure was not seen."""
+    seen = problem.seen
+    masks, _, unwatched = tally_rows(seen.time, seen.status)
+    rounded_ties = masks[2] & (not problem.layout.family.typical.shock)
+    return unwatched | rounded_ties | (seen.status < 0).any(axis=0)
+
+
+def has_gamma_posterior(problem: Problem) -> bool:
+    """Tell whether gamma priors give a product of gammas, or a mixture of such products."""
+    layout, law = problem.layout, problem.layout.family.typical
+    if not isinstance(law, ChainLaw) or problem.records.masked is not None:
+        return False
+    own = rate_map(layout.family).positions
+    if own is None or len(own) != layout.size or own.tolist() != _ORDER[: 4 + law.shock]:
+        return False
+    return not (law.shock and _hidden(problem).any())  # the Gibbs sampler completes no shocks
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """An equal mixture of products of gammas, for rates per internal unit of time."""
 
-    shapes: Array  # (components, 4)
+    shapes: Array  # (components, rates)
     rates: Array
     least_shapes: Array  # the density near 0 goes as rate ** (this - 1)
     tail_orders: Array  # moments below this order exist
@@ -48,6 +71,11 @@ class Posterior:
     def is_exact(self) -> bool:
         """Whether no simulation was needed."""
         return len(self.shapes) == 1
+
+    @property
+    def _first(self) -> list[int]:
+        """The positions of the rates that act while both components work."""
+        return [0, 1, *range(4, self.shapes.shape[1])]
 
     def mean(self) -> Array:
         """Return the posterior means."""
@@ -71,7 +99,7 @@ class Posterior:
         )
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
-        """Draw rates, shape (size, 4)."""
+        """Draw rates, one set to a row."""
         chosen = rng.integers(len(self.shapes), size=size)
         return rng.gamma(self.shapes[chosen]) / self.rates[chosen]
 
@@ -81,7 +109,7 @@ class Posterior:
         """Evenly spread draws, in logs. Halton's points keep them the same in every run."""
         from scipy.stats import qmc
 
-        uniform = qmc.Halton(4, scramble=False).random(self.size + 1)[1:]
+        uniform = qmc.Halton(self.shapes.shape[1], scramble=False).random(self.size + 1)[1:]
         uniform = (uniform.argsort(axis=0).argsort(axis=0) + 0.5) / self.size
         chosen = np.arange(self.size) * len(self.shapes) // self.size
         return np.log(gammaincinv(self.shapes[chosen], uniform) / self.rates[chosen])
@@ -89,26 +117,31 @@ class Posterior:
     def life_order(self, life: Life) -> float:
         """Return the order below which a mean life or a quantile has posterior moments."""
         after = {"only1": self.least_shapes[2], "only2": self.least_shapes[3]}
-        if life.state != "both":
+        if life.state in after:
             return float(after[life.state])
         reached = [shape for state, shape in after.items() if state in WORKS[life.system]]
-        return float(min([self.shapes[:, :2].sum(axis=1).min(), *reached]))
+        return float(min([self.shapes[:, self._first].sum(axis=1).min(), *reached]))
+
+    def knows_mean(self, quantity: Quantity) -> bool:
+        """Tell whether a quantity's mean needs no draws of the survivors' rates."""
+        return quantity.which == "mttf" and quantity.life.state in WORKS["parallel"]
 
     @quiet
     def expectation(self, quantity: Quantity, draws: Array) -> Array:
         """Return the posterior mean of a quantity, given its values at `thetas`."""
         if quantity.which in ("mttf", "quantile") and self.life_order(quantity.life) <= 1:
             return np.where(draws.max(axis=0) > 0, np.inf, 0.0)
-        if quantity.which != "mttf":
+        if not self.knows_mean(quantity):
             return draws.mean(axis=0)
         # The MTTF is linear in 1/L, alpha/L, 1/alpha' and 1/beta', whose means are known.
         harmonic = np.maximum(self.shapes - 1, 0) / self.rates
-        if np.array_equal(self.rates[:, 0], self.rates[:, 1]):
-            first = self.shapes[:, :2]
-            harmonic[:, :2] = first * (1 - 1 / first.sum(axis=1, keepdims=True)) / self.rates[:, :2]
+        first, rates = self.shapes[:, self._first], self.rates[:, self._first]
+        if (rates == rates[:, :1]).all():
+            harmonic[:, self._first] = first * (1 - 1 / first.sum(axis=1, keepdims=True)) / rates
             return quantity.values(np.log(harmonic)).mean(axis=0)
         chosen = np.arange(self.size) * len(self.shapes) // self.size
-        mixed = np.hstack([self.thetas[:, :2], np.log(harmonic[chosen, 2:])])
+        mixed = self.thetas.copy()
+        mixed[:, 2:4] = np.log(harmonic[chosen, 2:4])
         return quantity.values(mixed).mean(axis=0)
 
 
@@ -133,11 +166,9 @@ def _powers(problem: Problem) -> Array:
 
 @quiet
 def posterior(problem: Problem, prior: Array, draws: int, rng: Any) -> Posterior:
-    """Return the posterior for prior shapes and rates, shape (2, 4), in the user's time unit."""
+    """Return the posterior for prior shapes and rates, shape (2, k), in the user's time unit."""
     prior = prior / [[1.0], [problem.layout.unit]]
-    seen, unit = problem.seen, problem.layout.unit
-    masks, _, unwatched = tally_rows(seen.time, seen.status)
-    hidden = unwatched | masks[2] | (seen.status < 0).any(axis=0)
+    seen, unit, hidden = problem.seen, problem.layout.unit, _hidden(problem)
     known = tally(seen.take(np.flatnonzero(~hidden)))
     shapes, rates = gamma_update(known._replace(exposure=known.exposure / unit), prior)
     least, tails = shapes, np.where(rates > 0, np.inf, -shapes)

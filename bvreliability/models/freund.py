@@ -3,18 +3,16 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from bvreliability._util import listing, whole
 from bvreliability.distributions.chain import ChainDistribution
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.paths import Rates
-from bvreliability.errors import EstimationWarning
 from bvreliability.estimation.counts import Counts
 from bvreliability.estimation.family import Family, Hypothesis
-from bvreliability.inference.bayes import GOOD_R_HAT, posterior
+from bvreliability.inference.bayes import has_gamma_posterior
+from bvreliability.inference.priors import DEFAULT_C
 from bvreliability.models.base import Model
-from bvreliability.results.bayes import BayesResults, gamma_prior
+from bvreliability.models.bayes import find_posterior
+from bvreliability.results.bayes import BayesResults
 
 
 @dataclass(frozen=True, repr=False)
@@ -126,20 +124,19 @@ class FreundCensored(Model, name="freund"):
     family = FREUND
 
     def fit_bayes(
-        self, c: Any = None, prior: Any = None, *, draws: int = 20_000, rng: Any = None
+        self, c: Any = None, prior: Any = None, *, draws: int | None = None, rng: Any = None
     ) -> BayesResults:
-        """Find the posterior of the four rates.
+        """Find the posterior, as `Model.fit_bayes` does, by default under Park's prior.
 
         Parameters
         ----------
         c : float or 4 floats, optional
-            Park's prior, ``1 / rate ** c`` for each rate. The default is 1.
-        prior : (shape, rate), 4 such pairs, or a dict of them, optional
-            Proper gamma priors. Rates that a dict leaves out keep Park's prior.
-        draws : int
-            The number of posterior draws behind predictions and the Gibbs sampler.
-        rng : int or numpy.random.Generator, optional
-            For the Gibbs sampler, which rows with hidden failures need.
+            Park's prior, ``1 / rate ** c``, for the rates that `prior` leaves out. The default is
+            his 1; with covariates, masking or a Weibull baseline it is 1/2, as in other families.
+        prior : dict, (shape, rate), or 4 such pairs, optional
+            Frozen `scipy.stats` distributions or gamma pairs by name, or gamma priors on the rates.
+        draws, rng
+            As for `Model.fit_bayes`.
 
         Returns
         -------
@@ -157,31 +154,8 @@ class FreundCensored(Model, name="freund"):
         >>> print(f"{posterior.params['beta_prime']:.3f}")
         1.391
         """
-        layout = self._layout
-        if (
-            self._problem.records.masked is not None
-            or layout.blocks
-            or not layout.family.typical.starts_level
-        ):
-            raise NotImplementedError(
-                "fit_bayes does not cover covariates, masking or a Weibull baseline: the posterior "
-                "is no longer conjugate. Use fit() with profile or bootstrap intervals."
-            )
-        gammas = gamma_prior(layout.names, c, prior)
-        mixture = posterior(self._problem, gammas, whole("draws", draws, 100), rng)
-        cautions = []
-        if wild := np.array(layout.names)[mixture.tail_orders <= 1].tolist():
-            cautions.append(
-                f"The posterior mean of {listing(wild)} is infinite. Give a proper prior."
-            )
-        if mixture.r_hat > GOOD_R_HAT:
-            cautions.append(
-                f"The Gibbs sampler mixed poorly (R-hat {mixture.r_hat:.2f}). Raise draws, or "
-                "give a proper prior."
-            )
-        return BayesResults(
-            self, mixture, gammas, self._announce([(d, EstimationWarning) for d in cautions])
-        )
+        default_c = 1.0 if has_gamma_posterior(self._problem) else DEFAULT_C
+        return find_posterior(self, c, prior, draws, rng, default_c)
 
 
 class FreundLocation(Model, name="freund-location"):

@@ -83,7 +83,7 @@ class FreundShock(Model, name="freund-shock"):
     -----
     Freund's model has ``shock = 0``. Marshall and Olkin's has ``alpha_prime = alpha + shock`` and
     ``beta_prime = beta + shock``. The parameters are named after Freund's, not after Friday and
-    Patil's.
+    Patil's. Where every first failure is seen, `fit_bayes` with gamma priors is exact.
 
     References
     ----------

@@ -1,6 +1,6 @@
 """The result of `fit_bayes`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
@@ -8,62 +8,84 @@ import numpy as np
 import pandas as pd
 
 from bvreliability import storage
-from bvreliability._util import Array, floats, fraction, listing, quiet, whole
+from bvreliability._util import Array, fraction, listing, one_of, quiet, whole
 from bvreliability.errors import warn
+from bvreliability.estimation.layout import Layout
 from bvreliability.inference.bayes import Posterior
+from bvreliability.inference.importance import moments
 from bvreliability.inference.resampling import percentiles
+from bvreliability.inference.sampled import Estimate, SampledPosterior, weighted_quantiles
+from bvreliability.inference.tails import Doubt, Rays, carried_by_few
 from bvreliability.results.core import Saveable
 from bvreliability.results.predictions import Prediction
+from bvreliability.results.priors import describe
+from bvreliability.results.priors import gamma_prior as gamma_prior
 from bvreliability.results.requests import Request, request, typical_mttf
 from bvreliability.results.summaries import SYSTEMS, estimates_table, facts_table, patterns_table
-from bvreliability.results.tables import Report, number
+from bvreliability.results.tables import Report
 from bvreliability.storage import schemas
 
+_DOUBTS = {
+    Doubt.INFINITE: (
+        "The posterior mean of {} is infinite, or too large to compute: the data and the priors "
+        "leave too much weight on extreme values. Its credible interval still holds."
+    ),
+    Doubt.FEW_DRAWS: (
+        "The posterior mean of {} rests on a few extreme draws, so it and its standard deviation "
+        "are unreliable. Its credible interval still holds."
+    ),
+    Doubt.REMOTE: (
+        "Strictly, the posterior mean of {} is infinite or vast, but only through parameters too "
+        "improbable to be drawn, such as a shape near 0. The mean given leaves those out. Its "
+        "credible interval holds either way."
+    ),
+}
 
-def gamma_prior(names: tuple[str, ...], c: Any, prior: Any) -> Array:
-    """Return the shapes and rates, (2, 4), that the arguments of `fit_bayes` describe."""
-    if isinstance(c, Mapping | pd.Series):
-        if set(c.keys()) != set(names):
-            raise ValueError(f"A labelled c must name {listing(names)}; got {listing(c.keys())}.")
-        c = [c[name] for name in names]
-    if isinstance(prior, pd.DataFrame):
-        prior = {name: row.to_numpy() for name, row in prior[["shape", "rate"]].iterrows()}
-    powers = floats("c", 1.0 if c is None else c)
-    if powers.shape not in ((), (4,)) or not np.isfinite(powers).all():
-        raise ValueError(f"c must be one number, or four for {listing(names)}; got {c!r}.")
-    gammas = np.array([np.broadcast_to(1 - powers, 4), np.zeros(4)])
-    if prior is None:
-        return gammas
-    if not isinstance(prior, Mapping):
-        pairs = floats("prior", prior)
-        if pairs.shape not in ((2,), (4, 2)):
-            raise ValueError(
-                f"prior must be (shape, rate), four such pairs, or a dict of them; got {prior!r}."
-            )
-        prior = dict(zip(names, np.broadcast_to(pairs, (4, 2)), strict=True))
-    if c is not None and len(prior) == 4:
-        raise ValueError("Give c or prior, not both; c only fills in rates that a dict leaves out.")
-    for name, pair in prior.items():
-        if name not in names:
-            raise ValueError(f"prior names {name!r}, but the rates are {listing(names)}.")
-        pair = floats("prior", pair)
-        if pair.shape != (2,) or not (np.isfinite(pair) & (pair > 0)).all():
-            raise ValueError(f"The prior of {name} must be a positive (shape, rate); got {pair}.")
-        gammas[:, names.index(name)] = pair
-    return gammas
+
+_ROUGH = (
+    "The posterior standard deviation of {} rests on a few extreme draws. Judge the spread by the "
+    "credible interval."
+)
+
+
+def _explain(found: Estimate, subject: Callable[[Array], str]) -> list[str]:
+    """Say what is wrong with some posterior moments. `subject` names those that a mask picks."""
+    faults = [(found.doubts == doubt, text) for doubt, text in _DOUBTS.items()]
+    faults.append((found.rough, _ROUGH))
+    return [text.format(subject(mask)) for mask, text in faults if mask.any()]
+
+
+def _some(subject: str, mask: Array) -> str:
+    return subject if mask.all() else f"{subject} (in {mask.sum()} of {mask.size} values)"
+
+
+def parameter_cautions(posterior: SampledPosterior, layout: Layout) -> list[str]:
+    """Say what is wrong with the posterior moments of `params`."""
+
+    def subject(mask: Array) -> str:
+        at_origin = any(mask[block.targets].any() for block in layout.blocks)
+        return listing(np.array(layout.names)[mask]) + " at covariates 0" * at_origin
+
+    return _explain(posterior.params(layout), subject)
 
 
 class BayesResults(Saveable):
-    """The posterior of Freund's rates, as `fit_bayes` returns it.
+    """The posterior of a model's parameters, as `fit_bayes` returns it.
 
     Attributes
     ----------
     params, bse : pandas.Series
         The posterior means and standard deviations.
     prior : pandas.DataFrame
-        Each rate's gamma `shape` and `rate`. Park's prior is shape ``1 - c`` and rate 0.
+        For a posterior of gammas, each rate's `shape` and `rate`; Park's prior is shape ``1 - c``
+        and rate 0. Otherwise each parameter's `distribution`, in words.
     exact : bool
-        Whether the posterior is in closed form, or else from a Gibbs sampler.
+        Whether the posterior is in closed form.
+    method : str
+        ``"exact"``, ``"Gibbs sampler"`` or ``"importance sampling"``.
+    diagnostics : dict
+        `draws` and `r_hat` for the Gibbs sampler; `draws`, `effective_draws` and `pareto_k` for
+        importance sampling. It is empty for an exact posterior.
     warnings : list of str
         Whatever makes the result doubtful.
 
@@ -79,12 +101,35 @@ class BayesResults(Saveable):
     """
 
     @quiet
-    def __init__(self, model: Any, posterior: Posterior, prior: Array, warnings: list[str]) -> None:
+    def __init__(
+        self, model: Any, posterior: Posterior | SampledPosterior, prior: Any, warnings: list[str]
+    ) -> None:
         self.model, self._posterior, self.warnings = model, posterior, warnings
-        self.nobs, self.exact, self._unit = model.nobs, posterior.is_exact, model._layout.unit
-        self.prior = pd.DataFrame(prior.T, model._names, ["shape", "rate"])
-        self.params = pd.Series(posterior.mean() / self._unit, model._names)
-        self.bse = pd.Series(np.sqrt(np.diag(posterior.cov())) / self._unit, model._names)
+        self.nobs, self._unit, names = model.nobs, model._layout.unit, model._names
+        self.diagnostics: dict[str, float] = {}
+        if isinstance(posterior, Posterior):
+            self.method = "exact" if posterior.is_exact else "Gibbs sampler"
+            self.prior = pd.DataFrame(prior.T, names, ["shape", "rate"])
+            mean, self._cov = posterior.mean() / self._unit, posterior.cov() / self._unit**2
+            error = np.sqrt(np.diag(posterior.cov())) / self._unit
+            if not posterior.is_exact:
+                self.diagnostics = {"draws": posterior.size, "r_hat": posterior.r_hat}
+        else:
+            self.method = "importance sampling"
+            self.prior = pd.DataFrame({"distribution": prior}, names)
+            layout = model._layout
+            mean, error, *_ = posterior.params(layout)
+            self._draws = layout.natural(layout.linear(posterior.thetas))
+            self._cov, wild = moments(self._draws, posterior.weights)[1], np.isinf(error)
+            self._cov[wild] = self._cov[:, wild] = np.nan
+            self._cov[wild, wild] = np.inf
+            self.diagnostics = {
+                "draws": posterior.size,
+                "effective_draws": posterior.effective_size,
+                "pareto_k": posterior.pareto_k,
+            }
+        self.exact = self.method == "exact"
+        self.params, self.bse = pd.Series(mean, names), pd.Series(error, names)
 
     def __repr__(self) -> str:
         return f"<{type(self.model).__name__} posterior: {self.nobs} systems>"
@@ -95,7 +140,7 @@ class BayesResults(Saveable):
         Returns
         -------
         pandas.DataFrame
-            Labelled by the rates.
+            Labelled by the parameters.
 
         Examples
         --------
@@ -108,15 +153,18 @@ class BayesResults(Saveable):
         {'alpha': 0.132, 'beta': 0.0, 'alpha_prime': 0.0, 'beta_prime': 0.0}
         """
         names = self.params.index
-        return pd.DataFrame(self._posterior.cov() / self._unit**2, names, names)
+        return pd.DataFrame(self._cov.copy(), names, names)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return equal-tailed credible intervals for the rates.
+    def conf_int(self, alpha: float = 0.05, *, side: str = "both") -> pd.DataFrame:
+        """Return equal-tailed credible intervals, or one-sided bounds, for the parameters.
 
         Parameters
         ----------
         alpha : float
             Each interval has the posterior probability ``1 - alpha``.
+        side : {"both", "lower", "upper"}
+            Which limits to find. An open end is the edge of the range: 0 or inf for the family's
+            parameters, and -inf or inf for coefficients.
 
         Returns
         -------
@@ -130,13 +178,25 @@ class BayesResults(Saveable):
         >>> posterior = model.fit_bayes(c=1, rng=0)
         >>> posterior.conf_int(0.1).loc["alpha"].round(3).tolist()
         [0.512, 1.692]
+        >>> posterior.conf_int(0.05, side="upper").loc["alpha"].round(3).tolist()
+        [0.0, 1.692]
         """
-        tail = fraction("alpha", alpha) / 2
-        ends = [self._posterior.quantile(q) / self._unit for q in (tail, 1 - tail)]
-        return pd.DataFrame(np.transpose(ends), self.params.index)
+        one_of("side", side, ("both", "lower", "upper"))
+        posterior, tail = self._posterior, fraction("alpha", alpha) / (2 if side == "both" else 1)
+        if isinstance(posterior, Posterior):
+            lower, upper = (posterior.quantile(q) / self._unit for q in (tail, 1 - tail))
+        else:
+            lower, upper = weighted_quantiles(self._draws, posterior.weights, [tail, 1 - tail])
+        if side == "upper":
+            lower = np.where(np.arange(len(lower)) < len(self.model._layout.base), 0.0, -np.inf)
+        if side == "lower":
+            upper = np.full(len(upper), np.inf)
+        return pd.DataFrame(np.column_stack([lower, upper]), self.params.index)
 
     def sample(self, size: int = 1000, rng: Any = None) -> pd.DataFrame:
-        """Draw sets of rates from the posterior.
+        """Draw sets of parameters from the posterior.
+
+        After importance sampling they are chosen from the weighted draws, so some repeat.
 
         Parameters
         ----------
@@ -148,7 +208,7 @@ class BayesResults(Saveable):
         Returns
         -------
         pandas.DataFrame
-            A row for each draw, and a column for each rate.
+            A row for each draw, and a column for each parameter.
 
         Examples
         --------
@@ -161,8 +221,16 @@ class BayesResults(Saveable):
         >>> print(f"{(draws['alpha_prime'] > draws['alpha']).mean():.2f}")
         0.50
         """
-        draws = self._posterior.sample(whole("size", size), np.random.default_rng(rng))
-        return pd.DataFrame(draws / self._unit, columns=self.params.index)
+        posterior, size, generator = (
+            self._posterior,
+            whole("size", size),
+            np.random.default_rng(rng),
+        )
+        if isinstance(posterior, Posterior):
+            draws = posterior.sample(size, generator) / self._unit
+        else:
+            draws = self._draws[generator.choice(len(self._draws), size, p=posterior.weights)]
+        return pd.DataFrame(draws, columns=self.params.index)
 
     def predict(self, exog: Any = None, **options: Any) -> Any:
         """Return the posterior mean of reliability, mean life or a related quantity.
@@ -174,8 +242,8 @@ class BayesResults(Saveable):
 
         Returns
         -------
-        pandas.Series or float
-            A Series by times or q, and a float for the MTTF.
+        pandas.Series, float or pandas.DataFrame
+            Shaped as by `Results.predict`.
 
         Examples
         --------
@@ -219,21 +287,31 @@ class BayesResults(Saveable):
         >>> posterior.get_prediction(times=1).conf_int(0.1).round(2).tolist()
         [[0.45, 0.77]]
         """
-        answer = self._predict(request(self.model, exog, which, times, system, q, age, state))
-        if which in ("mttf", "quantile") and np.isinf(answer._value).any():
-            warn(_INFINITE_LIFE)
+        asked = request(self.model, exog, which, times, system, q, age, state)
+        answer, cautions = self._predict(asked, f"the {'MTTF' if which == 'mttf' else which}")
+        for caution in cautions:
+            warn(caution)
         return answer
 
     @quiet
-    def _predict(self, asked: Request) -> Prediction:
+    def _predict(self, asked: Request, subject: str) -> tuple[Prediction, list[str]]:
+        """Return a prediction, and what is wrong with its means."""
         posterior, quantity = self._posterior, asked.quantity
+        if isinstance(posterior, SampledPosterior):
+            found, limits = posterior.predict(quantity)
+            answer = Prediction(asked, found.mean, found.error, limits, "posterior")
+            return answer, _explain(found, partial(_some, subject))
         draws = quantity.values(posterior.thetas)
-        error = draws.std(axis=0)
-        if quantity.which in ("mttf", "quantile") and posterior.life_order(quantity.life) <= 2:
-            error = np.where(draws.max(axis=0) > 0, np.inf, 0.0)
-
-        limits = partial(percentiles, draws)
-        return Prediction(asked, posterior.expectation(quantity, draws), error, limits, "posterior")
+        mean, error, cautions = posterior.expectation(quantity, draws), draws.std(axis=0), []
+        if quantity.which in ("mttf", "quantile"):
+            if posterior.life_order(quantity.life) <= 2:
+                error = np.where(draws.max(axis=0) > 0, np.inf, 0.0)
+            few = carried_by_few(draws, np.ones(len(draws))).any()
+            if np.isinf(mean).any():
+                cautions = [_INFINITE_LIFE]
+            elif few and not posterior.knows_mean(quantity):
+                cautions = [_DOUBTS[Doubt.FEW_DRAWS].format(subject)]
+        return Prediction(asked, mean, error, partial(percentiles, draws), "posterior"), cautions
 
     def summary(self, alpha: float = 0.05) -> Report:
         """Summarise the data, the prior and the posterior.
@@ -258,41 +336,73 @@ class BayesResults(Saveable):
         >>> next(line.split() for line in lines if line.startswith("alpha"))
         ['alpha', '1.0294', '0.36396', '0.44443', '1.8559']
         """
-        model = self.model
-        right = [("Method:", "Bayes"), ("Posterior:", "exact" if self.exact else "Gibbs sampler")]
-        columns = {"mean": self.params, "std dev": self.bse}
+        model, limits = self.model, self.conf_int(alpha).to_numpy()
+        right = [("Method:", "Bayes"), ("Posterior:", self.method)]
+        for name, value in self.diagnostics.items():
+            label, digits = _DIAGNOSTICS[name]
+            right.append((label, f"{value:.{digits}f}"))
         tables = [facts_table(model, None, [], right), patterns_table(model)]
-        limits = self.conf_int(alpha).to_numpy()
-        tables.append(estimates_table("Parameter", model.exog_names, columns, limits, alpha))
-        lives = [self._predict(Request(typical_mttf(model, one), None)) for one in SYSTEMS]
-        cells = np.vstack([life.summary_frame(alpha) for life in lives])
+        k = len(model._layout.base)
+        for title, rows in (("Parameter", slice(k)), ("Coefficient", slice(k, None))):
+            columns = {"mean": self.params.iloc[rows], "std dev": self.bse.iloc[rows]}
+            if names := list(self.params.index[rows]):
+                tables.append(estimates_table(title, names, columns, limits[rows], alpha))
+        lives = [
+            self._predict(Request(typical_mttf(model, one), None), "the MTTF") for one in SYSTEMS
+        ]
+        cells = np.vstack([life.summary_frame(alpha) for life, _ in lives])
         columns = {"mean": cells[:, 0], "std dev": cells[:, 1]}
         tables.append(estimates_table("MTTF", SYSTEMS, columns, cells[:, 2:], alpha))
         priors = [
-            f"{name} gamma({number(a)}, rate {number(b)})" if b else f"{name} c = {number(1 - a)}"
-            for name, (a, b) in self.prior.iterrows()
+            f"{name} {row.iloc[0] if len(row) == 1 else describe(tuple(row))}"
+            for name, row in self.prior.iterrows()
         ]
         notes = ["Intervals: equal-tailed credible.", f"Priors: {'; '.join(priors)}."]
+        if model._layout.blocks:
+            notes.append("Parameters are at covariates 0; the MTTF is at the covariates' means.")
         notes += [text for text in model._assumptions if text not in self.warnings]
-        cautions = self.warnings + [_INFINITE_LIFE] * bool(np.isinf(cells[:, 0]).any())
+        cautions = [*self.warnings, *dict.fromkeys(text for _, texts in lives for text in texts)]
         return Report(
             f"{type(model).__name__} posterior", tables, notes + [f"Warning: {d}" for d in cautions]
         )
 
     def _state(self) -> dict[str, Any]:
-        return {
-            "kind": "BayesResults",
-            "model": self.model._state(),
-            "posterior": schemas.POSTERIOR.write(self._posterior),
-            "prior": self.prior.to_numpy().T,
-            "warnings": self.warnings,
+        posterior, state = (
+            self._posterior,
+            {"model": self.model._state(), "warnings": self.warnings},
+        )
+        if isinstance(posterior, Posterior):
+            return state | {
+                "kind": "BayesResults",
+                "posterior": schemas.POSTERIOR.write(posterior),
+                "prior": self.prior.to_numpy().T,
+            }
+        return state | {
+            "kind": "SampledBayesResults",
+            "posterior": schemas.SAMPLED_POSTERIOR.write(posterior),
+            "rays": schemas.RAYS.write(posterior.rays),
+            "prior": self.prior["distribution"].tolist(),
         }
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        posterior = schemas.POSTERIOR.read(Posterior, state["posterior"])
+        posterior: Posterior | SampledPosterior
+        if state["kind"] == "BayesResults":
+            posterior = schemas.POSTERIOR.read(Posterior, state["posterior"])
+        else:
+            rays = schemas.RAYS.read(Rays, state["rays"])
+            posterior = schemas.SAMPLED_POSTERIOR.read(
+                SampledPosterior, state["posterior"], rays=rays
+            )
         return cls(storage.rebuild(state["model"]), posterior, state["prior"], state["warnings"])
 
+
+_DIAGNOSTICS = {
+    "draws": ("Draws:", 0),
+    "effective_draws": ("Effective draws:", 0),
+    "pareto_k": ("Pareto k:", 2),
+    "r_hat": ("R-hat:", 3),
+}
 
 _INFINITE_LIFE = (
     "The posterior mean of this life is infinite, because too few events keep a rate away from 0. "
@@ -300,3 +410,4 @@ _INFINITE_LIFE = (
 )
 
 storage.register("BayesResults", BayesResults._from_state)
+storage.register("SampledBayesResults", BayesResults._from_state)

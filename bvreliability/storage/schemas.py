@@ -36,3 +36,5 @@ OPTIMUM = Schema(
     root="cov_factor",
 )
 POSTERIOR = Schema("shapes rates least_shapes tail_orders size r_hat")
+SAMPLED_POSTERIOR = Schema("thetas weights size pareto_k")
+RAYS = Schema("thetas ray log_mass")

@@ -92,21 +92,68 @@ def test_an_infinite_posterior_mean_is_reported():
     assert result.predict(which="mttf", system="series") == pytest.approx(EXPOSURE[0] / 10)
 
 
-def test_what_bayes_does_not_cover():
-    data = dataset("freund_type1")
-    for model in (
-        bvr.BVGE(data),
-        bvr.FreundLocation(data),
-        bvr.FreundCensored(data, np.arange(20)),
-        bvr.FreundCensored(data, baseline="weibull"),
-    ):
-        with pytest.raises(NotImplementedError, match="conjugate"):
-            model.fit_bayes()
-    for options in (
+def test_scipy_s_gammas_are_conjugate():
+    given = {"alpha": stats.gamma(2, scale=0.25), "beta": stats.expon(0, 2)}
+    given["beta_prime"] = stats.gamma(a=3)
+    result = MODEL.fit_bayes(prior=given)
+    assert (result.exact, result.method, result.diagnostics) == (True, "exact", {})
+    expected = (EVENTS + [2, 1, 0, 3]) / (EXPOSURE + [4, 0.5, 0, 1])
+    assert result.params.to_numpy() == pytest.approx(expected)
+    assert not MODEL.fit_bayes(prior={"alpha": stats.gamma(2, loc=0.1)}, draws=1000, rng=0).exact
+
+
+def test_the_shock_model_is_exact_too():
+    model = bvr.FreundShock(dataset("uefa"))
+    fit = model.fit()
+    events = ((fit.params / fit.bse) ** 2).to_numpy()
+    exact = stats.gamma(events + 2, scale=1 / (events / fit.params.to_numpy() + 3))
+    result = model.fit_bayes(prior=(2, 3))
+    assert result.exact
+    assert np.r_[result.params, result.bse] == pytest.approx(np.r_[exact.mean(), exact.std()])
+    a, b, a2, b2, shock = exact.rvs((400_000, 5), 0).T
+    mttf = (1 + a / b2 + b / a2) / (a + b + shock)
+    found = result.get_prediction(which="mttf")
+    assert found.predicted == pytest.approx(mttf.mean(), rel=0.003)
+    assert found.conf_int()[0] == pytest.approx(np.quantile(mttf, [0.025, 0.975]), rel=0.01)
+    # With no tie, the default still gives the shock half an event.
+    untied = bvr.FreundShock(dataset("freund_type1")).fit_bayes()
+    assert untied.params["shock"] == pytest.approx(0.5 / EXPOSURE[0])
+
+
+def test_the_sampler_agrees_with_the_gibbs_sampler():
+    model = bvr.FreundCensored(HIDDEN["inspections"][0], **HIDDEN["inspections"][1])
+    gibbs = model.fit_bayes(prior={"beta": stats.expon()}, rng=0)
+    sampled = model.fit_bayes(prior={"beta": stats.weibull_min(1)}, rng=0)
+    assert (gibbs.method, sampled.method) == ("Gibbs sampler", "importance sampling")
+    assert sampled.conf_int().to_numpy() == pytest.approx(gibbs.conf_int().to_numpy(), rel=0.02)
+    assert "R-hat" in str(gibbs.summary())
+
+
+def test_no_failures_with_conjugate_priors():
+    model = bvr.FreundCensored(frame([[50.0, 50.0, 0, 0]] * 4))
+    assert model.fit_bayes(prior=(2, 100)).params.tolist() == pytest.approx(
+        [2 / 300, 2 / 300, 0.02, 0.02]
+    )
+    with pytest.raises(bvr.DataError, match="improper: alpha "):
+        model.fit_bayes()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
         {"c": [1, 2]},
         {"prior": (0, 1)},
         {"prior": {"mu": (1, 1)}},
         {"c": 1, "prior": (1, 1)},
-    ):
-        with pytest.raises(ValueError, match="c |prior"):
-            MODEL.fit_bayes(**options)
+        {"prior": stats.expon()},
+        {"prior": {"alpha": 2}},
+        {"prior": {"alpha": stats.expon}},
+        {"prior": {"alpha": stats.poisson(3)}},
+        {"prior": {"alpha": stats.gamma(-1)}},
+        {"prior": {"alpha": stats.gamma([1, 2])}},
+        {"prior": {"alpha": stats.uniform(-2, 1)}},
+    ],
+)
+def test_bad_priors_are_refused(options):
+    with pytest.raises(ValueError, match="c |prior"):
+        MODEL.fit_bayes(**options)

@@ -2,7 +2,8 @@
 
 A saved file is a pickle of one call, ``bvreliability.restore(version, payload)``, so `pickle.load`
 and statsmodels' `load` open it too. The payload is compressed JSON: no class of this package, of
-pandas or of NumPy is named in it.
+pandas or of NumPy is named in it. Other pickles, such as those sent to workers, also carry the
+user's own objects that a formula needs; `load` passes over them.
 """
 
 import io
@@ -15,6 +16,7 @@ from typing import IO, Any
 
 from bvreliability._util import atomic_write
 from bvreliability.errors import DataError
+from bvreliability.storage import carried
 from bvreliability.storage.codec import decode, encode
 
 # Version 2 adds masked rows and the keywords of DependentPair. Version 1 needs no conversion: a key
@@ -32,9 +34,30 @@ class Stored:
         """Return plain data, with the reader to use under "kind"."""
         raise NotImplementedError
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def _call(self) -> tuple[Any, ...]:
         text = json.dumps(encode(self._state()), separators=(",", ":"))
         return restore, (FORMAT_VERSION, zlib.compress(text.encode(), 1))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        packed = carried.pack(_model_of(self)._objects())
+        return (*self._call(), packed) if packed else self._call()
+
+    def __setstate__(self, packed: dict[str, bytes]) -> None:
+        _model_of(self)._supply(carried.unpack(packed))
+
+
+def _model_of(item: Any) -> Any:
+    return getattr(item, "model", item)
+
+
+class _Plain:
+    """Pickles as the stored object does, but without any code."""
+
+    def __init__(self, item: Stored) -> None:
+        self._item = item
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._item._call()
 
 
 def register(kind: str, reader: Callable[[dict[str, Any]], Any]) -> None:
@@ -68,7 +91,7 @@ def restore(version: int, payload: bytes) -> Any:
 
     Examples
     --------
-    A pickle holds nothing but a call of this function:
+    A saved file holds nothing but a call of this function:
 
     >>> import bvreliability as bvr
     >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
@@ -87,7 +110,7 @@ def restore(version: int, payload: bytes) -> Any:
         if version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(f"unknown format version {version!r}")
         state = json.loads(zlib.decompress(payload), object_hook=decode)
-    except (zlib.error, ValueError, TypeError) as error:
+    except (zlib.error, ValueError, TypeError, ArithmeticError) as error:
         raise DataError(f"The saved data is damaged: {error}.") from error
     return rebuild(state)
 
@@ -97,7 +120,7 @@ restore.__module__ = "bvreliability"  # pickles must hold the public name only
 
 def save(item: Stored, target: str | os.PathLike[str] | IO[bytes]) -> None:
     """Write to an open file, or to a path that is replaced only once the file is complete."""
-    content = pickle.dumps(item, protocol=4)
+    content = pickle.dumps(_Plain(item), protocol=4)
     if isinstance(target, str | os.PathLike):
         with atomic_write(target) as stream:
             stream.write(content)
@@ -107,6 +130,8 @@ def save(item: Stored, target: str | os.PathLike[str] | IO[bytes]) -> None:
 
 class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == ("_codecs", "encode"):  # how protocols 0 to 2 write bytes
+            return lambda text, _: str.encode(text, "latin-1")
         if (module, name) != ("bvreliability", "restore"):
             raise pickle.UnpicklingError(f"it holds {module}.{name}")
         return lambda *arguments: _Call(arguments)
@@ -114,6 +139,9 @@ class _Unpickler(pickle.Unpickler):
 
 class _Call(tuple[Any, ...]):
     """The arguments of `restore`, held back until the whole file has been read."""
+
+    def __setstate__(self, packed: Any) -> None:
+        """Leave the carried objects packed: unpacking them would run code."""
 
 
 def load(
@@ -159,5 +187,5 @@ def load(
             f"The file is damaged, or is not a saved model or result: {error}."
         ) from error
     item = restore(*call)
-    getattr(item, "model", item)._supply(namespace or {})
+    _model_of(item)._supply(namespace or {})
     return item

@@ -2,10 +2,21 @@
 
 import base64
 import datetime
+import uuid
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+# Types that databases and spreadsheets give to categories, and that their text restores exactly.
+_SPELT: dict[str, tuple[type, Any]] = {
+    "decimal": (Decimal, Decimal),
+    "fraction": (Fraction, Fraction),
+    "uuid": (uuid.UUID, uuid.UUID),
+    "clock": (datetime.time, datetime.time.fromisoformat),
+}
 
 
 def is_plain(value: Any) -> bool:
@@ -49,7 +60,15 @@ def encode(value: Any) -> Any:
         if all(isinstance(key, str) and key != "$" for key in value):
             return {key: encode(item) for key, item in value.items()}
         return {"$": "dict", "items": encode([list(item) for item in value.items()])}
-    raise TypeError(f"Cannot store a {type(value).__name__} as plain data: {value!r}.")
+    if isinstance(value, bytes):
+        return {"$": "bytes", "text": value.hex()}
+    for tag, (kind, _) in _SPELT.items():
+        if isinstance(value, kind):
+            return {"$": tag, "text": str(value)}
+    raise TypeError(
+        f"Cannot store a {type(value).__name__} as plain data: {value!r}. If it is a category, "
+        "convert its column with .astype(str) and fit again."
+    )
 
 
 def decode(stored: dict[str, Any]) -> Any:
@@ -74,6 +93,10 @@ def decode(stored: dict[str, Any]) -> Any:
             return pd.Period(*stored["items"])
         case "dict":
             return dict(stored["items"])
+        case "bytes":
+            return bytes.fromhex(stored["text"])
+        case tag if tag in _SPELT:
+            return _SPELT[tag][1](stored["text"])
     return stored
 
 

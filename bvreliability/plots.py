@@ -42,9 +42,24 @@ def _text(label: Any) -> str:
     return str(label).replace("$", r"\$")
 
 
+def _ink() -> Any:
+    """Return the colour of the style's text, which shows on its background."""
+    import matplotlib
+
+    return matplotlib.rcParams["text.color"]
+
+
+def _legend(ax: Any, own: bool, *entries: Any, **outside: Any) -> None:
+    """Put the legend outside the axes of our own figure. The user's may have no room there."""
+    if own:
+        ax.legend(*entries, frameon=False, **outside)
+    else:
+        ax.legend(*entries, loc="best", fontsize="small")
+
+
 def pairs(lower: Array, upper: Array, masked: Array, labels: Sequence[str], ax: Any = None) -> Any:
     """Draw records of shape (2, n). A triangle points to where a censored failure lies."""
-    (ax,) = panel(ax)
+    own, (ax,) = ax is None, panel(ax)
     working = upper == np.inf
     half = np.where(working, 0.0, upper - lower) / 2
     centre = lower + half
@@ -68,7 +83,7 @@ def pairs(lower: Array, upper: Array, masked: Array, labels: Sequence[str], ax: 
         ax.errorbar(*centre[:, rows], *half[::-1, rows], label="Interval of failure", **style)
     ax.set(xlabel=f"Component 1: {_text(labels[0])}", ylabel=f"Component 2: {_text(labels[1])}")
     ax.set(xlim=(-0.02 * end, end), ylim=(-0.02 * end, end), aspect="equal")
-    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, borderaxespad=0)
+    _legend(ax, own, loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0)
     return ax
 
 
@@ -91,7 +106,7 @@ def reliability(
         style = {"color": colour, "linestyle": dash, "linewidth": 2}
         ax.plot(table.index, table["predicted"], label=_text(label), **style)
     if observed is not None:
-        ax.step(observed.index, observed, where="post", color="black", lw=1, label=observed.name)
+        ax.step(observed.index, observed, where="post", color=_ink(), lw=1, label=observed.name)
     ax.set(xlabel=xlabel, ylabel="Reliability", title=_SYSTEMS[system], ylim=(0, 1.02))
     ax.margins(x=0)
     ax.legend(frameon=False)
@@ -100,13 +115,14 @@ def reliability(
 
 def profile(drops: pd.Series, limits: Array, cutoff: float, level: float, ax: Any) -> Any:
     """Draw the fall of the log-likelihood against a parameter's value."""
-    (ax,) = panel(ax)
+    own, (ax,) = ax is None, panel(ax)
     ax.plot(drops.index, -drops, color=_COLOURS[0], linewidth=2, label="Profile")
     ax.axhline(-cutoff, color=_COLOURS[1], linestyle="--", label=f"{100 * level:g}% cut-off")
     shown = np.clip(limits, drops.index[0], drops.index[-1])
-    ax.axvspan(*shown, color="0.9", zorder=0, label=f"Interval {limits[0]:.4g} to {limits[1]:.4g}")
+    label = f"Interval {limits[0]:.4g} to {limits[1]:.4g}"
+    ax.axvspan(*shown, color=_ink(), alpha=0.12, linewidth=0, zorder=0, label=label)
     ax.set(xlabel=_text(drops.name), ylabel="Log-likelihood less its maximum")
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    _legend(ax, own, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return ax
 
 
@@ -122,12 +138,14 @@ def study(by_p: pd.DataFrame, exact: pd.DataFrame | None, ax: Any) -> Any:
             one.plot(table["p"], table[column], markersize=4, label=_text(name), **style)
             if exact is not None:
                 level = exact.loc[name, column]
-                one.plot([-0.05, 1.05], [level] * 2, ":", markerfacecolor="white", **style)
+                one.plot(
+                    [-0.05, 1.05], [level] * 2, ":", markerfacecolor=one.get_facecolor(), **style
+                )
         one.set(xlabel="p, where the unknown failure is put", ylabel=label)
     if exact is not None:
-        axes[0].plot([], [], color="0.3", linestyle=":", label="exact likelihood")
+        axes[0].plot([], [], color=_ink(), linestyle=":", label="exact likelihood")
     axes[0].axhline(0, color="0.6", linewidth=0.8, zorder=0)
     axes[1].set_yscale("log")
     entries = axes[0].get_legend_handles_labels()
-    axes[1].legend(*entries, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
+    _legend(axes[1], ax is None, *entries, loc="upper left", bbox_to_anchor=(1.02, 1))
     return axes[0].figure

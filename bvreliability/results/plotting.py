@@ -12,6 +12,7 @@ from bvreliability.errors import DataError
 from bvreliability.inference import nonparametric
 from bvreliability.inference.goodness import CURVES, average_reliability
 from bvreliability.inference.profile import Profile
+from bvreliability.results.requests import request
 
 if TYPE_CHECKING:
     from bvreliability.results.mle import Results
@@ -20,6 +21,16 @@ if TYPE_CHECKING:
 def _time_label(self: "Results") -> str:
     unit = self.model._options["time_unit"]
     return "Time" if unit is None else f"Time ({unit})"
+
+
+def _curve_labels(rows: pd.Index | None) -> list[str]:
+    """Name a curve for each row, numbering them all if labels repeat."""
+    if rows is None:
+        return ["Fit"]
+    labels = [f"Row {label}" for label in rows]
+    if len(set(labels)) == len(labels):
+        return labels
+    return [f"{label} ({i} of {len(labels)})" for i, label in enumerate(labels, 1)]
 
 
 def _observed_curve(self: "Results", system: str) -> pd.Series | None:
@@ -77,7 +88,7 @@ def plot_reliability(
     system : {"parallel", "series", "component1", "component2"}
         Whose reliability.
     times : array, optional
-        By default from 0 to the last recorded time.
+        Numbers or durations; by default from 0 to the last recorded time.
     alpha : float
         The band's level is ``1 - alpha``.
     ax : matplotlib.axes.Axes, optional
@@ -101,15 +112,17 @@ def plot_reliability(
     fit = self._fit
     if times is None:
         times = np.linspace(0, fit.problem.records.time.max(), 201)
-    times, curves = np.atleast_1d(times), {}
+    asked = request(self.model, exog, "reliability", times, system, None, None, "both")
+    times, curves = asked.quantity.at, {}
+    if not len(times):
+        raise ValueError("times is empty. Give some, or leave it out.")
     if fit.layout.blocks and exog is None:
         average = average_reliability(fit.problem, fit.optimum.theta, system, times)
         curves["Fit, averaged over covariates"] = pd.DataFrame({"predicted": average}, times)
     else:
         table = self.get_prediction(exog, times=times, system=system).summary_frame(alpha)
-        for first in range(0, len(table), len(times)):
-            label = f"Row {table.index[first][0]}" if fit.layout.blocks else "Fit"
-            curves[label] = table.iloc[first : first + len(times)].set_axis(times)
+        for i, label in enumerate(_curve_labels(asked.rows)):
+            curves[label] = table.iloc[i * len(times) : (i + 1) * len(times)].set_axis(times)
     comparable = fit.data is not None and (exog is None or not fit.layout.blocks)
     observed = _observed_curve(self, system) if comparable else None
     return plots.reliability(curves, observed, system, _time_label(self), 1 - alpha, ax)

@@ -1,22 +1,21 @@
 """Choosing and running a method. Every method ends in Newton's check of the optimum."""
 
-import warnings
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from statsmodels.base.model import GenericLikelihoodModel, LikelihoodModel
 
 from bvreliability._util import Array, one_of, quiet
 from bvreliability.errors import DataError
-from bvreliability.estimation import location
+from bvreliability.estimation import location, optimisers
 from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.newton import MAXITER, Search
 from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
 
-OPTIMISERS = ("nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize")
 FAST_METHODS = ("closed_form", "moments", "em")
-METHODS = (*FAST_METHODS, "newton", *OPTIMISERS)
+METHODS = (*FAST_METHODS, "newton", *optimisers.OPTIMISERS)
 
 
 @quiet
@@ -26,19 +25,22 @@ def maximise(
     method: str | None = None,
     start: Array | None = None,
     maxiter: int | None = None,
+    keywords: Mapping[str, Any] | None = None,
 ) -> Optimum:
-    """Find the maximum likelihood point in `space`."""
+    """Find the maximum likelihood point in `space`. `keywords` are the optimiser's."""
     if method is not None:
         one_of("method", method, METHODS)
+    if keywords:
+        optimisers.check_keywords(method, keywords)
     j = problem.layout.location
     if j is None:
-        return _maximise_at(problem, space, method, start, maxiter)
+        return _maximise_at(problem, space, method, start, maxiter, keywords)
 
     def fit_at(mu: float, warm: Array | None) -> Optimum:
         theta = start if warm is None else warm
         if theta is not None:
             theta = np.where(np.arange(len(theta)) == j, mu, theta)
-        optimum = _maximise_at(problem.at(mu), space, method, theta, maxiter)
+        optimum = _maximise_at(problem.at(mu), space, method, theta, maxiter, keywords)
         optimum.theta[j] = mu  # exactly: a rounding error could put it after the first failure
         return optimum
 
@@ -58,6 +60,7 @@ def _maximise_at(
     method: str | None,
     start: Array | None,
     maxiter: int | None,
+    keywords: Mapping[str, Any] | None,
 ) -> Optimum:
     def obstacle(name: str) -> str | None:
         if name not in FAST_METHODS:
@@ -77,8 +80,9 @@ def _maximise_at(
         if method in FAST_METHODS:
             first, path, settled = problem.fast_path.solve(start, budget)
         else:
-            first = problem.start() if start is None else start
-            first, settled = _optimiser(problem, space, method, first, maxiter)
+            first, path, settled = optimisers.run(
+                problem, space, method, start, maxiter, keywords or {}
+            )
         starts, budget = [first], MAXITER if settled else 0
     optima = [optimum for theta in starts if (optimum := search.run(theta, budget))]
     if not optima and (optimum := search.run(problem.start(), budget)):
@@ -90,33 +94,3 @@ def _maximise_at(
         )
     best = max(optima, key=lambda one: (one.stationary, round(one.llf - optima[0].llf, 6)))
     return replace(best, method=method, path=path[:-1] + best.path)
-
-
-def _optimiser(
-    problem: Problem, space: ParameterSpace, method: str, start: Array, maxiter: int | None
-) -> tuple[Array, bool]:
-    """Run one of statsmodels' optimisers; return its point and whether it claims success."""
-    layout = problem.layout
-    origin = space.project(np.where(np.isfinite(start), start, problem.start()))
-    basis = space.holding([] if layout.location is None else [layout.location], origin).basis
-    n = problem.records.nobs
-
-    def parts(y: Array) -> tuple[float, Array, Array]:
-        values = np.where(space.zero, 0.0, layout.natural(origin + basis @ y))
-        llf, grad, hess = problem.likelihood.derivatives(values)
-        grad, hess = layout.in_logs(values, grad, hess)
-        if not np.isfinite(llf + hess.sum()):
-            return -1e100, np.zeros(len(y)), -np.eye(len(y))
-        return llf / n, basis.T @ grad / n, basis.T @ hess @ basis / n
-
-    if not basis.shape[1]:
-        return origin, True
-    wrapper = GenericLikelihoodModel(
-        np.zeros(1), None, lambda y: parts(y)[0], lambda y: parts(y)[1], lambda y: parts(y)[2]
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Newton's check gives the verdict
-        first = np.full(basis.shape[1], 0.1)  # the simplex is sized by the start
-        most = 5000 if maxiter is None else maxiter
-        result = LikelihoodModel.fit(wrapper, first, method, most, disp=False, skip_hessian=True)
-    return origin + basis @ result.params, bool(result.mle_retvals["converged"]) or maxiter is None

@@ -20,7 +20,7 @@ from bvreliability.inference import covariance
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.hypotheses import labels_unknown
 from bvreliability.io.columns import STATUSES, TIMES, reject
-from bvreliability.models import bayes, setup
+from bvreliability.models import bayes, conventions, setup
 from bvreliability.models.likelihood import ModelCore
 from bvreliability.results import verdicts
 from bvreliability.results.contrasts import parse_constraints
@@ -136,7 +136,7 @@ class Model(ModelCore):
         cls,
         formula: str,
         data: Any,
-        formulas: Mapping[str, str] | None = None,
+        formulas: Any = None,
         subset: Any = None,
         *,
         entry: Any = None,
@@ -162,7 +162,7 @@ class Model(ModelCore):
         formulas : dict, optional
             Terms for single parameters, such as ``{"alpha": "~ load"}``.
         subset : boolean mask or index labels, optional
-            The rows to use.
+            The rows to use. As in statsmodels, it may also come third, in place of `formulas`.
         entry, freq_weights, resolution, unknown_time, baseline, time_unit, missing, masked
             As for the class.
         eval_env : int, dict or patsy.EvalEnvironment
@@ -187,6 +187,7 @@ class Model(ModelCore):
             cls.__name__, cls.family, baseline, resolution, unknown_time, time_unit
         )
         env = environment(eval_env)
+        formulas, subset = conventions.formulas_and_subset(formulas, subset)
         extras = samples.Extras(entry, freq_weights, time_unit, missing, masked)
         model = object.__new__(cls)
         model._build(samples.from_formula(formula, data, formulas, subset, env, extras), options)
@@ -195,17 +196,21 @@ class Model(ModelCore):
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.nobs} systems, {self.nparams} parameters>"
 
+    @conventions.in_either_order
     def fit(
         self,
-        method: str | None = None,
+        method: Any = None,
         start_params: Any = None,
         maxiter: int | None = None,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         *,
         disp: bool = False,
+        **keywords: Any,
     ) -> Results:
         """Fit by maximum likelihood.
+
+        statsmodels' order, ``fit(start_params, method, maxiter, full_output, disp)``, works too.
 
         Parameters
         ----------
@@ -215,7 +220,8 @@ class Model(ModelCore):
         start_params : array or Series, optional
             Starting values, as in `params`.
         maxiter : int, optional
-            The most iterations to make.
+            The most iterations for the method to make. The few Newton steps that then verify its
+            answer are extra, and are counted in ``mle_retvals["iterations"]``.
         cov_type : {"nonrobust", "expected", "HC0", "cluster"}
             Observed information, expected information, or a sandwich by system or by group.
         cov_kwds : dict, optional
@@ -223,6 +229,9 @@ class Model(ModelCore):
             vector, and optionally ``"use_correction"`` for "cluster".
         disp : bool
             Print one line on how the search ended.
+        **keywords
+            The optimiser's, as in statsmodels: `gtol`, `xtol`, `maxfun`, `callback` and so on.
+            `full_output`, `retall`, `skip_hessian` and ``use_t=False`` change nothing.
 
         Returns
         -------
@@ -241,7 +250,7 @@ class Model(ModelCore):
         {'alpha': 0.356, 'beta': 0.378, 'alpha_prime': 0.492, 'beta_prime': 0.475}
         """
         return self.fit_constrained(
-            {}, method, start_params, maxiter, cov_type, cov_kwds, disp=disp
+            {}, method, start_params, maxiter, cov_type, cov_kwds, disp=disp, **keywords
         )
 
     @quiet
@@ -255,6 +264,7 @@ class Model(ModelCore):
         cov_kwds: Mapping[str, Any] | None = None,
         *,
         disp: bool = False,
+        **keywords: Any,
     ) -> Results:
         """Fit with some parameters tied or fixed.
 
@@ -263,7 +273,7 @@ class Model(ModelCore):
         constraints : str, dict or (R, q)
             Such as ``"alpha = beta, shape = 1"``. Parameters can be fixed, or tied in a ratio;
             coefficients can take any linear constraint.
-        method, start_params, maxiter, cov_type, cov_kwds, disp
+        method, start_params, maxiter, cov_type, cov_kwds, disp, **keywords
             As for `fit`.
 
         Returns
@@ -281,6 +291,7 @@ class Model(ModelCore):
         {'alpha': 1.094, 'beta': 1.094, 'alpha_prime': 0.984, 'beta_prime': 0.984}
         """
         space, text = _constrained(self._layout, constraints)
+        tuning = conventions.optimiser_keywords(keywords) if keywords else None
         problem, keywords = self._problem, dict(cov_kwds or {})
         if not problem.records.status.any():
             raise DataError(
@@ -296,9 +307,8 @@ class Model(ModelCore):
             )
         groups = self._groups(keywords.get("groups")) if cov_type == "cluster" else None
         theta = None if start_params is None else self._theta(start_params, "start_params")
-        optimum = maximise(
-            problem, space, method, theta, None if maxiter is None else whole("maxiter", maxiter, 0)
-        )
+        most = None if maxiter is None else whole("maxiter", maxiter, 0)
+        optimum = maximise(problem, space, method, theta, most, tuning)
         cov_factor = optimum.cov_factor
         if cov_type == "expected":
             cov_factor = covariance.expected_factor(

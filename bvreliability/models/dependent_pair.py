@@ -267,7 +267,7 @@ class DependentPair(Model, name="dependent-pair", compared=False):
         cls,
         formula: str,
         data: Any,
-        formulas: Mapping[str, str] | None = None,
+        formulas: Any = None,
         subset: Any = None,
         *,
         baseline: Any = "weibull",

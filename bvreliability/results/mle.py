@@ -20,6 +20,7 @@ from bvreliability.inference.delta import limit_thetas
 from bvreliability.inference.fit import Fit
 from bvreliability.results import contrasts, plotting, predictions, replicates, summaries, verdicts
 from bvreliability.results.core import Saveable, Settings, is_bootstrap
+from bvreliability.results.summary_frames import summary2
 from bvreliability.storage import schemas
 
 #: The levels at which likelihood limits are kept when the data are removed.
@@ -59,7 +60,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
     scale = 1.0
 
     # Methods live by topic, in the modules named here.
-    summary = summary2 = summaries.summary
+    summary = summaries.summary
+    summary2 = summary2
     predict = predictions.predict
     get_prediction = predictions.get_prediction
     get_distribution = predictions.get_distribution

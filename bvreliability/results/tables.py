@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from operator import call
 from typing import Any
 
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
@@ -26,9 +27,17 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
 }
 
 
+class _Figure(str):
+    """A number as it is printed, which remembers the digits that were left off."""
+
+    value: float
+
+
 def number(value: float, digits: int = 5) -> str:
     """Format to a number of significant digits."""
-    return f"{value:.{digits}g}"
+    figure = _Figure(f"{value:.{digits}g}")
+    figure.value = float(value)
+    return figure
 
 
 def _latex(text: str) -> str:
@@ -91,6 +100,20 @@ class TextTable(SimpleTable):
     def as_csv(self, **fmt_dict: Any) -> str:
         """Return the table as CSV."""
         return _csv(self._rows)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a frame. Under a header, numbers are exact and the first column is the index."""
+        if not self._headed:
+            return pd.DataFrame([list(map(str, row)) for row in self._rows])
+        (name, *header), *rows = self._rows
+        cells = [[_unrounded(cell) for cell in row[1:]] for row in rows]
+        return pd.DataFrame(cells, pd.Index([row[0] for row in rows], name=name), header)
+
+
+def _unrounded(cell: str) -> float | str:
+    if isinstance(cell, _Figure):
+        return cell.value
+    return int(cell) if cell.isdecimal() else cell
 
 
 def _csv(rows: Sequence[Sequence[str]]) -> str:

@@ -3,10 +3,31 @@
 import os
 import sys
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any
 
-from statsmodels.tools.sm_exceptions import ConvergenceWarning, ModelWarning
+
+@contextmanager
+def undoing_filters(unwanted: Callable[[Any], bool]) -> Iterator[None]:
+    """Take out the unwanted warning filters that a library puts in front of the user's."""
+    before = list(warnings.filters)
+    try:
+        yield
+    finally:
+        # Only those, and in place: another thread may have set a filter meanwhile.
+        for added in [one for one in warnings.filters if one not in before and unwanted(one)]:
+            with suppress(ValueError):
+                warnings.filters.remove(added)  # type: ignore[attr-defined]
+
+
+# This import sets filters, so this module must come before any other import of statsmodels.
+with undoing_filters(lambda added: added[2].__module__.startswith("statsmodels")):
+    from statsmodels.tools.sm_exceptions import ConvergenceWarning, ModelWarning
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_SILENCED: ContextVar[tuple[type[Warning], ...]] = ContextVar("silenced", default=())
 
 
 class DataError(ValueError):
@@ -90,8 +111,23 @@ class NoMaximumWarning(EstimationWarning, ConvergenceWarning):
     """
 
 
+@contextmanager
+def silenced(*categories: type[Warning]) -> Iterator[None]:
+    """Hold back this package's warnings, or some kinds of them, in this thread or task only.
+
+    `warnings.catch_warnings` would change the filters of every thread, and can leave them changed.
+    """
+    token = _SILENCED.set(_SILENCED.get() + (categories or (Warning,)))
+    try:
+        yield
+    finally:
+        _SILENCED.reset(token)
+
+
 def warn(message: str, category: type[Warning] = EstimationWarning) -> None:
     """Warn at the first line outside this package."""
+    if issubclass(category, _SILENCED.get()):
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

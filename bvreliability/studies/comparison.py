@@ -2,7 +2,6 @@
 
 import html
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
@@ -13,7 +12,7 @@ import pandas as pd
 import patsy
 
 from bvreliability._util import Array, quiet
-from bvreliability.errors import DataError, DataWarning, EstimationWarning, TieWarning
+from bvreliability.errors import DataError, silenced
 from bvreliability.inference.quantities import heavy_tail, predict
 from bvreliability.models.base import MODELS, Model, build_model
 from bvreliability.models.marshall_olkin import MarshallOlkinType1
@@ -183,10 +182,7 @@ def compare(
 
 
 def _attempt(build: Callable[[], Model]) -> Results | str:
-    with warnings.catch_warnings():
-        # Each fit keeps its own warnings, and the table repeats them.
-        for category in (EstimationWarning, TieWarning, DataWarning):
-            warnings.simplefilter("ignore", category)
+    with silenced():  # each fit keeps its own warnings, and the table repeats them
         try:
             result = build().fit()
         except ValueError as error:

@@ -1,7 +1,6 @@
 """The estimators that a study compares, applied to a batch of samples."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +13,7 @@ from bvreliability._util import Array, listing, one_of
 from bvreliability.data.records import Records
 from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.law import Life
-from bvreliability.errors import DataError
+from bvreliability.errors import DataError, silenced
 from bvreliability.estimation.counts import Counts, rate_map
 from bvreliability.estimation.layout import Layout
 from bvreliability.estimation.tally import STATE_OF_RATE, Tally, tally_rows
@@ -25,6 +24,7 @@ from bvreliability.models import setup
 from bvreliability.models.base import Model
 from bvreliability.models.freund import FreundCensored
 from bvreliability.results.bayes import BayesResults, gamma_prior
+from bvreliability.results.mle import Results
 from bvreliability.studies.simulation import model_for, to_frame
 
 _STUDY_DRAWS = 2000
@@ -110,13 +110,13 @@ class Estimator:
         if self.model is not None:
             names = self.model.family.configured(self.keywords).names
             known |= np.isin(targets.names, names)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # doubtful replicates are counted, not announced
+        with silenced():  # doubtful replicates are counted, not announced
             for i in np.flatnonzero(~done):
                 try:
                     result = self._fit(to_frame(time[:, i], status[:, i]), [seed, i])
                 except DataError:
                     continue
+                _check_result(result, targets)
                 known |= np.isin(targets.names, result.params.index)
                 if isinstance(result, BayesResults) or result._fit.optimum.stationary:
                     out[i] = self._read(result, targets)
@@ -182,6 +182,20 @@ class Estimator:
         positions = pd.Index(family.names).get_indexer(targets.params)
         out[done] = np.concatenate([padded[:, positions], *tables[1:]], axis=1)
         return done
+
+
+def _check_result(result: Any, targets: Targets) -> None:
+    if not isinstance(result, Results | BayesResults):
+        raise TypeError(
+            "An estimator's function must return what fit() or fit_bayes() does; got a "
+            f"{type(result).__name__}."
+        )
+    if targets.predictions and result.model._covariates:
+        raise ValueError(
+            "An estimator fits covariates, so it has an MTTF and a reliability for each row, and "
+            "none to compare with the truth. Pass quantities='params' to study its parameters, "
+            "which are at covariates 0."
+        )
 
 
 def _posterior_table(shapes: Array, rates: Array, alpha: float) -> Array:

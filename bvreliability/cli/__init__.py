@@ -1,35 +1,48 @@
 """The `bvreliability` command."""
 
-import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 
+from bvreliability.cli import streams
 from bvreliability.cli.arguments import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line and return its exit status: 0, or 2 for a user's mistake."""
-    arguments = parse(sys.argv[1:] if argv is None else argv)
+    """Run the command line and return its exit status: 0, 2 for a mistake, or 130 for Ctrl-C."""
+    try:
+        with streams.interruptible():
+            return _run(parse(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt:
+        return 130
+    except (OSError, ImportError, MemoryError) as error:
+        return _fail(str(error))
+    except SystemExit:  # argparse has printed the help or a mistake, perhaps to a closed pipe
+        streams.settle()
+        raise
+
+
+def _run(arguments: Namespace) -> int:
     # Imported late so that --help and --version answer at once.
     from bvreliability.cli.commands import COMMANDS
+    from bvreliability.cli.messages import reworded
 
     try:
+        # The command is a program of its own, so these filters are nobody else's.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             output = COMMANDS[arguments.command](arguments)
-        shown = " ".join(output.split())
-        for text in dict.fromkeys(str(warning.message) for warning in caught):
-            if arguments.json or text not in shown:
-                print(f"bvreliability: warning: {text}", file=sys.stderr)
-        encoding = sys.stdout.encoding or "utf-8"
-        print(output.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
-    except BrokenPipeError:  # the reader, such as `head`, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (ValueError, OSError, ImportError, MemoryError) as error:
-        reason = " ".join(str(error).split()) or "out of memory"
-        print(f"bvreliability: error: {reason}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
+    except ValueError as error:
+        return _fail(reworded(str(error), arguments))
+    shown = " ".join(output.split())
+    for text in dict.fromkeys(reworded(str(warning.message), arguments) for warning in caught):
+        if arguments.json or text not in shown:
+            streams.remark(f"bvreliability: warning: {text}")
+    streams.write(output)
     return 0
+
+
+def _fail(reason: str) -> int:
+    streams.remark(f"bvreliability: error: {' '.join(reason.split()) or 'out of memory'}")
+    return 2

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from bvreliability import __version__
+from bvreliability.cli.data_options import add_data_options
 
 _MODELS = (
     "freund, freund-location, marshall-olkin, bvge, block-basu, freund-shock or dependent-pair"
@@ -14,6 +15,9 @@ _EXAMPLES = {
     "fit": """\
   bvreliability fit pumps.csv --at 1000 5000
   bvreliability fit pumps.xlsx --model marshall-olkin --baseline weibull --plot fit.png
+  bvreliability fit log.csv --start installed --failed main backup --as-of 2026-06-30
+  bvreliability fit returns.csv --time km --cause mode --causes surge wear --system series
+  bvreliability fit parts.csv --pair unit pump --time hours --status state
   bvreliability fit eyes.csv --times left right --status lost_l lost_r --formula "~ age" --json""",
     "compare": """\
   bvreliability compare pumps.csv --baseline exponential weibull""",
@@ -34,8 +38,8 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"bvreliability: error: {message}. See '{self.prog} --help'.\n")
 
 
-def parser() -> argparse.ArgumentParser:
-    """Build the parser."""
+def parser(paired: bool = False) -> argparse.ArgumentParser:
+    """Build the parser; `paired` for a file with a row per component."""
     top = _Parser(
         prog="bvreliability",
         description="Lifetimes of two dependent components.",
@@ -74,7 +78,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="P",
         help="put unknown times at the papers' p, or p1 p2",
     )
-    _add_data_options(fit)
+    add_data_options(fit, paired)
 
     compare = command("compare", "Fit several models and rank them by AIC.")
     compare.add_argument(
@@ -84,7 +88,7 @@ def parser() -> argparse.ArgumentParser:
         "--baseline", nargs="+", choices=_BASELINES, help="default: each model's own"
     )
     _add_structure_options(compare)
-    _add_data_options(compare)
+    add_data_options(compare, paired)
 
     simulate = command("simulate", "Simulate a life test and write it as CSV.")
     simulate.add_argument("--model", default="freund", help=f"{_MODELS} (default: freund)")
@@ -119,7 +123,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         at = words.index("--baseline") + 1
         if words[at + 1] in _BASELINES:
             words[at : at + 2] = [",".join(words[at : at + 2])]
-    return parser().parse_args(words)
+    for at in range(len(words) - 1, 0, -1):  # status="interval2", spelt as in Python
+        alone = all(word.startswith("--") for word in words[at + 1 : at + 2])
+        if words[at - 1 : at + 1] == ["--status", "interval2"] and alone:
+            words[at - 1 : at + 1] = ["--interval2"]
+    return parser("--pair" in words).parse_args(words)
 
 
 def _add_structure_options(command: argparse.ArgumentParser) -> None:
@@ -133,48 +141,4 @@ def _add_structure_options(command: argparse.ArgumentParser) -> None:
     pair.add_argument("--load-effect", choices=["hazard", "age"], help="default: hazard")
     pair.add_argument(
         "--identical", action="store_true", default=None, help="one set of parameters for both"
-    )
-
-
-def _add_data_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "file", metavar="FILE", help="a CSV, TSV or xlsx file, or - for standard input"
-    )
-    command.add_argument(
-        "--plot", metavar="FILE", help="draw the data and the fit: .png, .svg or .pdf"
-    )
-    columns = command.add_argument_group("columns")
-    two: dict[str, Any] = {"nargs": 2, "metavar": ("COL1", "COL2")}
-    columns.add_argument("--times", **two, help="default: time1 time2")
-    status = columns.add_mutually_exclusive_group()
-    status.add_argument("--status", **two, help="1 means failed (default: status1 status2)")
-    status.add_argument("--censored", **two, help="1 means still working")
-    status.add_argument("--complete", action="store_true", help="everything failed (status=None)")
-    columns.add_argument("--upper", **two, help="where filled, the failure lies in (time, upper]")
-    columns.add_argument(
-        "--entry", metavar="COL", help="the age at which each system came under watch"
-    )
-    columns.add_argument("--masked", metavar="COL", help="1 means it is unknown which is which")
-    columns.add_argument("--freq-weights", metavar="COL", help="the number of systems in each row")
-    columns.add_argument("--formula", help="'~ age + type', or a whole formula; it runs as code")
-    columns.add_argument(
-        "--resolution", type=float, metavar="H", help="the step to which times are rounded"
-    )
-    columns.add_argument("--time-unit", metavar="UNIT", help="for duration cells, such as h or D")
-    columns.add_argument(
-        "--missing", choices=["raise", "drop"], help="default: raise, or drop with a formula"
-    )
-    reading = command.add_argument_group(
-        "reading the file (each is detected where the file settles it)"
-    )
-    reading.add_argument("--sheet", help="a workbook's sheet, by name")
-    reading.add_argument("--encoding", help="such as cp1252 or cp949")
-    reading.add_argument("--delimiter", help="such as ';' or tab")
-    reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
-    reading.add_argument("--thousands", metavar="MARK", help="the thousands separator")
-    reading.add_argument(
-        "--header", type=int, metavar="LINE", help="the header's line number, from 1"
-    )
-    reading.add_argument(
-        "--max-bytes", type=int, metavar="N", help="the size limit (default: 1 GiB)"
     )

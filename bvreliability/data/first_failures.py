@@ -84,8 +84,9 @@ def first_failures(
         raise DataError(f"time= and cause= must name different columns; both are {times.name!r}.")
     codes, distinct = pd.factorize(labels, use_na_sentinel=False)
     if not (isinstance(causes, tuple | list | np.ndarray | pd.Index) and len(causes) == 2):
+        got = "" if causes is None else f"; got {causes!r}"
         raise DataError(
-            f"Name the labels of the two components with causes=(label1, label2); got {causes!r}. "
+            f"Name the labels of the two components with causes=(label1, label2){got}. "
             f"Column {labels.name!r} has {listing(distinct)}."
         )
     meaning = _meanings(dict(zip(_OUTCOMES, (*causes, working, both, unknown), strict=True)))

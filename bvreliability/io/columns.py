@@ -33,6 +33,8 @@ SURVIVOR_WORDS = frozenset(word for word in _WORKING if len(word) > 1)
 BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "*", ".", "\u2022", "\u00b7"})
 #: The name of an index that holds the lines of a file, so that messages speak of lines.
 LINE = "line"
+#: Likewise where each row was made from two lines, and has a label such as "6 and 7".
+LINES = "pair of lines"
 _ELAPSED = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _MARKED = r"^\s*(?:\*(?P<before>[^*]+)|(?P<after>[^*]+?)\s*[*+])\s*$"
 
@@ -92,7 +94,11 @@ def reject(bad: Array, index: pd.Index, name: Any, problem: str, remedy: str) ->
 def which_rows(chosen: Array, index: pd.Index) -> str:
     """Name the first of some rows for a message: "row 3", or "2 rows (3, 8)"."""
     count, noun = int(chosen.sum()), "line" if index.name == LINE else "row"
-    rows = listing(index[np.flatnonzero(chosen)[:6]], most=5)
+    labels = index[np.flatnonzero(chosen)[:6]]
+    if index.name == LINES:
+        lines = "lines " + ", ".join(labels[:5]) + ", ..." * (count > 5)
+        return lines if count == 1 else f"{count} systems ({lines})"
+    rows = listing(labels, most=5)
     return f"{noun} {rows}" if count == 1 else f"{count} {noun}s ({rows})"
 
 

@@ -24,18 +24,6 @@ SIMULATE = [
 ]
 
 
-@pytest.fixture
-def run(capsys):
-    def call(*arguments):
-        try:
-            status = main([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return call
-
-
 def strict(text):
     return json.loads(text, parse_constant=pytest.fail)
 

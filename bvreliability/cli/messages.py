@@ -1,0 +1,91 @@
+"""The library's messages, reworded to name options in place of Python keywords."""
+
+import re
+from argparse import Namespace
+from dataclasses import astuple
+
+from bvreliability.cli.inputs import names_own_columns
+from bvreliability.data import unused
+
+_REMEDIES = unused.Remedies(
+    status="--status COL1 COL2 if 1 means failed, or with --censored COL1 COL2 if 1 means still "
+    "working",
+    complete="pass --complete",
+    upper="--upper COL1 COL2",
+    exact="pass --no-upper",
+    start_end="pass --interval2",
+)
+_PHRASES = {
+    "ages(frame, start=..., failed=(..., ...), as_of=...)": "--start, --failed and --as-of",
+    "read_data() reads decimal commas in files": "for decimal commas, pass --decimal ,",
+    "MarshallOlkinType1, FreundShock, BVGE or ": "marshall-olkin, freund-shock, bvge, or "
+    "dependent-pair with ",
+    "Use FreundCensored": "Use the model freund",
+    "use fit_bayes": "use Python's fit_bayes",
+    "see test_mechanism": "see Python's test_mechanism",
+    " Raise maxiter or leave method out.": " Try a simpler model.",
+    'method="bootstrap"': "Python's bootstrap test",
+    'method="lr" or "bootstrap"': "Python's likelihood-ratio or bootstrap test",
+    "system=, component=": "--pair",
+}
+# Keywords whose options have other names, or stand for one value.
+_RENAMED = {
+    "status=None": "--complete",
+    'status="interval2"': "--interval2",
+    "upper=(None, None)": "--no-upper",
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "dayfirst=": "--dayfirst or --monthfirst",
+    "identical=True": "--identical",
+    "system=": "--pair",
+    "component=": "--pair",
+}
+_KEYWORDS = (
+    "times|status|censored|upper|entry|masked|freq_weights|resolution|time_unit|missing|sheet|"
+    "encoding|delimiter|decimal|thousands|header|max_bytes|start|failed|as_of|unit|dayfirst|time|"
+    "cause|causes|working|both|unknown|system|component|components|baseline|dependence|"
+    "load_effect|identical|unknown_time|models"
+)
+_VALUE = r"""\([^()]*\)|"[^"]*"|'[^']*'|\w+(?:[.+-]\w+)*"""
+# The user's own text is quoted, and a formula's keywords are in a call: both are passed over.
+_MENTION = re.compile(
+    rf"""(?<![\w.])\w+\([^()]*\)|(?<!\w)'[^']*'|(?<!\w)"[^"]*"|"""
+    rf"(?<![\w-])(?P<name>{_KEYWORDS})=(?!=)(?P<value>{_VALUE})?"
+)
+_SUBJECT = re.compile(rf"^({_KEYWORDS}|n)(?= must )")
+_RECODING = re.compile(r"use df\[.+?\] == 2")
+
+
+def reworded(message: str, arguments: Namespace) -> str:
+    """Return a message with remedies that can be typed at the command line."""
+    spoken = [unused.KEYWORDS]
+    if not names_own_columns(getattr(arguments, "formula", None)):
+        spoken.append(unused.FORMULA)
+    for remedies in spoken:
+        for old, new in zip(astuple(remedies), astuple(_REMEDIES), strict=True):
+            message = message.replace(old, new)
+    for old, new in _PHRASES.items():
+        message = message.replace(old, new)
+    message = _MENTION.sub(_as_option, message)
+    message = _RECODING.sub(
+        'say so as in --formula "Surv(time1, status1 == 2) + Surv(time2, status2 == 2) ~ 1"',
+        message,
+    )
+    return _SUBJECT.sub(lambda found: _option(found[1]), message)
+
+
+def _option(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+def _as_option(mention: re.Match[str]) -> str:
+    if mention["name"] is None:
+        return mention[0]
+    if mention[0] in _RENAMED:
+        return _RENAMED[mention[0]]
+    value = mention["value"] or ""
+    if value.startswith("("):
+        value = value[1:-1].replace(",", "").upper()
+    elif re.fullmatch(r"""["'][\w-]+["']""", value):  # a plain word needs no quotes in a shell
+        value = value[1:-1]
+    return f"{_option(mention['name'])} {value}".rstrip()

@@ -20,6 +20,8 @@ _PHRASES = {
     "read_data() reads decimal commas in files": "for decimal commas, pass --decimal ,",
     "MarshallOlkinType1, FreundShock, BVGE or ": "marshall-olkin, freund-shock, bvge, or "
     "dependent-pair with ",
+    "right one with times=.": "right one with --times, or read a log with --start, --causes or "
+    "--pair.",
     "Use FreundCensored": "Use the model freund",
     "use fit_bayes": "use Python's fit_bayes",
     "see test_mechanism": "see Python's test_mechanism",

@@ -133,7 +133,7 @@ def test_a_formula_finds_a_column_in_any_case_or_spacing(on):
     [
         ("Title\n\ntime1,time2\n1,2\n3,4\n-1,2\n", "", "negative in line 6"),
         ("time1,time2,x\n1,2,1\n3,4,\n", "--formula x --missing raise", "line 3.*--missing drop"),
-        ("a,b\n1,2\n", "", "right one with --times"),
+        ("a,b\n1,2\n", "", "right one with --times, or read a log"),
         ("time1,time2\n1,2\n", "--resolution -1", "--resolution must"),
         ("time1;time2\n1,234;2\n", "", '--decimal "," or --decimal "."'),
         ("time1,time2,d1,d2\n1,2,1,0\n", "", "--status COL1 COL2 .* --complete"),

@@ -72,6 +72,12 @@ def parser(paired: bool = False) -> argparse.ArgumentParser:
         "--alpha", type=float, default=0.05, help="1 - the intervals' level (default: 0.05)"
     )
     fit.add_argument(
+        "--side",
+        choices=["both", "lower", "upper"],
+        default="both",
+        help="an interval, or one bound",
+    )
+    fit.add_argument(
         "--unknown-time",
         nargs="+",
         type=float,

@@ -16,7 +16,7 @@ from bvreliability.cli.messages import reworded
 from bvreliability.cli.outputs import as_json, draw
 from bvreliability.cli.structure import structure_keywords
 from bvreliability.distributions.law import Life
-from bvreliability.inference.delta import DeltaPrediction
+from bvreliability.inference.bounds import Bounded
 from bvreliability.inference.quantities import Quantity
 from bvreliability.models.base import MODELS, build_model
 from bvreliability.results.mle import Results
@@ -27,11 +27,13 @@ from bvreliability.studies.candidates import Candidate
 from bvreliability.studies.comparison import compare
 
 
-def _predictions(result: Results, which: str, times: Any, system: str, alpha: float) -> np.ndarray:
-    """Return rows of estimate, standard error and limits, at the covariates' means."""
+def _prediction(result: Results, which: str, times: Any, system: str) -> Bounded:
+    """Predict at the covariates' means, with the default limits."""
     model = result.model
     quantity = Quantity(model._layout, typical_design(model), which, Life(system), np.array(times))
-    return DeltaPrediction.of(result._fit, quantity).table(alpha)
+    return Bounded.by_default(
+        result._fit, quantity, result._choice, system if which == "mttf" else None
+    )
 
 
 def _tests(result: Results, reword: Callable[[str], str]) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -64,7 +66,8 @@ def _fit(arguments: Namespace) -> str:
         quartiles = np.quantile(built.endog[:, :2], [0.25, 0.5, 0.75])
         times = sorted({float(f"{t:.2g}") for t in quartiles})
     asked = ("reliability", times), ("mttf", [0.0])
-    rows = np.vstack([_predictions(result, *one, system, alpha) for one in asked])
+    side, predictions = arguments.side, [_prediction(result, *one, system) for one in asked]
+    rows = np.vstack([one.table(alpha, side) for one in predictions])
     reword = partial(reworded, arguments=arguments)
     tests = _tests(result, reword)
     draw(result, system, arguments.plot)
@@ -76,7 +79,9 @@ def _fit(arguments: Namespace) -> str:
             "params": result.params.to_dict(),
             "bse": result.bse.to_dict(),
             "alpha": alpha,
-            "conf_int": result.conf_int(alpha).T.to_dict("list"),
+            "side": side,
+            "limits": predictions[0].choice.method,
+            "conf_int": result.conf_int(alpha, side=side).T.to_dict("list"),
             "system": system,
             "reliability": [{"time": t} | cell for t, cell in zip(times, cells, strict=False)],
             "mttf": cells[-1],
@@ -87,10 +92,15 @@ def _fit(arguments: Namespace) -> str:
     title = system + (", at the covariates' means" if built._covariates else "")
     columns = {"estimate": rows[:, 0], "std err": rows[:, 1]}
     table = estimates_table(
-        title, [*(f"Reliability at {t:g}" for t in times), "MTTF"], columns, rows[:, 2:], alpha
+        title,
+        [*(f"Reliability at {t:g}" for t in times), "MTTF"],
+        columns,
+        rows[:, 2:],
+        alpha,
+        side,
     )
     verdicts = [text for text, _ in tests.values()]
-    summary = result.summary(yname=", ".join(components or []) or None, alpha=alpha)
+    summary = result.summary(yname=", ".join(components or []) or None, alpha=alpha, side=side)
     summary.extra_txt = "\n".join(map(reword, summary.extra_txt.splitlines()))
     return "\n\n".join([str(summary), table.as_text(), *verdicts]) + "\n"
 

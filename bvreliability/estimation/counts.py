@@ -1,7 +1,7 @@
-"""The fast path of a chain with an exponential baseline: events and exposures suffice."""
+"""The fast path of a chain: where every first failure is seen, events and exposures suffice."""
 
 from functools import lru_cache
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import xlogy
@@ -14,6 +14,7 @@ from bvreliability.estimation.family import Family
 from bvreliability.estimation.problem import FastPath, Problem
 from bvreliability.estimation.tally import STATE_OF_RATE, tally_rows
 
+_CHUNK = 1 << 13  # stays in the cache, and below the length at which BLAS starts threads
 # The Hessian of a b' + b a', the density of a rounded tie.
 _TIE_FORM = np.zeros((5, 5))
 _TIE_FORM[[0, 4, 1, 3], [4, 0, 3, 1]] = 1.0
@@ -54,13 +55,14 @@ class Counts(FastPath):
         """Return the likelihood from counts, if they are sufficient."""
         problem, layout = self.problem, self.problem.layout
         shared = [block.powers for block in layout.blocks] in ([], [layout.family.shared])
-        if not (shared and layout.family.typical.starts_level) or problem.seen.has_intervals:
+        weibull = not layout.family.typical.starts_level
+        if not shared or (weibull and layout.blocks) or problem.seen.has_intervals:
             return None
         if problem.records.masked is not None:
             return None
         if problem.counts.unwatched and not rate_map(layout.family).ignores_partner:
             return None
-        return CountsLikelihood(problem)
+        return (WeibullCounts if weibull else CountsLikelihood)(problem)
 
     def obstacle(self, method: str) -> str | None:
         """Say why the estimates are not simply events over exposure, or None if they are."""
@@ -101,8 +103,8 @@ class CountsLikelihood:
         self._events, self._ties = counts.events.copy(), 0.0
         if not layout.family.typical.shock:
             self._ties, self._events[2] = self._events[2], 0.0
-        total = self._events.sum() + 2 * self._ties
-        self._constant = -total * np.log(layout.unit) - self._ties * np.log(2)
+        self._failures = self._events.sum() + 2 * self._ties
+        self._constant = -self._failures * np.log(layout.unit) - self._ties * np.log(2)
         self._exposure = counts.exposure / layout.unit
         self._span = layout.spans[0] if design else None
         if design:
@@ -113,6 +115,15 @@ class CountsLikelihood:
             failures = records.status[0] + records.status[1] - (masks[2] & (not self._ties))
             self._x, self._event_sum = design[0], design[0] @ (failures * weights * 1.0)
             self._spells = np.array(spells) * (weights / layout.unit)
+
+    def _exposures(self, extra: Array, totals: Array) -> tuple[Array, Array, Array]:
+        """Return each state's exposure, its gradient, and the Hessian of `totals` times them."""
+        spells = self._spells * np.exp(extra @ self._x)
+        return spells.sum(axis=1), spells @ self._x.T, (self._x * (totals @ spells)) @ self._x.T
+
+    def _event_terms(self, extra: Array) -> tuple[Any, Any, Any]:
+        """Return what the failures add beside their rates, with its two derivatives."""
+        return extra @ self._event_sum, self._event_sum, 0.0
 
     def value(self, values: Array) -> float:
         """Return the log-likelihood at natural values."""
@@ -128,12 +139,10 @@ class CountsLikelihood:
         grad, hess = np.zeros(self._size), np.zeros((self._size, self._size))
         exposure, llf = self._exposure, self._constant
         if (span := self._span) is not None:
-            spells = self._spells * np.exp(values[span] @ self._x)
             totals = np.bincount(STATE_OF_RATE, rates)
-            exposure, moments = spells.sum(axis=1), spells @ self._x.T
-            llf += values[span] @ self._event_sum
-            grad[span] = self._event_sum - totals @ moments
-            hess[span, span] = -(self._x * (totals @ spells)) @ self._x.T
+            exposure, moments, curve = self._exposures(values[span], totals)
+            own, slope, bend = self._event_terms(values[span])
+            llf, grad[span], hess[span, span] = llf + own, slope - totals @ moments, bend - curve
             hess[:k, span] = -jacobian @ moments[STATE_OF_RATE]
             hess[span, :k] = hess[:k, span].T
         exposure = exposure[STATE_OF_RATE]
@@ -150,3 +159,76 @@ class CountsLikelihood:
         if curvature is not None:
             hess[:k, :k] += curvature @ slope
         return float(llf), grad, hess
+
+
+class WeibullCounts(CountsLikelihood):
+    """The same with a Weibull baseline, whose exposures are sums of powers of the times."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        records, unit = problem.seen, problem.layout.unit
+        self._span = slice(self._size - 1, self._size)
+        (x, y), weights = records.time, records.weights
+        longer1, longer2, equal = (
+            np.flatnonzero(x > y),
+            np.flatnonzero(x < y),
+            np.flatnonzero(x == y),
+        )
+        groups = [(x, equal), (y, longer1), (x, longer1), (x, longer2), (y, longer2)]
+        groups += [] if records.entry is None else [(records.entry, np.arange(len(x)))]
+        self._sums = [
+            PowerSums(t.take(rows), None if weights is None else weights.take(rows), unit)
+            for t, rows in groups
+        ]
+        # Each state's exposure: the ages at which it is left, less those at which it is entered.
+        self._signs = np.array([[1, 1, 0, 1, 0, -1], [0, -1, 1, 0, 0, 0], [0, 0, 0, -1, 1, 0]])[
+            :, : len(groups)
+        ]
+        failed = records.status == 1
+        if problem.layout.family.typical.shock:
+            failed[1, equal] &= ~failed[0, equal]  # a shock is one event
+        logs = np.log(records.time[failed] / unit)
+        self._log_sum = (
+            logs.sum() if weights is None else logs @ np.broadcast_to(weights, failed.shape)[failed]
+        )
+
+    def _exposures(self, extra: Array, totals: Array) -> tuple[Array, Array, Array]:
+        sums = self._signs @ np.array([one(extra[0]) for one in self._sums])
+        return sums[:, 0], sums[:, 1:2], totals @ sums[:, 2]
+
+    def _event_terms(self, extra: Array) -> tuple[Any, Any, Any]:
+        shape, count = extra[0], self._failures
+        return (
+            count * np.log(shape) + (shape - 1) * self._log_sum,
+            count / shape + self._log_sum,
+            -count / shape**2,
+        )
+
+
+class PowerSums:
+    """The sum of (t / unit) ** shape over some times, with its two derivatives in the shape."""
+
+    def __init__(self, times: Array, weights: Array | None, unit: float) -> None:
+        # The survivors of a test share one time, which then needs only one power.
+        top = times.max(initial=0.0)
+        rest = (times > 0) & (times < top)
+        self._top = np.log(top / unit) if top else 0.0
+        self._count = (
+            np.count_nonzero(times == top) if weights is None else weights @ (times == top)
+        ) * (top > 0)
+        self._logs = np.log(times[rest] / unit)
+        self._weights = None if weights is None else weights[rest]
+
+    def __call__(self, shape: float) -> list[float]:
+        """Return the three sums."""
+        level = self._count * np.exp(shape * self._top)
+        first, second = level * self._top, level * self._top**2
+        for start in range(0, len(self._logs), _CHUNK):
+            logs = self._logs[start : start + _CHUNK]
+            powers = np.exp(shape * logs)
+            if self._weights is not None:
+                powers *= self._weights[start : start + _CHUNK]
+            level += powers.sum()
+            powers *= logs
+            first, second = first + powers.sum(), second + powers @ logs
+        return [level, first, second]

@@ -104,11 +104,14 @@ def _adjusted_parameter(fit: Fit, j: int, side: int, alpha: float) -> float:
 
 
 def parameter_limits(
-    fit: Fit, choice: Choice, alpha: float, sides: tuple[int, ...]
+    fit: Fit, choice: Choice, alpha: float, sides: tuple[int, ...], wanted: Array | bool = True
 ) -> tuple[Array, Choice]:
-    """Return the default limits, shape (parameters, 2), and the method that gave them."""
+    """Return the default limits, shape (parameters, 2), and the method that gave them.
+
+    Only those on `sides`, of the `wanted` parameters, are searched for.
+    """
     if choice.method == "adjusted":
-        ordinary = ~(fit.irregular | fit.fixed | fit.layout.linked("shift"))
+        ordinary = wanted & ~(fit.irregular | fit.fixed | fit.layout.linked("shift"))
         try:
             limits = intervals.wald_limits(fit, alpha, log=False)
             for j in np.flatnonzero(ordinary).tolist():
@@ -194,11 +197,22 @@ class Bounded:
         # A limit that could not be computed rules nothing out.
         limits = np.fmax(limits, 0.0) if side < 0 else np.fmin(limits, quantity.ceiling)
         ends = [limits[self._labels], value]
-        if adjusted and fit.optimum.runaway.size:  # what holds a diverging estimate back is no data
+        # What holds back a diverging estimate, or caps a life that an undetermined one may
+        # lengthen, is the prior and not the data.
+        lengthens = side != (1 if quantity.which in ("cdf", "pfd") else -1) or quantity.which in (
+            "pdf",
+            "hazard",
+        )
+        if adjusted and (fit.optimum.runaway.size or (fit.optimum.flat.size and lengthens)):
             ends.append(self.delta.limits(alpha)[side > 0])
         return side * np.max(side * np.array(ends), axis=0)
 
-    def table(self, alpha: float) -> Array:
+    def ends(self, alpha: float, side: str) -> list[Array]:
+        """Return both limits, with the one that `side` leaves out at the edge of the range."""
+        level, edges = two_sided(alpha, side), {-1: 0.0, 1: self._quantity.ceiling}
+        blank = 0 * np.isnan(self.delta.value)
+        return [self.end(one, level) if one in SIDES[side] else edges[one] + blank for one in edges]
+
+    def table(self, alpha: float, side: str = "both") -> Array:
         """Return estimate, error and limits for the first system: a row for each time."""
-        ends = [self.end(side, alpha) for side in (-1, 1)]
-        return np.array([self.delta.value, self.delta.errors(), *ends])[:, 0].T
+        return np.array([self.delta.value, self.delta.errors(), *self.ends(alpha, side)])[:, 0].T

@@ -170,7 +170,3 @@ class DeltaPrediction:
         """Return the lower and the upper limits."""
         regular = self.parts.limits(self.quantity, alpha)
         return with_irregular(self.fit, self.quantity, self.value, regular, alpha)
-
-    def table(self, alpha: float) -> Array:
-        """Return estimate, error and limits for the first system: a row for each time."""
-        return np.array([self.value, self.errors(), *self.limits(alpha)])[:, 0].T

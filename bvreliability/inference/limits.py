@@ -19,6 +19,7 @@ from bvreliability.inference.regions import Extreme, Region, climb
 Function = Callable[[Array, Array], Taylor]
 
 _AMPLE = 0.1  # the largest standard error of a log count or a log shape: about 100 events
+_MARGIN = 0.2  # standard errors; the plain root is short by about this with few failures
 # A location takes the cosine of an angle as its share of the standard errors, the rest the sine.
 _ANGLES = np.radians([8, 28, 48, 68, 86])
 
@@ -83,7 +84,10 @@ class Limits:
             objective = Penalised(problem, self._kinds, fractions)
             if (peak := climb(objective, start, basis)) is None:
                 raise NoRegion("The likelihood has no clear peak, so it gives no limits.")
-            region = Region(objective, *peak, adjusted)
+            # Few failures say little of a frailty, so its prior must not be what narrows a limit.
+            region = Region(
+                objective, *peak, adjusted, _MARGIN if self._kinds.uncounted.any() else -np.inf
+            )
             if not adjusted:
                 top = self._fit.optimum.llf
                 if mu != self._mu:
@@ -118,6 +122,7 @@ class Limits:
             effects = np.linalg.lstsq(np.hstack([slopes, others]), grad, rcond=1e-9)[0][
                 : len(effects)
             ]
+            effects[self._kinds.uncounted] = -1.0  # it can cut either way, so add the least
         return FRACTIONS[1 + (effects > 1e-4) - 1 * (effects < -1e-4)]
 
     def _location(self, z: float) -> float:

@@ -17,7 +17,7 @@ from bvreliability.inference.expansions import Taylor, differences
 from bvreliability.inference.fit import Fit
 
 #: The events added to a kind that pulls a limit in, that has no effect, and that pushes it out.
-FRACTIONS = np.array([0.15, 0.5, 0.75])
+FRACTIONS = np.array([0.1, 0.5, 0.9])
 _SHAPE_SPREAD = 3.0  # of a weak normal prior on each log shape, which a flat likelihood needs
 _EFFECT_SPREAD = 15.0  # the same for the largest effect of a covariate
 # The events that a little added exposure would have at the estimate: for a rate, and a pure number.
@@ -57,6 +57,8 @@ class Kinds:
         )[:, 0]
         pure = {one.name for one in self._layout.family.parameters if not one.time}
         is_pure = np.array([name in pure for name in self._names], dtype=bool)
+        #: Which kinds are no count of failures at all, but a parameter like a frailty.
+        self.uncounted = is_pure & self.has_scales
         self._exposures = np.where(
             is_pure,
             _EXPOSURES[1] * np.exp(-np.maximum(typical, 0)),

@@ -76,6 +76,7 @@ class Region:
     basis: Array
     top: float
     adjusted: bool
+    least_widening: float = -np.inf  # of r over r*
 
     def _theta(self, place: Array) -> Array:
         return self.centre + self.basis @ place
@@ -122,7 +123,7 @@ class Region:
             change = np.clip(
                 (log_q - np.log(root)) / root, -_LARGEST_ADJUSTMENT, _LARGEST_ADJUSTMENT
             )
-            miss = z - root - change
+            miss = z - root - min(change, -self.least_widening)
             slope = (
                 1.0 if before is None else np.clip((before[1] - miss) / (root - before[0]), 0.4, 3)
             )

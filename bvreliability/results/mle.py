@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from statsmodels.base.model import GenericLikelihoodModelResults
 
 from bvreliability import storage
-from bvreliability._util import Array, quiet
+from bvreliability._util import Array, one_of, quiet
 from bvreliability.errors import DataError, warn
 from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.optimum import Optimum
@@ -211,7 +211,13 @@ class Results(Saveable, GenericLikelihoodModelResults):
         return super().cov_params(r_matrix, column, None, np.asarray(cov), other)
 
     def conf_int(
-        self, alpha: float = 0.05, method: str = "auto", *, side: str = "both", **bootstrap: Any
+        self,
+        alpha: float = 0.05,
+        method: str = "auto",
+        *,
+        side: str = "both",
+        cols: Any = None,
+        **bootstrap: Any,
     ) -> pd.DataFrame:
         """Return confidence limits for `params`.
 
@@ -227,6 +233,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
             positive parameters, and "wald" the papers' symmetric interval.
         side : {"both", "lower", "upper"}
             An interval, or one bound of level ``1 - alpha``, with the other end left open.
+        cols : list of str, optional
+            The parameters wanted; by default all.
         **bootstrap
             Passed to `bootstrap`.
 
@@ -247,8 +255,14 @@ class Results(Saveable, GenericLikelihoodModelResults):
         [0.34, 2.43]
         """
         fit, level, note = self._fit, bounds.two_sided(alpha, side), None
+        names = list(fit.layout.names)
+        cols = (
+            names
+            if cols is None
+            else [one_of("cols", one, names) for one in np.ravel(cols).tolist()]
+        )
         if is_bootstrap(method, ("auto", "adjusted", "log", "wald", "profile"), bootstrap):
-            return self.bootstrap(**bootstrap).conf_int(alpha, side=side)
+            return self.bootstrap(**bootstrap).conf_int(alpha, side=side).loc[cols]
         if method in ("profile", "adjusted"):
             contrasts.warn_if_robust(self, "A profile interval")
         if method == "profile":
@@ -257,11 +271,15 @@ class Results(Saveable, GenericLikelihoodModelResults):
             limits = intervals.wald_limits(fit, level, log=method == "log")
         else:
             choice = self._choice if method == "auto" else bounds.Choice(method)
-            limits, choice = bounds.parameter_limits(fit, choice, level, bounds.SIDES[side])
+            limits, choice = bounds.parameter_limits(
+                fit, choice, level, bounds.SIDES[side], np.isin(names, cols)
+            )
             method, note = "log" if choice.method == "delta" else choice.method, choice.note
             if choice.is_unsafe:
                 warn(str(note))
-        table = pd.DataFrame(bounds.one_sided(fit, limits, alpha, side), self.model._names)
+        table = pd.DataFrame(bounds.one_sided(fit, limits, alpha, side), self.model._names).loc[
+            cols
+        ]
         table.attrs = {"method": method, "note": note}
         return table
 

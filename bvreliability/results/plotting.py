@@ -1,21 +1,26 @@
 """The plots of a fit: tables are made here and drawn by `bvreliability.plots`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bvreliability import plots
-from bvreliability._util import fraction, one_of, quiet
+from bvreliability._util import Array, fraction, one_of, quiet
 from bvreliability.distributions.law import WORKS
-from bvreliability.errors import DataError
+from bvreliability.errors import DataError, warn
 from bvreliability.inference import nonparametric
+from bvreliability.inference.bounds import Bounded
 from bvreliability.inference.goodness import CURVES, average_reliability
 from bvreliability.inference.profile import Profile
+from bvreliability.inference.quantities import Quantity, predict
 from bvreliability.results.requests import request
 
 if TYPE_CHECKING:
     from bvreliability.results.mle import Results
+
+_SEARCHED = 9  # times at which a band's limits are searched for
 
 
 def _time_label(self: "Results") -> str:
@@ -42,6 +47,51 @@ def _observed_curve(self: "Results", system: str) -> pd.Series | None:
     levels = np.append(1.0, curve)
     name = "Aalen-Johansen" if by_states else "Kaplan-Meier"
     return pd.Series(np.append(levels, levels[-1]), [0.0, *steps, last], name=name)
+
+
+def _bands(self: "Results", quantity: Quantity, alpha: float) -> list[pd.DataFrame]:
+    """Return each row's reliability and limits. Those that need a search are interpolated."""
+    times, order = quantity.at, np.unique(quantity.at[(quantity.at > 0) & (quantity.at < np.inf)])
+    few = self._choice.method != "delta" and len(order) > _SEARCHED
+    if few:
+        places = np.linspace(0, 1, _SEARCHED) ** 2 * (len(order) - 1)
+        origin = float(
+            np.squeeze(self._fit.layout.law(self._fit.optimum.theta, quantity.design).origin)
+        )
+        around = origin * np.array(
+            [0.6, 0.8, 0.9, 0.95, 0.98, 1, 1.02, 1.05, 1.1]
+        )  # where it bends
+        order = np.union1d(order[np.round(places).astype(int)], around[around > 0])
+    bounded = Bounded.by_default(
+        self._fit, replace(quantity, at=order) if few else quantity, self._choice
+    )
+    ends, value = bounded.ends(alpha, "both"), predict(self._fit, quantity)
+    if bounded.choice.is_unsafe:
+        warn(str(bounded.choice.note))
+    if few:
+        ends = [np.array([_joined(order, row, times) for row in end]) for end in ends]
+    columns = {
+        "predicted": value,
+        "ci_lower": np.minimum(ends[0], value),
+        "ci_upper": np.maximum(ends[1], value),
+    }
+    return [pd.DataFrame({k: v[i] for k, v in columns.items()}, times) for i in range(len(value))]
+
+
+def _joined(known: Array, levels: Array, times: Array) -> Array:
+    """Interpolate a reliability, as the log cumulative hazard against log time where it can be."""
+    from scipy.interpolate import PchipInterpolator
+
+    straight = np.interp(times, np.append(0.0, known), np.append(1.0, levels))
+    inside = (levels > 0) & (levels < 1)
+    if inside.sum() < 2:
+        return straight
+    with np.errstate(all="ignore"):
+        curve = PchipInterpolator(
+            np.log(known[inside]), np.log(-np.log(levels[inside])), extrapolate=False
+        )
+        smooth = np.exp(-np.exp(curve(np.log(times))))
+    return np.where(np.isnan(smooth), straight, smooth)
 
 
 def plot_pairs(self: "Results", ax: Any = None) -> Any:
@@ -120,9 +170,9 @@ def plot_reliability(
         average = average_reliability(fit.problem, fit.optimum.theta, system, times)
         curves["Fit, averaged over covariates"] = pd.DataFrame({"predicted": average}, times)
     else:
-        table = self.get_prediction(exog, times=times, system=system).summary_frame(alpha)
-        for i, label in enumerate(_curve_labels(asked.rows)):
-            curves[label] = table.iloc[i * len(times) : (i + 1) * len(times)].set_axis(times)
+        curves = dict(
+            zip(_curve_labels(asked.rows), _bands(self, asked.quantity, alpha), strict=True)
+        )
     comparable = fit.data is not None and (exog is None or not fit.layout.blocks)
     observed = _observed_curve(self, system) if comparable else None
     return plots.reliability(curves, observed, system, _time_label(self), 1 - alpha, ax)

@@ -85,19 +85,19 @@ class Prediction:
         >>> b10.conf_int(side="lower").round(2).tolist()
         [[0.25, inf]]
         """
-        level, limits = two_sided(alpha, side), self._limits
-        ends = {-1: 0.0, 1: self._asked.quantity.ceiling}
-        if isinstance(limits, Bounded):
-            ends |= {one: limits.end(one, level) for one in SIDES[side]}
+        if isinstance(limits := self._limits, Bounded):
+            ends = limits.ends(alpha, side)
             if limits.choice.is_unsafe:
                 warn(str(limits.choice.note))
         else:
-            ends |= {
-                one: end for one, end in zip(ends, limits(level), strict=True) if one in SIDES[side]
-            }
-        return np.column_stack(
-            [np.broadcast_to(end, self._value.shape).ravel() for end in ends.values()]
-        )
+            edges = 0.0, self._asked.quantity.ceiling
+            ends = [
+                end if one in SIDES[side] else np.broadcast_to(edge, end.shape)
+                for one, end, edge in zip(
+                    (-1, 1), limits(two_sided(alpha, side)), edges, strict=True
+                )
+            ]
+        return np.column_stack([end.ravel() for end in ends])
 
     def summary_frame(self, alpha: float = 0.05, side: str = "both") -> pd.DataFrame:
         """Tabulate the prediction with its standard error and limits.

@@ -7,7 +7,7 @@ import numpy as np
 
 from bvreliability._util import Array
 from bvreliability.data.records import PATTERNS
-from bvreliability.inference.bounds import Bounded, Choice
+from bvreliability.inference.bounds import SIDES, Bounded, Choice
 from bvreliability.inference.quantities import heavy_tail
 from bvreliability.results.requests import typical_mttf
 from bvreliability.results.tables import Report, TextTable, number
@@ -59,12 +59,18 @@ def patterns_table(model: Any) -> TextTable:
 
 
 def estimates_table(
-    title: str, names: Sequence[str], columns: dict[str, Any], limits: Array, alpha: float
+    title: str,
+    names: Sequence[str],
+    columns: dict[str, Any],
+    limits: Array,
+    alpha: float,
+    side: str = "both",
 ) -> TextTable:
     """List estimates with their limits."""
     values = np.column_stack([*columns.values(), limits])
     rows = [[name, *map(number, row)] for name, row in zip(names, values, strict=True)]
-    header = [title, *columns, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    below, above = (alpha / len(SIDES[side]) * (end in SIDES[side]) for end in (-1, 1))
+    header = [title, *columns, f"[{below:g}", f"{1 - above:g}]"]
     return TextTable(rows, header, "l" + "r" * (len(header) - 1))
 
 
@@ -81,6 +87,8 @@ def summary(
     title: str | None = None,
     alpha: float = 0.05,
     method: str = "auto",
+    *,
+    side: str = "both",
 ) -> Report:
     """Summarise the data, the estimates, the MTTF and any warnings.
 
@@ -88,7 +96,7 @@ def summary(
     ----------
     yname, xname, title : optional
         Other labels for the components, the parameters and the whole.
-    alpha, method
+    alpha, method, side
         As for `conf_int`.
 
     Returns
@@ -114,18 +122,18 @@ def summary(
     left.append(("Converged:", str(self.converged)))
     figures = {"Log-likelihood:": self.llf, "AIC:": self.aic, "BIC:": self.bic}
     right = [(name, f"{x:.3f}") for name, x in figures.items()] + [("Covariance:", self.cov_type)]
-    with_note = self.conf_int(alpha, method)
+    with_note = self.conf_int(alpha, method, side=side)
     limits, used = with_note.to_numpy(), with_note.attrs.get("method", method)
     columns = {"estimate": fit.params, "std err": self.bse.to_numpy()}
     tables = [facts_table(model, yname, left, right), patterns_table(model)]
     own = {name: column[:k] for name, column in columns.items()}
-    tables.append(estimates_table("Parameter", names[:k], own, limits[:k], alpha))
+    tables.append(estimates_table("Parameter", names[:k], own, limits[:k], alpha, side))
     notes = [f"Intervals: {_INTERVALS[used]}."]
     if fit.layout.blocks:
         columns["z"] = self.tvalues.to_numpy().round(3)
         columns["P>|z|"] = self.pvalues.to_numpy().round(4)
         rest = {name: column[k:] for name, column in columns.items()}
-        tables.append(estimates_table("Coefficient", names[k:], rest, limits[k:], alpha))
+        tables.append(estimates_table("Coefficient", names[k:], rest, limits[k:], alpha, side))
         notes.append("Parameters are at covariates 0; the MTTF is at the covariates' means.")
     choice = (
         self._choice
@@ -133,9 +141,9 @@ def summary(
         else Choice(used if used in ("adjusted", "profile") else "delta")
     )
     lives = mean_lives(self, choice)
-    cells = np.vstack([life.table(alpha) for life in lives])
+    cells = np.vstack([life.table(alpha, side) for life in lives])
     columns = {"estimate": cells[:, 0], "std err": cells[:, 1]}
-    tables.append(estimates_table("MTTF", SYSTEMS, columns, cells[:, 2:], alpha))
+    tables.append(estimates_table("MTTF", SYSTEMS, columns, cells[:, 2:], alpha, side))
     notes += filter(None, [heavy_tail(fit, lives[0].delta.quantity, lives[0].delta.value)])
     notes += dict.fromkeys(filter(None, [with_note.attrs.get("note"), lives[0].choice.note]))
     if lives[0].choice.method == "delta" and used != "log":

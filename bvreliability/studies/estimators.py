@@ -25,6 +25,7 @@ from bvreliability.models.base import Model
 from bvreliability.models.freund import FreundCensored
 from bvreliability.results.bayes import BayesResults, gamma_prior
 from bvreliability.results.mle import Results
+from bvreliability.results.priors import is_conjugate
 from bvreliability.studies.simulation import model_for, to_frame
 
 _STUDY_DRAWS = 2000
@@ -76,7 +77,9 @@ class Estimator:
             )
         keywords = dict(spec)
         bayes = {key: keywords.pop(key) for key in ("c", "prior", "draws") if key in keywords}
-        interval = one_of("interval", keywords.pop("interval", "log"), ("log", "wald", "profile"))
+        interval = one_of(
+            "interval", keywords.pop("interval", "log"), ("log", "auto", "wald", "profile")
+        )
         model, options = keywords.pop("model", None), dict[str, Any]()
         if model is None:
             model, options = model_for(dist)
@@ -138,13 +141,16 @@ class Estimator:
             method = {} if isinstance(result, BayesResults) else {"method": self.interval}
             table[:-1, 1:] = result.conf_int(alpha, **method)
         rows = [table[positions]]
+        by_default = isinstance(result, BayesResults) or self.interval == "auto"
         for which, times in targets.predictions:
             asked: dict[str, Any] = {"which": which, "system": targets.system}
             asked |= {} if which == "mttf" else {"times": times}
             if alpha is None:
                 value, limits = result.predict(**asked), np.full((len(times), 2), np.nan)
             else:
-                prediction = result.get_prediction(**asked)
+                prediction = result.get_prediction(
+                    **asked, **({} if by_default else {"method": "delta"})
+                )
                 value, limits = prediction.predicted, prediction.conf_int(alpha)
             rows.append(np.column_stack([np.ravel(value), limits]))
         return np.vstack(rows)
@@ -159,6 +165,8 @@ class Estimator:
         if set(self.keywords) - {"unknown_time"} or self.interval != "log":
             return nothing
         if self.bayes and (model is not FreundCensored or targets.predictions):
+            return nothing
+        if not is_conjugate(model.family.names, self.bayes.get("prior")):
             return nothing
         family, p = model.family, self.keywords.get("unknown_time", "exact")
         p = setup.checked_fractions(model.__name__, family, p)

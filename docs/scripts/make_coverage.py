@@ -1,126 +1,182 @@
 """Regenerate the tables of docs/coverage.md."""
 
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
 from pages import fill, options, table
 from scipy.optimize import brentq
 
 import bvreliability as bvr
 
-FREUND = bvr.FreundDistribution(1, 1.2, 1.4, 1.6)
-FREUND_NULLS = {
-    "symmetry": {"beta": 1, "beta_prime": 1.4},
-    "independence": {"alpha_prime": 1, "beta_prime": 1.2},
-}
-# Each model with its paper's parameters, and the changes that make each null hypothesis true.
-STUDIES = [
-    (bvr.FreundCensored, FREUND, FREUND_NULLS),
-    (bvr.FreundLocation, replace(FREUND, mu=1), FREUND_NULLS),
-    (
-        bvr.MarshallOlkinType1,
-        bvr.MarshallOlkinDistribution(0.08, 0.2, 0.03),
-        {"symmetry": {"lambda1": 0.2}, "independence": {"lambda3": 0}},
-    ),
-    (
-        bvr.BVGE,
-        bvr.BVGEDistribution(1.445, 0.468, 1.170, 0.039),
-        {"symmetry": {"alpha2": 1.445}, "independence": {"alpha3": 0}},
-    ),
-]
-SIZES = (20, 100)
-METHODS = ("lr", "score", "wald")
-RELIABILITIES = (0.9, 0.5)
+TAIL = 0.025
+BOTH_ENDS = 50  # samples on which both limits are found, for their medians
+STRESSES, SLOPE, IN_SERVICE = np.array([1.0, 1.5, 2.0]), 1.5, 0.0
+QUANTITIES = ("R = 0.999", "R = 0.9, B10", "MTTF", "shape", "load")
 
 
-def plan(dist):
-    """Stop when 30% of the components are expected to be working."""
+@dataclass(frozen=True)
+class Design:
+    label: str
+    model: type
+    dist: bvr.Distribution
+    n: int
+    surviving: float = 0.0  # the share of components that outlive the test
+    keywords: dict = field(default_factory=dict)
+    accelerated: bool = False
 
-    def working(t):
-        return (dist.marginal_sf(t, 1) + dist.marginal_sf(t, 2)) / 2 - 0.3
+    @property
+    def stop(self):
+        def excess(t):
+            return (self.dist.marginal_sf(t, 1) + self.dist.marginal_sf(t, 2)) / 2 - self.surviving
 
-    return bvr.TypeI(brentq(working, 0, 100 * dist.mttf()))
+        return brentq(excess, 0, 1e4) if self.surviving else np.inf
+
+    def fit(self, stop, seed):
+        lives, x = self.dist.rvs(self.n, [self.n, seed]), None
+        if self.accelerated:
+            x = pd.Series(np.resize(STRESSES, self.n), name="stress")
+            lives *= np.exp(-SLOPE * x.to_numpy() / self.dist.shape)[:, None]
+        failed, step = lives <= stop, self.keywords.get("resolution")
+        times = np.where(failed, np.round(lives / step) * step if step else lives, stop)
+        return self.model(np.c_[times, failed], x, **self.keywords).fit()
 
 
-def marked(percent, good):
-    return f"{percent:.1f}" if good(round(percent, 1)) else f"**{percent:.1f}**"
+def designs():
+    def freund(shape, n, surviving, note="", accelerated=False, **keywords):
+        keywords |= {"baseline": "weibull"} if shape != 1 else {}
+        label = "Freund, " + (f"shape {shape}" if shape != 1 else "exponential") + note
+        dist = bvr.FreundDistribution(1, 1, 3, 3, shape=shape)
+        return Design(label, bvr.FreundCensored, dist, n, surviving, keywords, accelerated)
 
-
-def coverage_rows(model, dist, reps, jobs):
-    levels = (0.999, *RELIABILITIES) if model is bvr.FreundLocation else RELIABILITIES
-    times = dist.quantile(1 - np.array(levels))
-    small, large = (
-        bvr.monte_carlo(dist, n, reps, plan(dist), rng=n, n_jobs=jobs, times=times)
-        .summary_frame()
-        .loc["ml"]
-        for n in SIZES
-    )
-    labels = [*small.index[: -len(levels)], *(f"R(t) = {level}" for level in levels)]
+    cho = bvr.FreundDistribution(1, 1.2, 1.4, 1.6)
+    papers = [
+        ("FreundLocation", bvr.FreundLocation, replace(cho, mu=1)),
+        ("Marshall-Olkin", bvr.MarshallOlkinType1, bvr.MarshallOlkinDistribution(0.08, 0.2, 0.03)),
+        ("BVGE", bvr.BVGE, bvr.BVGEDistribution(1.445, 0.468, 1.170, 0.039)),
+    ]
+    pair = bvr.DependentPairDistribution(scale1=1, shape1=1.5, scale2=1, shape2=3)
     return [
-        [
-            model.__name__ if i == 0 else "",
-            label,
-            marked(100 * small["coverage"].iloc[i], lambda c: c >= 92),
-            marked(100 * large["coverage"].iloc[i], lambda c: 93 <= c <= 97),
-            f"{small['n_failed'].iloc[i]}, {large['n_failed'].iloc[i]}",
-        ]
-        for i, label in enumerate(labels)
+        freund(3, 50, 0.9),
+        freund(2, 300, 0.9),
+        freund(1, 100, 0.9),
+        freund(1, 500, 0.95),
+        freund(3, 10, 0),
+        freund(3, 8, 0),
+        freund(1, 8, 0),
+        freund(2, 30, 0.5, ", rounded to 0.1", resolution=0.1),
+        freund(2, 45, 0.92, ", extrapolated stress", accelerated=True),
+        Design("Freund, Cho's rates", bvr.FreundCensored, cho, 20, 0.3),
+        *(Design(*one, n, surviving) for n, surviving in ((20, 0.3), (40, 0.7)) for one in papers),
+        *(
+            Design(
+                f"DependentPair, {name}",
+                bvr.DependentPair,
+                replace(pair, **{name: value}),
+                40,
+                0.7,
+                {"dependence": name},
+            )
+            for name, value in (("load", 3), ("shock", 0.1), ("frailty", 0.5))
+        ),
     ]
 
 
-def profile_table(reps, jobs):
-    """BVGE's parameters at n = 20, where the default interval is weakest."""
-    _, dist, _ = STUDIES[-1]
-    estimators = {"log": {}, "profile": {"interval": "profile"}}
-    study = bvr.monte_carlo(dist, 20, reps, plan(dist), estimators, 1, jobs, quantities="params")
-    coverage = 100 * study.summary_frame()["coverage"]
-    rows = [[name, *(f"{value:.1f}" for value in coverage[name])] for name in estimators]
-    return table([f"{reps:,} further replicates", *dist.params], rows)
+def one_sample(design, result, truth, both):
+    """Return limits over the truth. One that cannot miss is skipped, unless `both`."""
+    times, mttf, names = truth
+    new = {"stress": [IN_SERVICE]} if design.accelerated else None
+    found = np.full((len(QUANTITIES) + 1, 2), np.nan)
 
+    def limits(bound, estimate, true):
+        if np.isnan(estimate):
+            return np.nan, np.nan
+        lower = bound("lower")[0] / true if both or estimate > true else 0.0
+        return lower, bound("upper")[1] / true if both or estimate < true else np.inf
 
-def pvalues(model, dist, name, n, seeds):
-    warnings.simplefilter("ignore")
-    found, censoring = np.full((len(seeds), len(METHODS)), np.nan), plan(dist)
-    for i, seed in enumerate(seeds):
-        result = model(bvr.simulate(dist, n, censoring, rng=[n, seed])).fit()
-        for j, method in enumerate(METHODS):
-            try:
-                found[i, j] = getattr(result, f"test_{name}")(method).pvalue
-            except ValueError:  # the method is invalid for this sample or this null
-                continue
+    def predicted(true, **asked):
+        one = result.get_prediction(new, **asked)
+        return limits(lambda side: one.conf_int(TAIL, side)[0], np.ravel(one.predicted)[0], true)
+
+    for i, (time, failed) in enumerate(zip(times, (0.001, 0.1), strict=True)):
+        # A reliability is shown through the chance of failure, which a ratio suits.
+        found[i] = 1 / np.array(predicted(failed, which="cdf", times=time))[::-1]
+    found[2] = predicted(mttf, which="mttf")
+    for i, name in zip((3, 4), names, strict=True):
+        if name in result.params:
+
+            def bound(side, name=name):
+                return result.conf_int(TAIL, side=side, cols=[name]).to_numpy()[0]
+
+            found[i] = limits(bound, result.params[name], design.dist.params[name])
+    if both:
+        found[5] = predicted(times[1], which="quantile", q=0.1)
     return found
 
 
-def size_row(model, dist, name, reps, jobs):
-    cells = []
-    for n in SIZES:
-        work = (delayed(pvalues)(model, dist, name, n, s) for s in np.array_split(range(reps), 8))
-        for column in np.vstack(Parallel(jobs)(work)).T:
-            valid = column[~np.isnan(column)]
-            size = 100 * np.mean(valid <= 0.05) if len(valid) else None
-            cells.append("invalid" if size is None else marked(size, lambda s: s <= 6.5))
-    return [model.__name__, name, *cells]
+def batch(design, seeds):
+    warnings.simplefilter("ignore")
+    dist, stop, found = design.dist, design.stop, []
+    names = [
+        next((name for name in some if name in dist.params), None)
+        for some in (
+            ("shape", "shape1", "lam"),
+            ("load1", "alpha_prime", "lambda3", "alpha3", "shock", "frailty"),
+        )
+    ]
+    truth = dist.quantile([0.001, 0.1]), dist.mttf(), names
+    for seed in seeds:
+        try:
+            found.append(one_sample(design, design.fit(stop, seed), truth, seed < BOTH_ENDS))
+        except bvr.DataError:  # no failures at all
+            found.append(np.full((len(QUANTITIES) + 1, 2), np.nan))
+    return found
+
+
+def cell(high, low):
+    high, covered = round(high, 1), round(100 - high - low, 1)
+    marks = ["" if good else "**" for good in (high <= 4.5, covered >= 92)]
+    return f"{marks[0]}{high:.1f}{marks[0]} / {marks[1]}{covered:.1f}{marks[1]}"
 
 
 def main():
-    chosen = options(__doc__, reps=10_000)
-    reps, jobs = chosen.reps, chosen.jobs
-    coverage = [row for model, dist, _ in STUDIES for row in coverage_rows(model, dist, reps, jobs)]
-    sizes = [
-        size_row(model, replace(dist, **changes), name, reps, jobs)
-        for model, dist, nulls in STUDIES
-        for name, changes in nulls.items()
-    ]
-    error = 100 * np.sqrt(0.05 * 0.95 / reps)
-    columns = [f"{method}, n = {n}" for n in SIZES for method in METHODS]
+    chosen = options(__doc__, reps=1000)
+    tails, medians, disagree, compared = [], [], 0, 0
+    for design in designs():
+        work = (delayed(batch)(design, seeds) for seeds in np.array_split(range(chosen.reps), 8))
+        found = np.array([one for part in Parallel(chosen.jobs)(work) for one in part])
+        given = ~np.isnan(found[..., 0])
+        high, low = (
+            100 * miss.sum(axis=0) / np.maximum(given.sum(axis=0), 1)
+            for miss in (found[..., 0] > 1, found[..., 1] < 1)
+        )
+        label = [design.label, design.n, f"{design.surviving:.0%}"]
+        cells = [cell(high[i], low[i]) * int(given[:, i].any()) for i in range(len(QUANTITIES))]
+        tails.append((-high[:-1].max(), [*label, *cells, (~given[:, 2]).sum()]))
+        first = found[:BOTH_ENDS]
+        ends = [
+            np.median(first[given[:BOTH_ENDS, i], i], axis=0)
+            if given[:BOTH_ENDS, i].any()
+            else None
+            for i in (0, 5, 2, 3, 4)
+        ]
+        medians.append(
+            [*label, *("" if end is None else f"{end[0]:.2f} to {end[1]:.3g}" for end in ends)]
+        )
+        disagree += ((first[:, 1, 0] > 1) != (first[:, 5, 0] > 1)).sum()
+        compared += len(first)
+        print(*tails[-1][1], sep=" | ", flush=True)
+    order = np.argsort([worst for worst, _ in tails], kind="stable")
+    error = 100 * np.sqrt(TAIL * (1 - TAIL) / chosen.reps)
+    head = ["design", "n", "survivors"]
     tables = {
-        "replicates": f"Each figure rests on {reps:,} replicates; its Monte Carlo standard error "
-        f"is about {error:.1f} points.",
-        "coverage": table(["model", "quantity", "n = 20", "n = 100", "no estimate"], coverage),
-        "profile": profile_table(max(reps // 4, 2), jobs),
-        "size": table(["model", "null", *columns], sizes),
+        "replicates": f"Each figure rests on {chosen.reps:,} samples, so a true 2.5 has a standard "
+        f"error of {error:.1f}. B10 shares a column with\nR = 0.9, since their limits agree: in "
+        f"{compared:,} samples, one lower limit missed without the other {disagree} times.",
+        "tails": table([*head, *QUANTITIES, "no MTTF"], [tails[i][1] for i in order]),
+        "medians": table([*head, "R = 0.999", "B10", *QUANTITIES[2:]], [medians[i] for i in order]),
     }
     fill("coverage.md", tables, chosen.into)
 

@@ -35,6 +35,18 @@ def test_counts(name, extras):
     assert_same_likelihood(model(data, **(options if extras else {})), counts.CountsLikelihood)
 
 
+@pytest.mark.parametrize("name", ["freund", "marshall-olkin", "block-basu", "freund-shock"])
+@pytest.mark.parametrize("option", [None, "entry", "freq_weights"])
+def test_weibull_counts(name, option):
+    model, keywords, dist = CASES[f"{name}-weibull"]
+    plan, rng = bvr.TypeI(1.2, 0.8 if name == "marshall-olkin" else 1.2), np.random.default_rng(0)
+    data = bvr.simulate(dist, 200, plan, rng).round(1) + np.array([0.05, 0.05, 0, 0])
+    entry = data[["time1", "time2"]].min(axis=1) * rng.random(200) * rng.integers(0, 2, 200)
+    options = {"entry": entry, "freq_weights": rng.integers(1, 4, 200)}
+    chosen = {option: options[option]} if option else {}
+    assert_same_likelihood(model(data, **keywords, **chosen), counts.WeibullCounts)
+
+
 def test_complete_bvge():
     model = bvr.BVGE(bvr.simulate(CASES["bvge"][2], 200, rng=0), freq_weights=np.tile([1, 3], 100))
     assert_same_likelihood(model, em.CompleteLikelihood)

@@ -62,7 +62,7 @@ class Expansion:
     def __init__(self, quantity: Quantity) -> None:
         self._quantity, self._exact = quantity, has_exact_expansion(quantity)
         self._last = np.nan
-        self._planned: tuple[Array, Array, Array] | None = None
+        self._planned: dict[bool, tuple[Array, Array, Array]] = {}
 
     def __call__(self, theta: Array, basis: Array) -> Taylor:
         """Return the link, and its derivatives along the columns of `basis`."""
@@ -108,11 +108,11 @@ class Expansion:
             quantity.layout.family.law(values, quantity.layout.unit),
             WORKS[quantity.life.system],
         )
-        times, log_weights = quantity.at, np.zeros(1)
-        if quantity.which in ("mttf", "rmst", "pfd"):
-            times, log_weights = self._nodes(theta)
 
-        def log_total(states: list[str]) -> Jet:
+        def log_total(states: list[str], working: bool) -> Jet:
+            times, log_weights = quantity.at, np.zeros(1)
+            if quantity.which in ("mttf", "rmst", "pfd"):
+                times, log_weights = self._nodes(theta, working)
             flags = [[state in WORKS[f"component{i}"] for state in states] for i in (1, 2)]
             alive, ends = np.repeat(flags, len(times), axis=1), np.tile(times, len(states))
             factor, exponent = law.probability(Bounds(ends * alive, np.where(alive, np.inf, ends)))
@@ -121,28 +121,30 @@ class Expansion:
             )
             return jets.log(total) + top
 
-        up = log_total(list(works))
+        up = log_total(list(works), True)
         if quantity.which == "mttf":
             return up
         if up.value > -1e-3:
-            up = jets.log1p(-jets.exp(log_total([state for state in STATES if state not in works])))
+            down = log_total([state for state in STATES if state not in works], False)
+            up = jets.log1p(-jets.exp(down))
         return jets.log(-up)
 
-    def _nodes(self, theta: Array) -> tuple[Array, Array]:
-        """Return times and log weights for a mean. It is cut off far out, and so always finite."""
-        quantity = self._quantity
-        if self._planned is None or np.nanmax(np.abs(theta - self._planned[0])) > _REPLAN:
+    def _nodes(self, theta: Array, working: bool) -> tuple[Array, Array]:
+        """Return times and log weights for a mean of the reliability, or of its complement.
+
+        The mean is cut off far out, and so is always finite.
+        """
+        quantity, planned = self._quantity, self._planned.get(working)
+        if planned is None or np.nanmax(np.abs(theta - planned[0])) > _REPLAN:
             law = quantity.layout.law(theta, quantity.design)
             if quantity.which == "mttf":
+                length = 0.0
                 low, high = np.log(quantity.layout.unit) + np.array(_SPAN)
-                _, v, logs = nodes(lambda _, v: law.log_sf(np.exp(v), quantity.life) + v, low, high)
             else:
-                high = np.log(quantity.at)
-                _, v, logs = nodes(
-                    lambda _, v: np.add(*law.log_sf_cdf(np.exp(v), quantity.life)) + v,
-                    high + _SPAN[0],
-                    high,
-                )
-                logs = logs - high
-            self._planned = theta, np.exp(v), logs + v
-        return self._planned[1:]
+                length = high = np.log(quantity.at)
+                low = high + _SPAN[0]
+            _, v, logs = nodes(
+                lambda _, v: law.log_sf_cdf(np.exp(v), quantity.life)[not working] + v, low, high
+            )
+            planned = self._planned[working] = theta, np.exp(v), logs + v - length
+        return planned[1:]

@@ -35,8 +35,8 @@ def test_a_level_without_failures(idle):
     )
     assert not result.converged
     assert [result.params["x"], result.bse["x"]] == pytest.approx([rest.params["x"], rest.bse["x"]])
-    table = result.get_prediction(new, times=1).summary_frame().to_numpy()
-    expected = rest.get_prediction(new[:1], times=1).summary_frame().to_numpy()[0]
+    table = result.get_prediction(new, times=1, method="delta").summary_frame().to_numpy()
+    expected = rest.get_prediction(new[:1], times=1, method="delta").summary_frame().to_numpy()[0]
     assert table[0, :2] == pytest.approx(expected[:2], rel=1e-5)
     # The limits also allow for the idle level having a small rate, so they are a little wider.
     assert 1 <= np.ptp(table[0, 2:]) / np.ptp(expected[2:]) < 1.01

@@ -221,7 +221,9 @@ def test_two_rates_of_zero_share_their_limit():
         result = bvr.FreundCensored(frame(rows)).fit()
     half = -np.log(0.025) / 2
     edge = bvr.FreundDistribution(3 / 3.7, 1 / 3.7, half / 0.7, half / 1.6)
-    assert result.get_prediction(which="mttf").conf_int()[0] == pytest.approx([edge.mttf(), np.inf])
+    limits = result.get_prediction(which="mttf", method="delta").conf_int()[0]
+    assert limits == pytest.approx([edge.mttf(), np.inf])
+    assert 0 < result.get_prediction(which="mttf").conf_int()[0, 0] < limits[0]
 
 
 def test_intervals_cover_when_the_test_is_too_short_for_any_system_to_fail():
@@ -242,5 +244,5 @@ def test_an_estimate_just_off_the_boundary_has_useful_limits():
     data = bvr.simulate(bvr.BlockBasuDistribution(1, 1, 0.1), 40, rng=50)
     result = bvr.BlockBasu(data).fit()
     assert 0 < result.params["lambda3"] < result.bse["lambda3"] / 10
-    limits = result.conf_int().loc["lambda3"]
+    limits = result.conf_int(method="log").loc["lambda3"]
     assert limits.tolist() == pytest.approx([0, 1.96 * result.bse["lambda3"]], rel=0.2)

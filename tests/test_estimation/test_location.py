@@ -47,8 +47,12 @@ def test_predictions_near_the_location_carry_its_uncertainty():
     assert table["predicted"].tolist() == table["ci_upper"].tolist() == [1, 1]
     assert table["ci_lower"].iloc[0] == 1
     assert 0.85 < table["ci_lower"].iloc[1] < 0.95
-    lowest = result.get_prediction(which="quantile", q=1e-12, system="series").conf_int()[0, 0]
+    asked = {"which": "quantile", "q": 1e-12, "system": "series"}
+    lowest = result.get_prediction(**asked, method="delta").conf_int()[0, 0]
     assert lowest == pytest.approx(result.conf_int().loc["mu", 0], rel=1e-6)
+    # By default each tail has its own 2.5%, where the location's interval has 5% in one.
+    bound = result.conf_int(0.025, side="lower").loc["mu", 0]
+    assert result.get_prediction(**asked).conf_int()[0, 0] == pytest.approx(bound, rel=2e-3)
 
 
 @pytest.mark.parametrize("kind", ["unknown", "inspected", "rounded"])

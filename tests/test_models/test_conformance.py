@@ -294,12 +294,13 @@ def test_a_study_runs_and_covers(case):
 
 def test_copies_give_the_same_answers(case):
     result = case.result
+    summary = str(result.summary())
     for twin in (
         pickle.loads(pickle.dumps(result)),
         copy.deepcopy(result),
         pickle.loads(pickle.dumps(result.model)).fit(),
     ):
-        assert str(twin.summary()) == str(result.summary())
+        assert str(twin.summary()) == summary
         assert twin.predict(times=1).equals(result.predict(times=1))
 
 

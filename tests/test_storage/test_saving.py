@@ -33,7 +33,9 @@ def result():
 
 
 def answers(one):
-    return str(one.summary()), one.get_prediction(NEW, times=30).summary_frame().round(12).to_json()
+    return str(one.summary()), one.get_prediction(
+        NEW, times=30, method="delta"
+    ).summary_frame().round(12).to_json()
 
 
 @pytest.mark.parametrize("remove_data", [False, True])
@@ -43,7 +45,7 @@ def test_a_new_process_gives_the_same_answers(result, tmp_path, remove_data):
         "import json, pickle, sys, pandas as pd; one = pickle.load(open(sys.argv[1], 'rb'));"
         f"new = pd.DataFrame({NEW.to_dict()});"
         "print(json.dumps([str(one.summary()), one.get_prediction(new, "
-        "times=30).summary_frame().round(12).to_json()]))"
+        "times=30, method='delta').summary_frame().round(12).to_json()]))"
     )
     output = subprocess.run(
         [sys.executable, "-c", script, tmp_path / "fit"], capture_output=True, check=True
@@ -113,11 +115,12 @@ def test_without_the_data():
     bare.remove_data()
     bare = pickle.loads(pickle.dumps(bare))
     assert str(bare.summary(alpha=0.1)) == str(full.summary(alpha=0.1))
-    assert (
-        bare.get_prediction(times=1)
-        .summary_frame()
-        .equals(full.get_prediction(times=1).summary_frame())
-    )
+    rough = bare.get_prediction(times=1)
+    assert (rough.method, full.get_prediction(times=1).method) == ("delta", "adjusted")
+    with pytest.warns(bvr.EstimationWarning, match="data were removed.*too bold"):
+        table = rough.summary_frame()
+    assert table.equals(full.get_prediction(times=1, method="delta").summary_frame())
+    assert bare.conf_int(side="upper").equals(full.conf_int(side="upper"))
     for needs_data in (
         bare.test_symmetry,
         bare.bootstrap,
@@ -167,8 +170,11 @@ def test_version_one_files_still_open(name):
     )
     new = NEW if name in ("formula", "stripped") else None
     assert loaded.params.to_dict() == pytest.approx(expected["params"], rel=1e-12)
-    assert loaded.conf_int().to_numpy() == pytest.approx(np.array(expected["conf_int"]), rel=1e-7)
-    table = loaded.get_prediction(new, times=expected["time"]).summary_frame()
+    # The answers are those of the methods that were then the default.
+    limits = loaded.conf_int() if name == "bayes" else loaded.conf_int(method="log")
+    released = {} if name == "bayes" else {"method": "delta"}
+    assert limits.to_numpy() == pytest.approx(np.array(expected["conf_int"]), rel=1e-7)
+    table = loaded.get_prediction(new, times=expected["time"], **released).summary_frame()
     assert table.to_numpy() == pytest.approx(np.array(expected["prediction"]), rel=1e-6)
     assert str(loaded.nobs) in str(loaded.summary())
     if "llf" in expected:

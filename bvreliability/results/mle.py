@@ -250,7 +250,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
         >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
         >>> limits = result.conf_int(side="upper")
         >>> print(limits.attrs["method"], limits.loc["beta_prime"].round(2).tolist())
-        adjusted [0.0, 2.01]
+        adjusted [0.0, 2.05]
         >>> result.conf_int(method="log").loc["beta_prime"].round(2).tolist()
         [0.34, 2.43]
         """

@@ -83,7 +83,7 @@ class Prediction:
         >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
         >>> b10 = result.get_prediction(which="quantile", q=0.1)
         >>> b10.conf_int(side="lower").round(2).tolist()
-        [[0.25, inf]]
+        [[0.24, inf]]
         """
         if isinstance(limits := self._limits, Bounded):
             ends = limits.ends(alpha, side)

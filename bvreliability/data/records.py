@@ -105,6 +105,27 @@ class Records:
         same = (self.time[0] == self.time[1]).all() and not self.has_intervals
         return bool(same and (self.status[0] != self.status[1]).any())
 
+    def stops(self, resolution: float) -> Array:
+        """Return the time at which each component's test stopped, shape (2, 1); inf if unknown.
+
+        A stop shows as the latest time of a survivor, if all survivors or at least two share it and
+        no rounded failure lies beyond it. A component with no survivor shares the other's.
+        """
+        working = self.status == 0
+        if self.ends_at_first_failure:  # a survivor's time is then its partner's, and no stop
+            working = working & working[::-1]
+        stops = np.full((2, 1), np.inf)
+        for i in (0, 1):
+            j = i if working[i].any() else 1 - i
+            last = self.time[j].max(where=working[j], initial=0.0)
+            at_last = working & (self.time == last)
+            shared = self.count(at_last.any(axis=0)) > 1 or (at_last[j] == working[j]).all()
+            reached = np.where(self.status[i] == 1, self.time[i] - resolution / 2, self.lower[i])
+            beyond = (self.status[i] != 0) & (reached >= last - 1e-6 * resolution)
+            if last > 0 and shared and not beyond.any():
+                stops[i] = last
+        return stops
+
     def mirrored(self) -> "Records":
         """Return the records with the two components exchanged in the masked rows."""
         pairs = {name: x for name, x in self.arrays().items() if x.ndim == 2}
@@ -130,7 +151,9 @@ class Records:
         if resolution is not None:
             exact = status == 1
             start = np.where(exact, np.maximum(time - resolution / 2, 0), self.lower)
-            time, status = time + exact * (resolution / 2), np.where(exact, -1, status)
+            # A failure that was seen came before the stop, wherever its cell ends.
+            ends = np.minimum(time + resolution / 2, self.stops(resolution))
+            time, status = np.where(exact, ends, time), np.where(exact, -1, status)
         if mu != 0:
             time = np.maximum(time - mu, 0)
             # A start of 0 is "from the beginning", also for the negative mu of a derivative at 0.

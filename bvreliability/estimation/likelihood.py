@@ -35,10 +35,16 @@ class _Piece(NamedTuple):
 
 
 class RowLikelihood:
-    """The likelihood that the law gives each row, evaluated a few thousand rows at a time."""
+    """The likelihood that the law gives each row, evaluated a few thousand rows at a time.
 
-    def __init__(self, layout: Layout, records: Records, design: Sequence[Array]) -> None:
+    With `first_only`, each interval holds a first failure at which its system left the test.
+    """
+
+    def __init__(
+        self, layout: Layout, records: Records, design: Sequence[Array], first_only: bool = False
+    ) -> None:
         self._layout, self._records, self._design = layout, records, design
+        self._first_only = first_only
         self._varying = [j for j in range(len(layout.base)) if j != layout.location]
         self._cache = list(self._cut()) if len(records) <= _MOST_CACHED else None
 
@@ -49,9 +55,12 @@ class RowLikelihood:
                 ages = np.tile(part.entry, (2, 1))
                 survival = Events(Bounds(ages, np.full(ages.shape, np.inf)))
             design = [matrix[:, rows] for matrix in self._design]
-            events = Events.of(
-                part.lower, part.upper, part.masked, self._layout.family.typical.shock
-            )
+            if self._first_only:
+                events = Events.of_first_failures(part.lower, part.upper, part.masked)
+            else:
+                events = Events.of(
+                    part.lower, part.upper, part.masked, self._layout.family.typical.shock
+                )
             yield _Piece(events, survival, part.frequencies, design)
 
     def _evaluate(self, values: Array, derive: bool) -> Iterator[tuple[_Piece, Value, list[Value]]]:

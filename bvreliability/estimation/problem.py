@@ -86,7 +86,21 @@ class Problem:
     @cached_property
     def general(self) -> RowLikelihood:
         """The likelihood row by row."""
-        return RowLikelihood(self.layout, self.seen, self.design)
+        seen = self.seen
+        if self.resolution is None or not self.records.ends_at_first_failure:
+            return RowLikelihood(self.layout, seen, self.design)
+        if self.layout.family.typical.shock or not self.records.ties.any():
+            return RowLikelihood(self.layout, seen, self.design, first_only=True)
+        # Without a shock, a tie needs time for a second failure: systems left at the cell's end.
+        ends = np.where(seen.status != 0, seen.time, 0.0).max(axis=0)
+        time = np.where(seen.status.any(axis=0), ends, seen.time)
+        return RowLikelihood(self.layout, replace(seen, time=time), self.design)
+
+    @property
+    def true_ties(self) -> int:
+        """The ties that only a shock can give: exact ones, or those that ended their records."""
+        records = self.records if self.records.ends_at_first_failure else self.seen
+        return records.count(records.ties)
 
     @property
     def fast_path(self) -> FastPath:

@@ -82,6 +82,9 @@ def distances(problem: Problem, theta: Array, like: Records) -> Array:
         steps, curve, last = nonparametric.reliability_curve(problem.records, system, by_states)
         # The gap peaks just before a step, just after one, or where the data end.
         times = np.concatenate([np.maximum(steps - half, 0), [last + half], steps + half])
+        if half:  # as in the likelihood, the last cell ends at the stop
+            stops = problem.records.stops(2 * half)
+            times = np.minimum(times, stops[i] if i < 2 else stops.max())
         if i < 2 and like.ends_at_first_failure:
             fitted = cause_specific(problem, theta, i, times)
         else:

@@ -126,7 +126,11 @@ class Simulate:
             rows = np.repeat(np.arange(len(records)), records.weights.astype(int))
             problem = problem.with_rows(replace(records.take(rows), weights=None), rows)
         self._problem, self._theta = problem, theta
-        self._plan = ObservedPlan(problem.records) if censoring is None else as_plan(censoring)
+        records = problem.records
+        if problem.resolution is not None:  # a failure rounded past the stop did not outlast it
+            stops = records.stops(problem.resolution)
+            records = replace(records, time=np.minimum(records.time, stops))
+        self._plan = ObservedPlan(records) if censoring is None else as_plan(censoring)
 
     def __call__(self, rng: np.random.Generator) -> Problem:
         """Draw a sample."""

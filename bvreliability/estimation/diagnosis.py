@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from bvreliability._util import Array
+from bvreliability.estimation.optimum import REACH
 from bvreliability.estimation.surface import State, Surface
 
 #: A log parameter beyond this has run off to infinity.
@@ -16,6 +17,7 @@ _STILL_RISING = 1e-3  # the slope, at a limit, of a likelihood that has no bound
 _UNMOVED = 1e-5  # a parameter's share in a direction that is only rounding
 _DISTANCES = (8.0, 50.0)  # e-folds at which a level direction is inspected
 _FALL = 1e-5  # a loss of log-likelihood there that shows it is not flat
+_ALONG = 0.5  # e-folds along the tangent of a ridge, from which its crest is found again
 
 
 class Diagnosis(Surface):
@@ -52,6 +54,23 @@ class Diagnosis(Surface):
         # One unit along a direction changes no row's log parameter by much more than 1.
         moved = np.abs(level) * (self._extent / self._layout.scales(state.finite))[:, None]
         return np.where(moved > _UNMOVED * moved.max(axis=0), level, 0.0) / moved.max(axis=0)
+
+    def ridge(self, state: State, flat: Array, across: Array) -> Array | None:
+        """Return a maximum on each side along each flat direction; None if all lie straight ahead.
+
+        Only a sum of rates may be known, for example, and that is a curve in their logs.
+        """
+        points, curved = [], False
+        for direction in (*flat.T, *-flat.T):
+            point = state.finite + REACH * direction
+            if self._value(point, state.zero) < state.llf - _FALL and (
+                near := self._state(state.finite + _ALONG * direction, state.zero)
+            ):
+                crest = self._crest(near, across)
+                if crest.llf > state.llf - _FALL:
+                    point, curved = crest.finite, True
+            points.append(point)
+        return np.where(state.zero, -np.inf, points) if curved else None
 
     def classified(self, state: State, level: Array, frozen: list[int]) -> tuple[Array, Array]:
         """Split level directions into flat ones, and those that fall on one side only."""

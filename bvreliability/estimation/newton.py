@@ -7,7 +7,7 @@ from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.diagnosis import Diagnosis
 from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
-from bvreliability.estimation.surface import State, Surface
+from bvreliability.estimation.surface import State, Surface, noise
 
 MAXITER = 300
 _LONGEST_STEP = 3.0  # e-folds
@@ -15,13 +15,18 @@ _DECREMENT = 1e-15  # the squared distance to the optimum, in standard errors, a
 _SLIVER = 1e-7  # a gain that the rounding of the log-likelihood can hide
 _GAIN = 1e-8  # the least gain that frees a parameter from 0
 _LEVEL, _RELATIVELY_LEVEL = 1e-9, 1e-13  # curvatures that count as none
+_FAINT = 1e-5  # a share of the largest curvature that may yet turn out to be none
 _SADDLE = 1e-6  # an upward curvature that rounding cannot explain
 _SHRINKAGES = 0.35 ** np.arange(1, 22)
 _PROBES = (2.0, 8.0, 25.0)  # e-folds along a level direction
 
 
-def _noise(llf: float) -> float:
-    return 1e-12 + 1e-14 * abs(llf)
+def _faint(sizes: Array, floor: float) -> Array | None:
+    """Tell which ascending curvatures are next to none, if any of them still counts as one."""
+    if not len(sizes) or sizes[0] > (limit := _FAINT * (1 + sizes[-1])):
+        return None
+    faint = sizes <= limit
+    return faint if (np.abs(sizes[faint]) > floor).any() else None
 
 
 class Search(Surface):
@@ -39,30 +44,41 @@ class Search(Surface):
         state = self._state(self._space.project(np.where(absent, 0.0, start)), zero)
         if state is None:
             return None
-        path, diagnosis = [state.llf], self._diagnosis
+        path, diagnosis, polished, lifted = [state.llf], self._diagnosis, False, False
         while True:
             free = self._free(state, frozen := diagnosis.escaped(state))
             sizes, vectors = np.linalg.eigh(-free.T @ state.hess @ free)
             floor = _LEVEL + _RELATIVELY_LEVEL * np.abs(sizes).max(initial=0.0)
             better, stationary = self._step(state, sizes, vectors := free @ vectors, floor)
             level = vectors[:, :0]
+            if better is None and not polished and (faint := _faint(sizes, floor)) is not None:
+                # Beside a curved ridge, what is left of the slope passes for a curvature along it.
+                polished, state = True, self._crest(state, vectors[:, ~faint])
+                continue
             if better is None and stationary:
                 level = diagnosis.separated(vectors[:, sizes <= floor], state)
                 better = self._released(state) or self._probed(state, level)
+                if better is None and not lifted and state.zero.any():
+                    lifted, better = True, self._lifted(state, vectors[:, sizes > floor])
+                    polished &= better is None
             if better is None or len(path) > maxiter:
                 break
             state = better
             path.append(state.llf)
         if better is None and not stationary and (steep := diagnosis.overflowed(state)):
             stationary, frozen = True, steep
+        flat, runaway = diagnosis.classified(state, level, frozen)
+        firm = vectors[:, sizes > floor]
         return Optimum(
             np.where(state.zero, -np.inf, state.finite),
             state.llf,
-            vectors[:, sizes > floor] / np.sqrt(sizes[sizes > floor]),
-            *diagnosis.classified(state, level, frozen),
+            firm / np.sqrt(sizes[sizes > floor]),
+            flat,
+            runaway,
             stationary=bool(stationary and better is None),
             unbounded=bool(frozen) and diagnosis.unbounded(state),
             path=path,
+            ridge=diagnosis.ridge(state, flat, firm) if flat.size and not frozen else None,
         )
 
     def _step(
@@ -96,7 +112,7 @@ class Search(Surface):
 
     def _line_search(self, state: State, step: Array, gain: float) -> State | None:
         # Close to the optimum the gain is below the rounding of the log-likelihood itself.
-        slack = _noise(state.llf) if gain < _SLIVER else 0.0
+        slack = noise(state.llf) if gain < _SLIVER else 0.0
         trial = self._state(state.finite + step, state.zero)
         if trial is not None and trial.llf > state.llf - slack:
             closer = abs(trial.grad @ step) < 0.9 * abs(state.grad @ step)
@@ -104,7 +120,7 @@ class Search(Surface):
                 return trial
         for shrink in _SHRINKAGES:
             finite = state.finite + shrink * step
-            if self._value(finite, state.zero) > state.llf + _noise(state.llf) and (
+            if self._value(finite, state.zero) > state.llf + noise(state.llf) and (
                 trial := self._state(finite, state.zero)
             ):
                 return trial
@@ -118,7 +134,7 @@ class Search(Surface):
             if slope < 0 and 2 * slope <= bend:
                 zero = state.zero.copy()
                 zero[group] = True
-                if self._value(state.finite, zero) >= state.llf - _noise(state.llf):
+                if self._value(state.finite, zero) >= state.llf - noise(state.llf):
                     finite = state.finite.copy()
                     finite[group] -= finite[group].max()
                     if trial := self._state(finite, zero):
@@ -143,6 +159,19 @@ class Search(Surface):
                 if self._value(finite, zero) > state.llf + _GAIN and (
                     trial := self._state(finite, zero)
                 ):
+                    return trial
+        return None
+
+    def _lifted(self, state: State, across: Array) -> State | None:
+        """Leave a 0 that is only the end of a ridge, and so would pass for an estimate."""
+        for group in self._space.groups:
+            slope = np.exp(state.finite[group]) @ state.natural_grad[group]
+            if state.zero[group[0]] and not self._space.zero[group[0]] and abs(slope) < _FAINT:
+                zero, finite = state.zero.copy(), state.finite.copy()
+                zero[group] = False
+                finite[group] += finite[self._layout.logged & ~state.zero].min(initial=0.0) - 1
+                trial = self._state(finite, zero)
+                if trial and (trial := self._crest(trial, across)).llf > state.llf - _GAIN:
                     return trial
         return None
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 from bvreliability._util import Array
 
+#: The e-folds along a flat direction at which predictions are compared.
+REACH = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
@@ -20,6 +23,15 @@ class Optimum:
     path: list[float] = field(default_factory=list)
     #: The standard error of a location that is not normal, and so has no part in `cov_factor`.
     location_error: float | None = None
+    #: Other maxima, a row each, where a flat direction is only the tangent of a curved ridge.
+    ridge: Array | None = None
+
+    @property
+    def equals(self) -> list[Array]:
+        """Points that fit as well as `theta`. What differs among them is not determined."""
+        if self.ridge is not None:
+            return list(self.ridge)
+        return [self.theta + sign * REACH * one for one in self.flat.T for sign in (1, -1)]
 
     @property
     def converged(self) -> bool:

@@ -1,6 +1,7 @@
 """Covariances other than the inverse of the observed information, as square roots."""
 
 import numpy as np
+from scipy.special import chdtrc, fdtrc
 
 from bvreliability._util import Array, quiet
 from bvreliability.data.plans import Plan
@@ -9,6 +10,42 @@ from bvreliability.estimation import location
 from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.information import information
+
+_CLUSTERS = 20  # for each restriction and one more, from which the chi-square is close enough
+
+
+def few_clusters(clusters: int | None, restrictions: int = 1) -> bool:
+    """Tell whether a cluster covariance is too rough for the normal or chi-square reference."""
+    return clusters is not None and clusters < _CLUSTERS * (restrictions + 1)
+
+
+def cluster_caution(clusters: int | None) -> str | None:
+    """Return a warning if there are too few clusters for their covariance to be trusted."""
+    if clusters is None or not few_clusters(clusters):
+        return None
+    return (
+        f"The cluster covariance rests on only {clusters} clusters, so the standard errors are "
+        f"rough. Tests allow for that by t or F with {clusters - 1} degrees of freedom or fewer, "
+        "but can still reject too often if the clusters differ much in size or in their covariates."
+    )
+
+
+def hotelling(statistic: float, df: int, clusters: int) -> tuple[float, int]:
+    """Return a Wald statistic from cluster totals as an F, with its denominator's df."""
+    if clusters <= df:
+        raise ValueError(
+            f"The Wald test is undefined: {df} restrictions outnumber what {clusters} clusters "
+            "can test."
+        )
+    return statistic * (clusters - df) / (df * (clusters - 1)), clusters - df
+
+
+def wald_tail(statistic: float, df: int, clusters: int | None) -> tuple[float, str]:
+    """Return the p-value of a Wald statistic, and the name of its reference."""
+    if clusters is None or not few_clusters(clusters, df):
+        return float(chdtrc(df, statistic)), f"chi-square({df})"
+    ratio, denominator = hotelling(statistic, df, clusters)
+    return float(fdtrc(df, denominator, ratio)), f"Hotelling's F({df}, {denominator})"
 
 
 @quiet

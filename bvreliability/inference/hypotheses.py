@@ -17,7 +17,7 @@ from bvreliability.estimation.family import Hypothesis
 from bvreliability.estimation.methods import maximise
 from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
-from bvreliability.inference.covariance import score_information
+from bvreliability.inference.covariance import score_information, wald_tail
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.parallel import repeat
 from bvreliability.inference.resampling import Sampler, Simulate, refit, tail_fraction
@@ -46,6 +46,13 @@ class Outcome:
     null: tuple[Optimum, ParameterSpace] | None = None
     notes: list[str] = field(default_factory=list)
     n_failed: int = 0
+    partial: bool = False  # the data test only some of the restrictions
+
+    @classmethod
+    def untestable(cls, reason: str, null: Optimum | None, space: ParameterSpace) -> "Outcome":
+        """Return the outcome of a test that the data cannot make."""
+        note = f"These data cannot test this hypothesis: {reason}."
+        return cls(np.nan, np.nan, 0, "none", None if null is None else (null, space), [note])
 
 
 def chi2_tail(statistic: float, df: int, weights: Sequence[float] = (1.0,)) -> float:
@@ -80,6 +87,18 @@ def boundary_weights(
         2 * np.pi
     )
     return (float(both), 0.5, float(0.5 - both)) if np.isfinite(both) else HALVES
+
+
+def identified(space: ParameterSpace, optimum: Optimum) -> int:
+    """Count the free parameters that the data determine."""
+    return space.dimension - optimum.flat.shape[1]
+
+
+def pinned(space: ParameterSpace, optimum: Optimum, ignored: Array | None = None) -> int:
+    """Count the free parameters that are estimated as 0, other than those `ignored`."""
+    zero = optimum.theta == -np.inf
+    zero &= ~space.zero if ignored is None else ~(space.zero | ignored)
+    return sum(bool(zero[group[0]]) for group in space.groups)
 
 
 def labels_unknown(fit: Fit) -> bool:
@@ -117,13 +136,24 @@ def allows_ties(problem: Problem, space: ParameterSpace) -> bool:
 
 
 @quiet
-def run_test(fit: Fit, hypothesis: Hypothesis, method: str, repeats: Repeats) -> Outcome:
-    """Test a hypothesis."""
+def run_test(
+    fit: Fit,
+    hypothesis: Hypothesis,
+    method: str,
+    repeats: Repeats,
+    blind: str | None = None,
+    clusters: int | None = None,
+) -> Outcome:
+    """Test a hypothesis. `blind` says why the data cannot, unless a tie settles it."""
     problem, layout, optimum = fit.problem, fit.layout, fit.optimum
     space = fit.space.under(hypothesis, layout, problem.design)
     df = fit.space.dimension - space.dimension
     if df == 0:
         raise ValueError(f"The fit's constraints already impose {hypothesis}.")
+    shock_is_tested = allows_ties(problem, fit.space) and not allows_ties(problem, space)
+    ties = problem.true_ties if shock_is_tested else 0
+    if blind and not ties:
+        return Outcome.untestable(blind, refit(problem, space), space)
     boundary = bool((space.zero & ~fit.space.zero).any())
     if boundary and method in ("wald", "score"):
         raise ValueError(
@@ -135,31 +165,50 @@ def run_test(fit: Fit, hypothesis: Hypothesis, method: str, repeats: Repeats) ->
         raise DataError(
             "The fit did not reach a maximum of the likelihood, so it cannot be tested."
         )
-    reference = f"chi-square({df})"
     if method == "wald":
         statistic = _wald(fit, space.rows[len(fit.space.rows) :])
-        return Outcome(statistic, chi2_tail(statistic, df), df, reference)
-
-    shock_is_tested = allows_ties(problem, fit.space) and not allows_ties(problem, space)
-    if shock_is_tested and (ties := problem.seen.count(problem.seen.ties)):
+        pvalue, reference = wald_tail(statistic, df, clusters)
+        return Outcome(statistic, pvalue, df, reference)
+    if ties:
         note = (
             f"Independence makes an exact tie impossible, so this verdict rests on {ties} "
-            f"tie{'s' * (ties > 1)} being true. If the times are rounded, fit with resolution=."
+            f"tie{'s' * (ties > 1)} being true."
         )
+        note += " If the times are rounded, fit with resolution=." * (problem.resolution is None)
         return Outcome(np.inf, 0.0, df, "none needed", notes=[note])
-    null = maximise(problem, space)
+    null, asked = maximise(problem, space), df
+    # A coefficient of a parameter estimated as 0 is flat too, but only in this sample.
+    if not (fit.zero & space.zero & ~fit.space.zero).any():
+        df = min(df, identified(fit.space, optimum) - identified(space, null))
+    if df <= 0:
+        return Outcome.untestable("they do not determine its parameters", null, space)
     if method == "score":
         statistic = _score(problem, fit.space, null)
     else:
         statistic = lr_statistic(problem, fit.space, optimum, null)
-    weights = boundary_weights(problem, fit.space, space, null)
-    outcome = Outcome(statistic, chi2_tail(statistic, df, weights), df, reference, (null, space))
+    # A parameter that only the null fit holds at 0 is one more restriction on it.
+    held = max(pinned(space, null) - pinned(fit.space, optimum, space.zero), 0) * (method == "lr")
+    weights, top = boundary_weights(problem, fit.space, space, null), df + held
+    pvalue = chi2_tail(statistic, top, weights)
+    outcome = Outcome(statistic, pvalue, df, f"chi-square({top})", (null, space))
+    outcome.partial = df < asked
+    if outcome.partial:
+        names = ", ".join(np.array(layout.names)[fit.flat])
+        outcome.notes.append(
+            f"The data do not determine {names}, so only {df} of the {asked} restrictions "
+            f"{'is' if df == 1 else 'are'} tested."
+        )
     if method == "bootstrap":
         return _bootstrapped(outcome, fit, null, space, repeats)
+    if held:
+        outcome.notes.append(
+            "Another parameter is estimated as 0 under the null alone, so the reference counts it "
+            "as a restriction."
+        )
     if boundary:
-        outcome.reference = f"half-and-half mixture of chi-square({df - 1}) and chi-square({df})"
+        outcome.reference = f"half-and-half mixture of chi-square({top - 1}) and chi-square({top})"
         if weights != HALVES:
-            parts = [f"{w:.2f} chi-square({df - j})" for j, w in enumerate(weights)]
+            parts = [f"{w:.2f} chi-square({top - j})" for j, w in enumerate(weights)]
             outcome.reference = f"mixture, {' + '.join(parts[::-1])}"
         outcome.notes.append(
             f"The null lies on the boundary, so the reference is a {outcome.reference}."
@@ -171,8 +220,6 @@ def run_test(fit: Fit, hypothesis: Hypothesis, method: str, repeats: Repeats) ->
             )
     if shock_is_tested and not problem.seen.has_intervals:
         outcome.notes.append("With no ties the mixture is very conservative for the shock.")
-    if fit.flat.any():
-        outcome.notes.append("Some parameters are undetermined, which makes the test conservative.")
     return outcome
 
 

@@ -26,6 +26,10 @@ _UNITS = (
     "with exact ties, families with and without a shock have likelihoods in different units. "
     "Fit both with resolution="
 )
+_FIRST_TIES = (
+    "where records end at the first failure, a family with a shock reads every tie as one, and a "
+    "family without reads it as two failures. Use compare()"
+)
 
 
 def _expected_counts(small: Fit, rows: Array, rng: np.random.Generator) -> tuple[Records, Array]:
@@ -47,13 +51,14 @@ def _expected_counts(small: Fit, rows: Array, rng: np.random.Generator) -> tuple
     return Records(time, status, lower, weights=_SYSTEMS * np.exp(logs)), logs
 
 
-def nesting_obstacle(full: Fit, small: Fit) -> tuple[str | None, bool]:
-    """Return why `small` is not nested in `full` (or None), and if it lies on the boundary."""
+def nesting_obstacle(full: Fit, small: Fit) -> tuple[str | None, Array]:
+    """Return why `small` is not nested in `full` (or None), and what it puts at 0 there."""
     problem, layout, rng = full.problem, full.layout, np.random.default_rng(0)
-    if layout.family.typical.shock != small.layout.family.typical.shock and problem.seen.ties.any():
-        return _UNITS, False
+    vanished = np.zeros(layout.size, dtype=bool)
+    if layout.family.typical.shock != small.layout.family.typical.shock and problem.true_ties:
+        return _UNITS if problem.resolution is None else _FIRST_TIES, vanished
     if small.layout.blocks and not np.array_equal(problem.records.time, small.problem.records.time):
-        return "their rows are in a different order, so the covariates cannot be matched", False
+        return "their rows are in a different order, so the covariates cannot be matched", vanished
     rows = np.zeros(1, dtype=int)
     if design := [*problem.design, *small.problem.design]:
         stacked = np.vstack([np.ones(design[0].shape[1]), *design])
@@ -75,6 +80,7 @@ def nesting_obstacle(full: Fit, small: Fit) -> tuple[str | None, bool]:
     except DataError:  # its constraints rule some cells out
         best = None
     if best is None or best.llf < logs[used] @ cells.frequencies - _MATCH:
-        return "the larger model cannot give the smaller one's distributions", False
-    groups = [group for group in space.groups if not space.zero[group[0]]]
-    return None, any(best.theta[group].max() < _VANISHED for group in groups)
+        return "the larger model cannot give the smaller one's distributions", vanished
+    for group in space.groups:
+        vanished[group] = not space.zero[group[0]] and best.theta[group].max() < _VANISHED
+    return None, vanished

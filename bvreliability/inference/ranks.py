@@ -75,8 +75,8 @@ def _entries(records: Records) -> Array:
 
 
 @quiet
-def rank_test(problem: Problem) -> RankTest:
-    """Compare failures before and after the partner's, on the times as they were recorded."""
+def rank_test(problem: Problem, only: int | None = None) -> RankTest:
+    """Compare failures before and after the partner's, as recorded; `only` picks a component."""
     records = problem.records
     if reason := obstacle(records):
         raise DataError(f"The rank test cannot apply: {reason}. Use fit().test_independence().")
@@ -85,6 +85,8 @@ def rank_test(problem: Problem) -> RankTest:
     # Axes: before or after, the component, the system.
     start = np.array([np.broadcast_to(_entries(records), time.shape), first])
     stop = np.array([first, np.where(failed[::-1], time, first)])
+    if only is not None:
+        stop[:, 1 - only] = -np.inf
     after, component, rows = np.nonzero(stop > start)
     start, stop, weights = start[stop > start], stop[stop > start], records.frequencies[rows]
     failures = weights * (failed[component, rows] & (stop == time[component, rows]))

@@ -10,8 +10,17 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from bvreliability._util import Array, listing, quiet
 from bvreliability.errors import DataError, warn
-from bvreliability.inference.hypotheses import HALVES, boundary_weights, chi2_tail, quadratic_form
+from bvreliability.inference.covariance import few_clusters, hotelling, wald_tail
+from bvreliability.inference.hypotheses import (
+    HALVES,
+    boundary_weights,
+    chi2_tail,
+    identified,
+    pinned,
+    quadratic_form,
+)
 from bvreliability.inference.nesting import nesting_obstacle
+from bvreliability.inference.restrictions import Restrictions
 
 if TYPE_CHECKING:
     from bvreliability.results.mle import Results
@@ -38,22 +47,14 @@ def warn_if_robust(self: "Results", what: str) -> None:
         )
 
 
-def _contrast(self: "Results", r_matrix: Any, cov_p: Any) -> tuple[Array, Array, Array]:
-    """Return R @ params, q and a root of the covariance, with NaN rows where Wald fails."""
-    fit = self._fit
-    coefs, constants = parse_constraints(r_matrix, fit.layout.names)
-    cov_factor = fit.slopes[:, None] * fit.linear_factor
-    if cov_p is not None:
-        sizes = np.sqrt(np.diag(cov_p))
-        values, vectors = np.linalg.eigh(np.asarray(cov_p) / np.outer(sizes, sizes))
-        cov_factor = sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))
-    if fit.optimum.location_error is not None:
-        cov_factor[fit.layout.location] = np.nan
-    # Only the parameters in a restriction may spoil it.
-    used = coefs != 0
-    effect = np.where(used, coefs * fit.params, 0.0).sum(axis=1)
-    spread = np.where(used[:, :, None], coefs[:, :, None] * cov_factor, 0.0).sum(axis=1)
-    return effect, constants, spread
+def cluster_count(self: "Results") -> int | None:
+    """Return the number of clusters behind a result's covariance; None if it has none."""
+    groups = self._settings.groups
+    return None if groups is None else int(groups.max()) + 1
+
+
+def _restrictions(self: "Results", r_matrix: Any, cov_p: Any) -> Restrictions:
+    return Restrictions(self._fit, *parse_constraints(r_matrix, self._fit.layout.names), cov_p)
 
 
 @quiet
@@ -62,6 +63,10 @@ def t_test(
 ) -> ContrastResults:
     """Test linear restrictions on `params` one at a time.
 
+    With a Weibull baseline or covariates, a rate depends on the time unit or on their origin. A tie
+    or a ratio of such rates is then tested in logs, where neither matters; `effect` and `sd` stay
+    on the scale of `params`. A restriction that does depend on them gives a warning.
+
     Parameters
     ----------
     r_matrix : str, array or tuple
@@ -69,7 +74,8 @@ def t_test(
     cov_p : array, optional
         A covariance to use in place of the fit's.
     use_t : bool, optional
-        Refer to Student's t and not to the normal distribution.
+        Refer to Student's t and not to the normal distribution; by default, only with fewer than 40
+        clusters. With G clusters it has G - 1 degrees of freedom.
 
     Returns
     -------
@@ -85,12 +91,16 @@ def t_test(
     >>> print(f"{test.effect.item():.3f} +/- {test.sd.item():.3f}, p = {test.pvalue.item():.2f}")
     -0.129 +/- 0.531, p = 0.81
     """
-    effect, constants, spread = _contrast(self, r_matrix, cov_p)
-    sd, df = np.linalg.norm(spread, axis=1), self.df_resid
-    if not (sd > 0).all():
+    asked, clusters = _restrictions(self, r_matrix, cov_p), cluster_count(self)
+    (effect, spread), (gap, root) = asked.natural(), asked.working()
+    sd, error = np.linalg.norm(spread, axis=1), np.linalg.norm(root, axis=1)
+    if not (error > 0).all():
         warn(f"Some restrictions have no z test, and give NaN: {_NOT_NORMAL}")
-    z = np.where(sd > 0, (effect - constants) / sd, np.nan)
-    if use_t:
+    if not asked.invariant(jointly=False):
+        warn(_NOT_INVARIANT)
+    z = np.where(error > 0, gap / error, np.nan)
+    df = self.df_resid if clusters is None else clusters - 1
+    if few_clusters(clusters) if use_t is None else use_t:
         return ContrastResults(effect=effect, t=z, sd=sd, df_denom=df)
     return ContrastResults(effect=effect, statistic=z, sd=sd, df_denom=df, distribution="norm")
 
@@ -107,6 +117,8 @@ def wald_test(
 ) -> ContrastResults:
     """Test linear restrictions on `params` jointly.
 
+    Rates that depend on the time unit or on a covariate's origin are treated as in `t_test`.
+
     Parameters
     ----------
     r_matrix : str, array or tuple
@@ -116,7 +128,8 @@ def wald_test(
     invcov : array, optional
         The inverse covariance of the restrictions, to use in place of the computed one.
     use_f : bool, optional
-        Refer to the F and not to the chi-square distribution.
+        Refer to the F and not to the chi-square distribution. By default the statistic is on the
+        chi-square scale, and with few clusters its p-value is from Hotelling's F.
     df_constraints : int, optional
         The degrees of freedom; by default the number of restrictions.
     scalar : bool
@@ -136,16 +149,29 @@ def wald_test(
     >>> print(f"{float(test.statistic):.3f}, p = {float(test.pvalue):.3f}")
     0.018, p = 0.991
     """
-    effect, constants, spread = _contrast(self, r_matrix, cov_p)
+    asked, clusters = _restrictions(self, r_matrix, cov_p), cluster_count(self)
+    gap, spread = asked.working()
     if not np.isfinite(spread).all():
         raise ValueError(f"The Wald test is invalid here: {_NOT_NORMAL}")
-    gap, df = effect - constants, df_constraints or len(effect)
-    statistic = quadratic_form(gap, spread) if invcov is None else float(gap @ invcov @ gap)
+    if not asked.invariant(jointly=True) or (invcov is not None and asked.in_logs.any()):
+        warn(_NOT_INVARIANT)
+    df = df_constraints or len(gap)
+    if invcov is None:
+        statistic = quadratic_form(gap, spread)
+    else:  # it is on the scale of params
+        gap = asked.natural()[0] - asked.constants
+        statistic = float(gap @ invcov @ gap)
     if use_f:
-        return ContrastResults(F=statistic / df, df_denom=self.df_resid, df_num=df)
-    return ContrastResults(
+        ratio, denominator = statistic / df, self.df_resid
+        if clusters is not None and few_clusters(clusters, df):
+            ratio, denominator = hotelling(statistic, df, clusters)
+        return ContrastResults(F=ratio, df_denom=denominator, df_num=df)
+    test = ContrastResults(
         chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
     )
+    if use_f is None and few_clusters(clusters, df):
+        test.pvalue = np.squeeze(wald_tail(statistic, df, clusters)[0])
+    return test
 
 
 def wald_test_terms(
@@ -202,7 +228,7 @@ def wald_test_terms(
         )
     figures = []
     for name, rows in tests:
-        spread = _contrast(self, rows, None)[2]
+        spread = _restrictions(self, rows, None).working()[1]
         if np.isnan(spread).any():
             warn(f"{name} has no Wald test, and gives NaN: {_NOT_NORMAL}")
             figures.append((np.nan, np.nan, len(spread)))
@@ -227,7 +253,9 @@ def compare_lr_test(self: "Results", restricted: Any) -> tuple[float, float, int
     """Test this fit against one nested in it, by their likelihood ratio.
 
     Where the restricted fit has a parameter at 0, or lacks the shock, the reference is the
-    half-and-half mixture of chi-squares.
+    half-and-half mixture of chi-squares. A free parameter that only the restricted fit estimates as
+    0 adds a degree of freedom to the reference. Undetermined parameters do not count in `df`; if
+    none is left, the p-value is NaN.
 
     Parameters
     ----------
@@ -265,19 +293,35 @@ def compare_lr_test(self: "Results", restricted: Any) -> tuple[float, float, int
         raise ValueError("restricted must have fewer free parameters than this fit.")
     if not (full.optimum.reached_top and small.optimum.reached_top):
         raise DataError("One of the fits did not reach a maximum, so they cannot be compared.")
-    reason, boundary = nesting_obstacle(full, small)
+    reason, vanished = nesting_obstacle(full, small)
     statistic = 2 * (self.llf - restricted.llf)
     if reason or statistic < -1e-6:
         raise ValueError(f"The fits are not nested: {reason or 'the smaller one fits better'}.")
     warn_if_robust(self, "This test")
+    boundary = bool(vanished.any())
+    # A coefficient of a parameter estimated as 0 is flat too, but only in this sample.
+    if not (full.zero & vanished).any():
+        df = min(df, identified(full.space, full.optimum) - identified(small.space, small.optimum))
+    if df <= 0:
+        warn(
+            "These data cannot tell the two models apart, so the p-value is NaN: they do not "
+            "determine the parameters in which the models differ."
+        )
+        return max(statistic, 0.0), np.nan, 0
+    held = max(pinned(small.space, small.optimum) - pinned(full.space, full.optimum, vanished), 0)
     # A location found at the first failure gains as much as two ordinary parameters.
     edge = full.optimum.location_error is not None and small.optimum.location_error is None
     weights: tuple[float, ...] = HALVES if boundary else (1.0,)
     if boundary and restricted.model is self.model:
         weights = boundary_weights(full.problem, full.space, small.space, small.optimum)
-    return max(statistic, 0.0), chi2_tail(statistic, df + edge, weights), df
+    return max(statistic, 0.0), chi2_tail(statistic, df + edge + held, weights), df
 
 
+_NOT_INVARIANT = (
+    "This Wald test depends on the time unit or on the origin of the covariates, because a "
+    "parameter in it is the value at time 1 and at covariates 0. Ties and ratios of rates do not, "
+    "nor do test_symmetry() and test_independence()."
+)
 _NOT_NORMAL = (
     "a parameter involved is on the boundary, fixed, undetermined, out of floating-point range, or "
     "a location. Use fit_constrained() and compare_lr_test()."

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bvreliability._util import listing
@@ -10,9 +11,12 @@ from bvreliability.data.records import PATTERNS
 from bvreliability.errors import DataError
 from bvreliability.estimation.family import Hypothesis
 from bvreliability.inference import goodness, hypotheses, ranks
+from bvreliability.inference.baseline_check import LEVEL, baseline_doubt, ties_by_chance
+from bvreliability.inference.covariance import cluster_caution
+from bvreliability.inference.evidence import blind_to_dependence
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.goodness import CURVES, Goodness
-from bvreliability.results.contrasts import warn_if_robust
+from bvreliability.results.contrasts import cluster_count, warn_if_robust
 from bvreliability.results.core import Settings, is_bootstrap
 from bvreliability.results.tables import number, wrapped
 
@@ -28,7 +32,7 @@ _METHODS = {
 }
 _REJECTED = {
     "symmetry": "the two components differ",
-    "independence": "the two lifetimes are dependent",
+    "independence": "the two lifetimes are dependent. The test does not say why",
 }
 _ADJUSTMENTS = {
     "strata": "Systems are compared only with those that have the same covariates.",
@@ -44,9 +48,9 @@ class HypothesisTest:
     Attributes
     ----------
     statistic, pvalue : float
-        The test statistic and its p-value.
+        The test statistic and its p-value; NaN if the data cannot test the hypothesis.
     df : int
-        The number of restrictions.
+        The number of restrictions that the data can test.
     restricted : Results or None
         The fit under the null, where the test has one.
     name, null, method, reference : str
@@ -55,6 +59,11 @@ class HypothesisTest:
         What the verdict rests on.
     n_failed : int
         Bootstrap samples that gave no estimate.
+    qualified : bool
+        True if `pvalue` must not be taken at face value: the verdict may be an artefact, covers
+        only part of the hypothesis, or is withheld.
+    qualification : str
+        The words that then qualify the verdict. `notes` has the detail.
 
     Examples
     --------
@@ -79,19 +88,27 @@ class HypothesisTest:
     restricted: Any
     notes: tuple[str, ...]
     n_failed: int
+    qualified: bool = False
+    qualification: str = ""
+
+    def _verdict(self) -> str:
+        decision = f"{'Not rejected' if self.pvalue > LEVEL else 'Rejected'} at the 5% level"
+        if self.qualified:
+            return f"{decision}, {self.qualification}."
+        if self.pvalue > LEVEL:
+            null = self.name if self.name in _REJECTED else f"no {self.name}"
+            return f"{decision}: the data are consistent with {null}."
+        needed = f"the {self.name} is needed within this model. Another model may do without it"
+        return f"{decision}: {_REJECTED.get(self.name, needed)}."
 
     def __repr__(self) -> str:
-        rejected = _REJECTED.get(self.name, f"the model needs the {self.name}")
-        verdict = f"Rejected at the 5% level: {rejected}."
-        if self.pvalue > 0.05:
-            null = self.name if self.name in _REJECTED else f"no {self.name}"
-            verdict = f"Not rejected at the 5% level: the data are consistent with {null}."
-        lines = [
-            f"{_METHODS[self.method]} test of {self.name} ({self.null})",
-            f"statistic = {number(self.statistic)}, df = {self.df}, p = {number(self.pvalue, 3)}",
-            verdict,
-        ]
-        return "\n".join(wrapped([*lines, *self.notes]))
+        title = f"{_METHODS[self.method]} test of {self.name} ({self.null})"
+        if np.isnan(self.pvalue):
+            return "\n".join(wrapped([title, " ".join(["No verdict.", *self.notes])]))
+        figures = (
+            f"statistic = {number(self.statistic)}, df = {self.df}, p = {number(self.pvalue, 3)}"
+        )
+        return "\n".join(wrapped([title, figures, self._verdict(), *self.notes]))
 
 
 class GoodnessOfFit:
@@ -198,6 +215,10 @@ def test_symmetry(self: "Results", method: str = "lr", **bootstrap: Any) -> Hypo
 def test_independence(self: "Results", method: str = "lr", **bootstrap: Any) -> HypothesisTest:
     """Test that the two lifetimes are independent, given the covariates.
 
+    A wrong baseline can pass for dependence, so a rejection is checked against the rank test and
+    against independent Weibull and lognormal lives. If it may be an artefact, the result is
+    `qualified`. Data in which no survivor was watched get no verdict, and a p-value of NaN.
+
     Parameters
     ----------
     method : {"lr", "wald", "score", "bootstrap"}
@@ -211,7 +232,7 @@ def test_independence(self: "Results", method: str = "lr", **bootstrap: Any) -> 
 
     Examples
     --------
-    Does the loss of one eye change the risk to the other?
+    Are a patient's two eyes independent?
 
     >>> import bvreliability as bvr
     >>> result = bvr.FreundCensored(bvr.datasets.load("retinopathy"), resolution=1).fit()
@@ -226,6 +247,9 @@ def test_mechanism(
     self: "Results", mechanism: str, method: str = "lr", **bootstrap: Any
 ) -> HypothesisTest:
     """Test one source of dependence, with the model's others kept.
+
+    A rejection shows that this model needs the mechanism, and not that it is the cause. The
+    baseline is checked as for `test_independence`.
 
     Parameters
     ----------
@@ -310,7 +334,12 @@ def _test(
             'method="bootstrap".'
         )
     is_bootstrap(method, ("lr", "wald", "score"), bootstrap)
-    outcome = hypotheses.run_test(fit, hypothesis, method, hypotheses.Repeats(**bootstrap))
+    clusters = cluster_count(self) if method == "wald" else None
+    repeats, blind = hypotheses.Repeats(**bootstrap), None
+    if name != "symmetry":
+        blind = blind_to_dependence(fit.problem.records, shock=name == "shock")
+    outcome = hypotheses.run_test(fit, hypothesis, method, repeats, blind, clusters)
+    limit = "no verdict" if np.isnan(outcome.pvalue) else _qualify(outcome, fit, name, clusters)
     if method != "wald":
         warn_if_robust(self, "This test")
     restricted = None
@@ -321,9 +350,33 @@ def _test(
         settings = Settings(constraints=constraints, warnings=[text for text, _ in null.cautions()])
         restricted = type(self)(self.model, null, settings)
     figures = outcome.statistic, outcome.pvalue, outcome.df, outcome.reference
-    return HypothesisTest(
-        name, str(hypothesis), method, *figures, restricted, tuple(outcome.notes), outcome.n_failed
-    )
+    remarks = tuple(outcome.notes), outcome.n_failed, bool(limit), limit
+    return HypothesisTest(name, str(hypothesis), method, *figures, restricted, *remarks)
+
+
+def _qualify(outcome: hypotheses.Outcome, fit: Fit, name: str, clusters: int | None) -> str:
+    """Return the words that qualify a verdict, if any, and add their detail to its notes."""
+    limits, records = [], fit.problem.records
+    # To reject a part of a hypothesis is to reject it all; to find no fault in a part is less.
+    if outcome.pvalue > LEVEL:
+        blind = blind_to_dependence(records) if name == "symmetry" else None
+        if blind and not outcome.partial:
+            outcome.notes.append(f"The rest follows from the model alone: {blind}.")
+        if blind or outcome.partial:
+            limits.append("for the part of the hypothesis that these data can test")
+    if outcome.statistic == np.inf:  # ties, which no baseline can explain
+        failures = np.where(records.status == 1, records.time, np.nan)
+        distinct = np.append(failures[0], failures[1, ~records.ties])
+        repeated = len(np.unique(distinct, equal_nan=False)) < len(distinct)
+        if (repeated or records.weights is not None) and ties_by_chance(fit.problem) > LEVEL:
+            limits.append("but rounding alone could have given this many ties")
+    elif name != "symmetry" and (doubt := baseline_doubt(fit, name, outcome.pvalue)):
+        limits.append("but this may be an artefact of the assumed baseline or model")
+        outcome.notes.insert(0, doubt)
+    if caution := cluster_caution(clusters):
+        limits.append(f"on the evidence of only {clusters} clusters")
+        outcome.notes.append(caution)
+    return ", ".join(limits)
 
 
 def goodness_of_fit(

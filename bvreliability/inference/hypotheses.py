@@ -23,6 +23,7 @@ from bvreliability.inference.parallel import repeat
 from bvreliability.inference.resampling import Sampler, Simulate, refit, tail_fraction
 
 HALVES = (0.5, 0.5)
+_TOLD_APART = 0.2  # the standard error of a frailty below which a load cannot stand in for it
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,25 @@ def boundary_weights(
         2 * np.pi
     )
     return (float(both), 0.5, float(0.5 - both)) if np.isfinite(both) else HALVES
+
+
+def allow_for_confounding(fit: Fit, tested: Array, weights: tuple[float, ...]) -> tuple[float, ...]:
+    """Return the weights with a frailty taken as two-sided, if a load can stand in for it.
+
+    Little but the curve of the baseline then parts the two, and with the usual weights a 5% test of
+    100 systems rejects nearly 9% of the time. `tested` marks the parameters that are 0 in the null.
+    """
+    mechanisms, names = fit.layout.family.mechanisms, fit.layout.names
+    if not {"load", "frailty"} <= set(mechanisms) or "frailty" not in names:
+        return weights
+    j, loads = names.index("frailty"), [names.index(name) for name in mechanisms["load"].one]
+    if (
+        not tested[j]
+        or fit.fixed[loads].all()
+        or fit.linear_errors[j] * fit.params[j] < _TOLD_APART
+    ):
+        return weights
+    return HALVES if tested.sum() > 1 else (1.0,)
 
 
 def identified(space: ParameterSpace, optimum: Optimum) -> int:
@@ -189,6 +209,7 @@ def run_test(
     # A parameter that only the null fit holds at 0 is one more restriction on it.
     held = max(pinned(space, null) - pinned(fit.space, optimum, space.zero), 0) * (method == "lr")
     weights, top = boundary_weights(problem, fit.space, space, null), df + held
+    weights = allow_for_confounding(fit, space.zero & ~fit.space.zero, weights)
     pvalue = chi2_tail(statistic, top, weights)
     outcome = Outcome(statistic, pvalue, df, f"chi-square({top})", (null, space))
     outcome.partial = df < asked
@@ -205,7 +226,12 @@ def run_test(
             "Another parameter is estimated as 0 under the null alone, so the reference counts it "
             "as a restriction."
         )
-    if boundary:
+    if boundary and len(weights) == 1:
+        outcome.notes.append(
+            f"Load and frailty are hard to tell apart, so the reference is a plain "
+            f"chi-square({top}): the usual mixture for a boundary would reject too often."
+        )
+    elif boundary:
         outcome.reference = f"half-and-half mixture of chi-square({top - 1}) and chi-square({top})"
         if weights != HALVES:
             parts = [f"{w:.2f} chi-square({top - j})" for j, w in enumerate(weights)]

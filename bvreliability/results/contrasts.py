@@ -13,6 +13,7 @@ from bvreliability.errors import DataError, warn
 from bvreliability.inference.covariance import few_clusters, hotelling, wald_tail
 from bvreliability.inference.hypotheses import (
     HALVES,
+    allow_for_confounding,
     boundary_weights,
     chi2_tail,
     identified,
@@ -314,6 +315,7 @@ def compare_lr_test(self: "Results", restricted: Any) -> tuple[float, float, int
     weights: tuple[float, ...] = HALVES if boundary else (1.0,)
     if boundary and restricted.model is self.model:
         weights = boundary_weights(full.problem, full.space, small.space, small.optimum)
+    weights = allow_for_confounding(full, vanished, weights)
     return max(statistic, 0.0), chi2_tail(statistic, df + edge + held, weights), df
 
 

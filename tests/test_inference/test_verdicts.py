@@ -16,7 +16,7 @@ FIRST = np.c_[LIVES.min(axis=1), LIVES.min(axis=1), LIVES.min(axis=1, keepdims=T
 
 
 def fitted(model, *data, **options):
-    with ignoring(bvr.EstimationWarning):
+    with ignoring(bvr.EstimationWarning), ignoring(bvr.TieWarning):
         return model(*data, **options).fit()
 
 
@@ -173,3 +173,10 @@ def test_few_clusters_are_referred_to_f_and_t():
         assert joint("alpha = beta").pvalue == pytest.approx(one.pvalue)
     with pytest.raises(ValueError, match="outnumber"):
         model.fit(cov_type="cluster", cov_kwds={"groups": np.arange(100) % 2}).test_symmetry("wald")
+
+
+def test_a_frailty_beside_a_load_gets_the_plain_chi_square():
+    result = fitted(bvr.DependentPair, dataset("retinopathy"), dependence=("load", "frailty"))
+    test = result.test_mechanism("frailty")
+    assert test.pvalue == pytest.approx(stats.chi2.sf(test.statistic, 1))
+    assert result.compare_lr_test(test.restricted)[1] == pytest.approx(test.pvalue)

@@ -1,0 +1,239 @@
+"""Regenerate the tables of docs/hypotheses.md."""
+
+import warnings
+import zlib
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from joblib import Parallel, delayed
+from pages import fill, options, table
+from scipy.optimize import brentq
+
+import bvreliability as bvr
+
+Pair = bvr.DependentPairDistribution
+FREUND = bvr.FreundDistribution(1, 1.2, 1.4, 1.6)
+FREUND_NULLS = {
+    "symmetry": {"beta": 1, "beta_prime": 1.4},
+    "independence": {"alpha_prime": 1, "beta_prime": 1.2},
+}
+# Each model with its paper's parameters, and the changes that make each null hypothesis true.
+CORE = [
+    (bvr.FreundCensored, FREUND, FREUND_NULLS),
+    (bvr.FreundLocation, replace(FREUND, mu=1), FREUND_NULLS),
+    (
+        bvr.MarshallOlkinType1,
+        bvr.MarshallOlkinDistribution(0.08, 0.2, 0.03),
+        {"symmetry": {"lambda1": 0.2}, "independence": {"lambda3": 0}},
+    ),
+    (
+        bvr.BVGE,
+        bvr.BVGEDistribution(1.445, 0.468, 1.170, 0.039),
+        {"symmetry": {"alpha2": 1.445}, "independence": {"alpha3": 0}},
+    ),
+]
+METHODS = ("lr", "score", "wald")
+WEAR = Pair(scale=1, shape=2)
+UNEQUAL = Pair(scale1=1, shape1=1, scale2=1, shape2=3)
+LOGNORMAL = Pair(scale=1, sigma=0.5)
+WEIBULL = partial(bvr.FreundCensored, baseline="weibull")
+# What the lives are, the model fitted to them, and the step to which they are rounded.
+INDEPENDENT = [
+    ("Weibull, shape 2", WEAR, "Freund", bvr.FreundCensored, None),
+    ("Weibull, shape 1.2", Pair(scale=1, shape=1.2), "Freund", bvr.FreundCensored, None),
+    ("Weibull, shape 0.7", Pair(scale=1, shape=0.7), "Freund", bvr.FreundCensored, None),
+    ("Weibull, shapes 1 and 3", UNEQUAL, "Freund, Weibull", WEIBULL, None),
+    ("lognormal, sigma 0.5", LOGNORMAL, "Freund", bvr.FreundCensored, None),
+    ("lognormal, sigma 0.5", LOGNORMAL, "Freund, Weibull", WEIBULL, None),
+    ("Weibull, shape 2, rounded", WEAR, "Marshall-Olkin", bvr.MarshallOlkinType1, 0.2),
+]
+LOADED = [
+    ("exponential, load 2", Pair(scale=1, load=2), "Freund", bvr.FreundCensored, None),
+    ("exponential, load 3", Pair(scale=1, load=3), "Freund", bvr.FreundCensored, None),
+    ("Weibull, shape 2, load 2", Pair(scale=1, shape=2, load=2), "Freund, Weibull", WEIBULL, None),
+]
+# The mechanisms in a model of independent lives, and the rounding.
+BOUNDARIES = [
+    (("frailty",), None),
+    (("shock",), 0.2),
+    (("shock", "frailty"), 0.2),
+    (("load", "frailty"), None),
+]
+
+
+def plan(dist):
+    """Stop when 30% of the components are expected to be working."""
+
+    def working(t):
+        return (dist.marginal_sf(t, 1) + dist.marginal_sf(t, 2)) / 2 - 0.3
+
+    return bvr.TypeI(brentq(working, 0, 100 * dist.mttf()))
+
+
+def rounded(data, step):
+    for i in "12" if step else "":
+        time = data["time" + i]
+        data["time" + i] = time.where(data["status" + i] == 0, (time / step).round() * step)
+    return data
+
+
+def verdict(dist, censoring, model, step, n, rng):
+    data = rounded(bvr.simulate(dist, n, censoring, rng), step)
+    test = model(data, resolution=step).fit().test_independence()
+    return test.pvalue <= 0.05, test.pvalue <= 0.05 and not test.qualified
+
+
+def rejects(test, *arguments):
+    try:
+        pvalue = test(*arguments).pvalue
+    except ValueError:  # the method is invalid for this sample or this null
+        return np.nan
+    return np.nan if np.isnan(pvalue) else pvalue <= 0.05
+
+
+def core(dist, censoring, model, name, n, rng):
+    test = getattr(model(bvr.simulate(dist, n, censoring, rng)).fit(), f"test_{name}")
+    return [rejects(test, method) for method in METHODS]
+
+
+def boundaries(censoring, dependence, tested, step, n, rng):
+    data = rounded(bvr.simulate(WEAR, n, censoring, rng), step)
+    result = bvr.DependentPair(data, dependence=dependence, resolution=step).fit()
+    return [
+        rejects(result.test_mechanism, name) if name else rejects(result.test_independence)
+        for name in tested
+    ]
+
+
+def rank(dist, censoring, step, covariate, n, rng):
+    x = {None: np.zeros(n), "two levels": np.arange(n) % 2.0, "normal": rng.normal(size=n)}[
+        covariate
+    ]
+    lives = dist.rvs(n, rng) * np.exp(-0.5 * (x - x.mean()))[:, None]
+    failed = lives <= censoring.t1
+    lives = np.round(lives / step) * step if step else lives
+    data = np.c_[np.where(failed, lives, censoring.t1), failed]
+    return [rejects(bvr.FreundCensored(data, x[:, None] if covariate else None).rank_test)]
+
+
+def nested(n, rng):
+    lives = rng.exponential(size=(n, 2))
+    return [bvr.FreundCensored(lives).fit().compare_lr_test(bvr.BlockBasu(lives).fit())[1] <= 0.05]
+
+
+def clustered(groups, n, rng):
+    model = bvr.FreundCensored(rng.exponential(size=(n, 2)))
+    result = model.fit(cov_type="cluster", cov_kwds={"groups": np.arange(n) % groups})
+    return [rejects(result.test_independence, "wald")]
+
+
+def batch(trial, key, seeds):
+    warnings.simplefilter("ignore")
+    return [trial(np.random.default_rng([key, seed])) for seed in seeds]
+
+
+def percents(label, trial, reps, jobs):
+    """Return how often each of a trial's answers is true, among the samples that give one."""
+    key, parts = zlib.crc32(label.encode()), np.array_split(range(reps), min(reps, 8))
+    batches = Parallel(jobs)(delayed(batch)(trial, key, seeds) for seeds in parts)
+    found = np.array([answers for one in batches for answers in one], dtype=float)
+    valid = ~np.isnan(found)
+    return np.where(
+        valid.any(axis=0), 100 * np.nansum(found, 0) / np.maximum(valid.sum(0), 1), np.nan
+    )
+
+
+def cell(percent, most=6.5):
+    if np.isnan(percent):
+        return "invalid"
+    return f"{percent:.1f}" if round(percent, 1) <= most else f"**{percent:.1f}**"
+
+
+def worst_first(header, rows, most=6.5):
+    rows = sorted(rows, key=lambda row: -np.nanmax(row[1]))
+    return table(header, [[*labels, *(cell(x, most) for x in sizes)] for labels, sizes in rows])
+
+
+def verdict_tables(reps, jobs):
+    def measured(designs):
+        for lives, dist, name, model, step in designs:
+            trial = partial(verdict, dist, plan(dist), model, step, 100)
+            yield lives, name, *percents(lives + name, trial, reps, jobs)
+
+    header = ["lives", "model", "rejected", "and unqualified"]
+    false = [
+        [lives, name, f"{rejected:.1f}", cell(plain, 7)]
+        for lives, name, rejected, plain in sorted(measured(INDEPENDENT), key=lambda row: -row[3])
+    ]
+    true = [
+        [lives, name, f"{rejected:.1f}", f"{plain:.1f}" if plain >= 90 else f"**{plain:.1f}**"]
+        for lives, name, rejected, plain in sorted(measured(LOADED), key=lambda row: row[3])
+    ]
+    return {"false": table(header, false), "true": table(header, true)}
+
+
+def core_table(reps, jobs):
+    rows = []
+    for model, paper, nulls in CORE:
+        for name, changes in nulls.items():
+            dist, labels = replace(paper, **changes), [model.__name__, name]
+            trial = partial(core, dist, plan(dist), model, name)
+            sizes = [percents(f"{labels} {n}", partial(trial, n), reps, jobs) for n in (20, 100)]
+            rows.append((labels, np.concatenate(sizes)))
+    columns = [f"{method}, n = {n}" for n in (20, 100) for method in METHODS]
+    return worst_first(["model", "null", *columns], rows)
+
+
+def boundary_table(reps, jobs):
+    rows, censoring = [], plan(WEAR)
+    for dependence, step in BOUNDARIES:
+        tested = [None, *dependence] if len(dependence) > 1 else [None]
+        label = " + ".join(dependence) + ", rounded" * bool(step)
+        sizes = percents(
+            label, partial(boundaries, censoring, dependence, tested, step, 100), reps, jobs
+        )
+        rows += [
+            ([label, name or "independence"], [size])
+            for name, size in zip(tested, sizes, strict=True)
+        ]
+    return worst_first(["mechanisms", "test", "n = 100"], rows)
+
+
+def other_table(reps, jobs):
+    wear = partial(rank, WEAR, plan(WEAR))
+    trials = {
+        "Rank, Weibull shapes 1 and 3": partial(rank, UNEQUAL, plan(UNEQUAL), None, None),
+        "Rank, lognormal": partial(rank, LOGNORMAL, plan(LOGNORMAL), None, None),
+        "Rank, shape 2, rounded": partial(wear, 0.2, None),
+        "Rank, shape 2, a covariate of two levels": partial(wear, None, "two levels"),
+        "Rank, shape 2, a normal covariate": partial(wear, None, "normal"),
+        "Rank, shape 2, a normal covariate, rounded": partial(wear, 0.2, "normal"),
+        "Freund against Block-Basu, independent lives": nested,
+        "Wald, 4 clusters": partial(clustered, 4),
+        "Wald, 10 clusters": partial(clustered, 10),
+    }
+    rows = [
+        ([label], [percents(f"{label} {n}", partial(trial, n), reps, jobs)[0] for n in (20, 100)])
+        for label, trial in trials.items()
+    ]
+    return worst_first(["test", "n = 20", "n = 100"], rows)
+
+
+def main():
+    chosen = options(__doc__, reps=1000)
+    reps, jobs = chosen.reps, chosen.jobs
+    error = 100 * np.sqrt(0.05 * 0.95 / reps)
+    tables = {
+        "replicates": f"Each figure is a percentage of {reps:,} samples; near 5, its Monte Carlo "
+        f"standard error is {error:.1f}.",
+        **verdict_tables(reps, jobs),
+        "core": core_table(reps, jobs),
+        "boundaries": boundary_table(reps, jobs),
+        "others": other_table(reps, jobs),
+    }
+    fill("hypotheses.md", tables, chosen.into)
+
+
+if __name__ == "__main__":
+    main()

@@ -11,6 +11,7 @@ from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.information import information
 
+_ROUGH = 30  # clusters, below which even the t reference can mislead
 _CLUSTERS = 20  # for each restriction and one more, from which the chi-square is close enough
 
 
@@ -21,7 +22,7 @@ def few_clusters(clusters: int | None, restrictions: int = 1) -> bool:
 
 def cluster_caution(clusters: int | None) -> str | None:
     """Return a warning if there are too few clusters for their covariance to be trusted."""
-    if clusters is None or not few_clusters(clusters):
+    if clusters is None or clusters >= _ROUGH:
         return None
     return (
         f"The cluster covariance rests on only {clusters} clusters, so the standard errors are "

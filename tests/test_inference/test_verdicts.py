@@ -160,19 +160,24 @@ def test_a_boundary_in_the_smaller_model_is_one_more_restriction():
 
 
 def test_few_clusters_are_referred_to_f_and_t():
-    model = bvr.FreundCensored(LIVES)
-    result = model.fit(cov_type="cluster", cov_kwds={"groups": np.arange(100) % 5})
+    with ignoring(bvr.EstimationWarning):
+        result, two = (
+            bvr.FreundCensored(LIVES).fit(
+                cov_type="cluster", cov_kwds={"groups": np.arange(100) % g}
+            )
+            for g in (5, 2)
+        )
     test = result.test_independence("wald")
     assert test.pvalue == pytest.approx(stats.f.sf(test.statistic * 3 / 8, 2, 3))
     assert test.qualified
     assert test.notes == (cluster_caution(5),)
-    assert cluster_caution(40) is cluster_caution(None) is None
+    assert cluster_caution(30) is cluster_caution(None) is None
     one = result.t_test("alpha = beta")
     assert one.pvalue == pytest.approx(2 * stats.t.sf(abs(one.tvalue.item()), 4))
     for joint in (result.wald_test, result.f_test):
         assert joint("alpha = beta").pvalue == pytest.approx(one.pvalue)
     with pytest.raises(ValueError, match="outnumber"):
-        model.fit(cov_type="cluster", cov_kwds={"groups": np.arange(100) % 2}).test_symmetry("wald")
+        two.test_symmetry("wald")
 
 
 def test_a_frailty_beside_a_load_gets_the_plain_chi_square():

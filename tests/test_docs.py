@@ -36,7 +36,10 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize(("script", "page"), [("papers", "papers.md"), ("coverage", "coverage.md")])
+@pytest.mark.parametrize(
+    ("script", "page"),
+    [("papers", "papers.md"), ("coverage", "coverage.md"), ("sizes", "hypotheses.md")],
+)
 def test_the_generated_pages_can_be_regenerated(script, page, tmp_path):
     command = [ROOT / "docs" / "scripts" / f"make_{script}.py", "--reps", "8", "--jobs", "1"]
     subprocess.run([sys.executable, *command, "--into", tmp_path], check=True)

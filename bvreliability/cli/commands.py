@@ -37,7 +37,7 @@ def _prediction(result: Results, which: str, times: Any, system: str) -> Bounded
 
 
 def _tests(result: Results, reword: Callable[[str], str]) -> dict[str, tuple[str, dict[str, Any]]]:
-    tests, keys = {}, ("statistic", "pvalue", "df", "notes")
+    tests, keys = {}, ("statistic", "pvalue", "df", "qualified", "notes")
     for name in ("symmetry", "independence"):
         try:
             test = getattr(result, f"test_{name}")()

@@ -114,9 +114,7 @@ def limiting_values(quantity: Quantity, thetas: Array, drift: Array) -> Array:
 def predict(fit: Fit, quantity: Quantity) -> Array:
     """Return the prediction: NaN if it needs an undetermined parameter, or else its limit."""
     optimum = fit.optimum
-    free = [
-        optimum.theta + sign * 3 * direction for direction in optimum.flat.T for sign in (1, -1)
-    ]
+    free = optimum.equals
     if optimum.unbounded:
         far = optimum.runaway.any(axis=1)
         free.append(np.where(far, 1.0, optimum.theta))

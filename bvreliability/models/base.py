@@ -17,6 +17,7 @@ from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.layout import Layout
 from bvreliability.estimation.methods import maximise
 from bvreliability.inference import covariance
+from bvreliability.inference.evidence import rounding_caution
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.hypotheses import labels_unknown
 from bvreliability.io.columns import STATUSES, TIMES, reject
@@ -66,7 +67,7 @@ class Model(ModelCore):
     freq_weights : str or vector, optional
         How many systems each row stands for.
     resolution : float, optional
-        Each exact time t stands for (t - resolution / 2, t + resolution / 2].
+        Each exact time t stands for (t - resolution / 2, t + resolution / 2], up to the stop.
     unknown_time : "exact", float or (float, float)
         For status -1: integrate the time out, or (Freund models) put it at the papers' fraction p.
     baseline : {"exponential", "weibull"}
@@ -319,7 +320,12 @@ class Model(ModelCore):
                 problem, optimum, groups, keywords.get("use_correction", True)
             )
         fit = Fit(self._layout, space, optimum, cov_factor, problem)
-        notes = self._announce(self._cautions(fit))
+        cautions = self._cautions(fit)
+        if groups is not None and (few := covariance.cluster_caution(int(groups.max()) + 1)):
+            cautions.append((few, EstimationWarning))
+        if rounding := rounding_caution(problem):
+            cautions.append((rounding, EstimationWarning))
+        notes = self._announce(cautions)
         if disp:
             ending = f"llf {optimum.llf:.6f}, converged {optimum.converged}"
             print(f"{optimum.method}: {len(optimum.path) - 1} iterations, {ending}")

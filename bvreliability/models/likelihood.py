@@ -23,6 +23,7 @@ from bvreliability.estimation import location
 from bvreliability.estimation.family import Family
 from bvreliability.estimation.layout import Block, Layout
 from bvreliability.estimation.problem import Problem
+from bvreliability.inference.evidence import rests_on_model
 from bvreliability.inference.fit import NO_DATA
 from bvreliability.models import setup
 from bvreliability.storage import codec, schemas
@@ -92,6 +93,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
             "patterns": problem.records.patterns().tolist(),
             "fingerprint": f"{digest.sum():016x}",
             "first_failure": problem.latest_location,
+            "on_model": [rests_on_model(problem.records, one) for one in ("parallel", "series")],
         }
 
     @property

@@ -403,7 +403,9 @@ class Results(Saveable, GenericLikelihoodModelResults):
         self._keep_limits()
         super().remove_data()
         self._fit = replace(self._fit, data=None)
-        self._settings, self.cov_kwds = replace(self._settings, groups=None), {}
+        groups = self._settings.groups  # tests still need their number
+        groups = None if groups is None else np.unique(groups)
+        self._settings, self.cov_kwds = replace(self._settings, groups=groups), {}
 
     def _state(self) -> dict[str, Any]:
         fit = self._fit

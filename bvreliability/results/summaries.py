@@ -145,6 +145,7 @@ def summary(
     columns = {"estimate": cells[:, 0], "std err": cells[:, 1]}
     tables.append(estimates_table("MTTF", SYSTEMS, columns, cells[:, 2:], alpha, side))
     notes += filter(None, [heavy_tail(fit, lives[0].delta.quantity, lives[0].delta.value)])
+    notes += filter(None, model._facts.get("on_model", ()))
     notes += dict.fromkeys(filter(None, [with_note.attrs.get("note"), lives[0].choice.note]))
     if lives[0].choice.method == "delta" and used != "log":
         notes.append("The MTTF's interval is by the delta method on the log scale.")

@@ -31,7 +31,7 @@ SCALING = Schema("centre whitener")
 SETTINGS = Schema("cov_type groups constraints warnings")
 SPACE = Schema("origin basis rows zero")
 OPTIMUM = Schema(
-    "llf flat runaway stationary unbounded method path location_error",
+    "llf flat runaway stationary unbounded method path location_error ridge",
     point="theta",
     root="cov_factor",
 )

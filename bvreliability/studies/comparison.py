@@ -13,6 +13,7 @@ import patsy
 
 from bvreliability._util import Array, quiet
 from bvreliability.errors import DataError, silenced
+from bvreliability.inference.evidence import model_based
 from bvreliability.inference.quantities import heavy_tail, predict
 from bvreliability.models.base import MODELS, Model, build_model
 from bvreliability.models.marshall_olkin import MarshallOlkinType1
@@ -202,6 +203,7 @@ def _remarks(fit: Results) -> str:
     mttf = typical_mttf(fit.model, "parallel")
     if heavy_tail(fit._fit, mttf, predict(fit._fit, mttf)):
         remarks.append("Its tail is too heavy to have a mean.")
+    remarks += filter(None, [model_based(fit._fit, "parallel")])
     return " ".join(remarks)
 
 

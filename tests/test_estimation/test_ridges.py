@@ -1,5 +1,7 @@
 """Likelihoods that are flat along a curve."""
 
+import copy
+
 import numpy as np
 import pytest
 
@@ -26,6 +28,10 @@ def test_block_basu_is_not_identified_by_first_failures(n, seed):
     assert result.converged
     assert np.isnan(result.predict(which="mttf"))
     assert means(result, "series") == pytest.approx([data[:, 0].mean()] * 2, rel=1e-7)
+    result.remove_data()
+    for one in (result, copy.deepcopy(result)):
+        assert one.predict(which="mttf", system="series") == pytest.approx(data[:, 0].mean())
+        assert "rest on the model" in " ".join(str(one.summary()).split())
 
 
 def test_the_end_of_a_ridge_is_no_estimate():

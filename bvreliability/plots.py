@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from bvreliability._util import Array
 
@@ -111,6 +113,94 @@ def reliability(
     ax.margins(x=0)
     ax.legend(frameon=False)
     return ax
+
+
+def _share(percent: Array) -> Array:
+    return np.clip(np.asarray(percent, dtype=float) / 100, 1e-300, 1 - 1e-15)
+
+
+def _to_weibull(percent: Array) -> Array:
+    return np.log(-np.log1p(-_share(percent)))
+
+
+def _from_weibull(height: Array) -> Array:
+    return -100 * np.expm1(-np.exp(np.minimum(height, 700)))
+
+
+def _to_normal(percent: Array) -> Array:
+    return ndtri(_share(percent))
+
+
+def _from_normal(height: Array) -> Array:
+    return 100 * ndtr(height)
+
+
+#: For each kind of probability paper, from percent failed to height, and back.
+PAPERS = {"weibull": (_to_weibull, _from_weibull), "lognormal": (_to_normal, _from_normal)}
+
+
+def _percent_axis(ax: Any, kind: str, shown: Array) -> None:
+    """Scale the axis, and label as many round percentages as have room."""
+    to_height, to_percent = PAPERS[kind]
+    low, high = to_height(np.array([shown.min(), shown.max()]))
+    margin = max(0.1 * (high - low), 0.5)
+    low, high = low - margin, min(high + margin / 2, max(to_height(np.array(99.9)), high + 0.1))
+    decades = 10.0 ** np.arange(1, -13, -1)
+    ticks: list[float] = []
+    for tick in (*decades, 50, 90, 99, 99.9, *5 * decades, *2 * decades, 30, 70, 80, 95, 99.99):
+        height = to_height(np.array(tick))
+        roomy = (np.abs(to_height(np.array(ticks)) - height) > (high - low) / 16).all()
+        if low <= height <= high and roomy:
+            ticks.append(tick)
+    ax.set_yscale("function", functions=PAPERS[kind])
+    ax.set_yticks(sorted(ticks), [f"{tick:g}" for tick in sorted(ticks)])
+    ax.set_ylim(to_percent(np.array([low, high])))
+
+
+def probability(
+    curves: Mapping[str, pd.DataFrame],
+    points: pd.Series,
+    kind: str,
+    titles: tuple[str, str],
+    xlabel: str,
+    level: float,
+    ax: Any,
+) -> Any:
+    """Draw shares failed on probability paper. `titles` are the system and what follows it."""
+    from matplotlib import ticker
+
+    (ax,) = panel(ax)
+    ax.set_xscale("log")
+    for (label, table), colour, dash in zip(curves.items(), cycle(_COLOURS), cycle(_DASHES)):
+        table = 100 * table
+        if "ci_lower" in table:
+            band = table["ci_lower"], table["ci_upper"]
+            ax.fill_between(table.index, *band, color=colour, alpha=0.2, linewidth=0)
+            label = f"{label}, with {100 * level:g}% band"
+        if table["predicted"].isna().all():
+            label = "Fit not determined by the data"
+        style = {"color": colour, "linestyle": dash, "linewidth": 2}
+        ax.plot(table.index, table["predicted"], label=_text(label), **style)
+    size = 4 if len(points) < 100 else 2.5
+    ax.plot(points.index, 100 * points, "o", color=_ink(), markersize=size, label=points.name)
+    _percent_axis(ax, kind, 100 * points.to_numpy())
+    start, end = next(iter(curves.values())).index[[0, -1]]
+    steps = (1,) if end > 300 * start else (1, 2, 5) if end > 6 * start else (1, 1.5, 2, 3, 5, 7)
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    ax.set(xlabel=_text(xlabel), ylabel=f"Percent failed ({kind.title()} scale)", xlim=(start, end))
+    ax.set_title(_SYSTEMS[titles[0]] + _text(titles[1]))
+    ax.grid(alpha=0.3, linewidth=0.6)
+    ax.legend(frameon=False, loc="upper left", fontsize="small")
+    return ax
+
+
+def excuse(system: str, reason: str, ax: Any) -> None:
+    """Say in a panel why it is empty."""
+    ax.text(0.5, 0.5, fill(_text(reason), 40), ha="center", va="center", transform=ax.transAxes)
+    ax.set_title(_SYSTEMS[system])
+    ax.set_axis_off()
 
 
 def profile(drops: pd.Series, limits: Array, cutoff: float, level: float, ax: Any) -> Any:

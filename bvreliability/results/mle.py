@@ -20,6 +20,8 @@ from bvreliability.inference.delta import limit_thetas
 from bvreliability.inference.fit import Fit
 from bvreliability.results import contrasts, plotting, predictions, replicates, summaries, verdicts
 from bvreliability.results.core import Saveable, Settings, is_bootstrap
+from bvreliability.results.derived import derived
+from bvreliability.results.forecasts import forecast
 from bvreliability.results.summary_frames import summary2
 from bvreliability.storage import schemas
 
@@ -65,6 +67,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
     predict = predictions.predict
     get_prediction = predictions.get_prediction
     get_distribution = predictions.get_distribution
+    forecast = forecast
+    derived = derived
     test_symmetry = verdicts.test_symmetry
     test_independence = verdicts.test_independence
     test_mechanism = verdicts.test_mechanism
@@ -77,6 +81,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
     compare_lr_test = contrasts.compare_lr_test
     plot_pairs = plotting.plot_pairs
     plot_reliability = plotting.plot_reliability
+    plot_probability = plotting.plot_probability
     plot_diagnostics = plotting.plot_diagnostics
     plot_profile = plotting.plot_profile
 

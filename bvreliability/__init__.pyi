@@ -38,6 +38,7 @@ from .models.freund_shock import FreundShockDistribution as FreundShockDistribut
 from .models.marshall_olkin import MarshallOlkinDistribution as MarshallOlkinDistribution
 from .models.marshall_olkin import MarshallOlkinType1 as MarshallOlkinType1
 from .results.bayes import BayesResults as BayesResults
+from .results.forecasts import Forecast as Forecast
 from .results.mle import Results as Results
 from .results.predictions import Prediction as Prediction
 from .results.replicates import BootstrapResults as BootstrapResults

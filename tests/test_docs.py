@@ -38,7 +38,12 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize(
     ("script", "page"),
-    [("papers", "papers.md"), ("coverage", "coverage.md"), ("sizes", "hypotheses.md")],
+    [
+        ("papers", "papers.md"),
+        ("coverage", "coverage.md"),
+        ("sizes", "hypotheses.md"),
+        ("forecasts", "forecasts.md"),
+    ],
 )
 def test_the_generated_pages_can_be_regenerated(script, page, tmp_path):
     command = [ROOT / "docs" / "scripts" / f"make_{script}.py", "--reps", "8", "--jobs", "1"]

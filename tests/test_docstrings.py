@@ -18,6 +18,7 @@ RETURNED = [
     bvr.BayesResults,
     bvr.BootstrapResults,
     bvr.Prediction,
+    bvr.Forecast,
     bvr.HypothesisTest,
     bvr.GoodnessOfFit,
     bvr.MonteCarloResults,

@@ -32,6 +32,7 @@ class Sample:
     labels: tuple[str, str]  # the names of the time columns
     notes: tuple[str, ...] = ()  # what was also given as a warning
     assumptions: tuple[str, ...] = ()  # what was taken for granted; for the summary
+    columns: dict[str, Any] | None = None  # how to read another frame of the same kind
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,27 @@ def from_frame(
     used = _labels(frame, _names_in(others))
     pair = responses.select_columns(frame, times, status, censored, upper, used)
     sources = [ColumnSource(target, block, rows) for target, block in blocks.items()]
-    return _assemble(rows, pair, sources, extras, Reading(rows, used, unused.KEYWORDS))
+    sample = _assemble(rows, pair, sources, extras, Reading(rows, used, unused.KEYWORDS))
+    given = {"times": times, "status": status, "censored": censored, "upper": upper}
+    named = {
+        keyword: names if names is None or isinstance(names, str) else list(names)
+        for keyword, names in given.items()
+        if names is not columns.STATUSES
+    }
+    return replace(sample, columns=named | _extra_columns(rows, extras))
+
+
+def _extra_columns(rows: Rows, extras: Extras) -> dict[str, Any]:
+    """Name the columns of the shared keywords, and list those that were given as other values."""
+    named: dict[str, Any] = {"vectors": []}
+    for keyword in ("entry", "freq_weights", "masked"):
+        if (given := getattr(extras, keyword)) is not None:
+            column = rows.vector(given, keyword)
+            if rows._has(column.name) and column.equals(rows.vector(column.name, keyword)):
+                named[keyword] = column.name
+            else:
+                named["vectors"].append(keyword)
+    return named
 
 
 def _names_in(arguments: Sequence[Any]) -> list[Hashable]:
@@ -108,7 +129,8 @@ def from_formula(
         pair = responses.select_columns(
             reading.frame, columns.TIMES, columns.STATUSES, None, None, used, unused.FORMULA
         )
-    return _assemble(rows, pair, sources, extras, reading)
+    sample = _assemble(rows, pair, sources, extras, reading)
+    return replace(sample, columns={"formula": formula} | _extra_columns(rows, extras))
 
 
 def _rows(frame: pd.DataFrame) -> Rows:

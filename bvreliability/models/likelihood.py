@@ -58,7 +58,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
         )
         self._rows: Rows | None = sample.rows
         self._covariates, self._labels, self._notes = sample.covariates, sample.labels, sample.notes
-        self._assumptions = sample.assumptions
+        self._assumptions, self._columns = sample.assumptions, sample.columns
         self._options, self._layout, self.nobs = options, layout, sample.records.nobs
 
     @property
@@ -373,6 +373,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
             "labels": self._labels,
             "notes": self._notes,
             "assumptions": self._assumptions,
+            "columns": self._columns if codec.is_plain(self._columns) else None,
             "nobs": self.nobs,
             "facts": self._facts,
             "unit": self._layout.unit,
@@ -402,6 +403,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
             state["labels"],
             state["notes"],
             state.get("assumptions", ()),
+            state.get("columns"),
         )
         layout = Layout(family, state["unit"], tuple(blocks))
         design = [block.whiten(one.matrix) for block, one in zip(blocks, covariates, strict=True)]

@@ -20,7 +20,7 @@ from bvreliability.inference.delta import limit_thetas
 from bvreliability.inference.fit import Fit
 from bvreliability.results import contrasts, plotting, predictions, replicates, summaries, verdicts
 from bvreliability.results.core import Saveable, Settings, is_bootstrap
-from bvreliability.results.derived import derived
+from bvreliability.results.derived import derived, weibull_scales
 from bvreliability.results.forecasts import forecast
 from bvreliability.results.summary_frames import summary2
 from bvreliability.storage import schemas
@@ -393,6 +393,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
                 bounds.parameter_limits(self._fit, self._choice, alpha, (-1, 1))
                 for life in summaries.mean_lives(self, self._choice):
                     life.table(alpha)
+                for scale in weibull_scales(self, self._choice).values():
+                    scale.table(alpha)
 
     def remove_data(self) -> None:
         """Drop the data. The summary, and predictions for new rows, still work.

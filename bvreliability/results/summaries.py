@@ -9,6 +9,7 @@ from bvreliability._util import Array
 from bvreliability.data.records import PATTERNS
 from bvreliability.inference.bounds import SIDES, Bounded, Choice
 from bvreliability.inference.quantities import heavy_tail
+from bvreliability.results.derived import weibull_scales
 from bvreliability.results.requests import typical_mttf
 from bvreliability.results.tables import Report, TextTable, number
 
@@ -140,13 +141,20 @@ def summary(
         if method == "auto"
         else Choice(used if used in ("adjusted", "profile") else "delta")
     )
+    if scales := weibull_scales(self, choice):
+        cells = np.vstack([scale.table(alpha, side) for scale in scales.values()])
+        columns = {"estimate": cells[:, 0], "std err": cells[:, 1]}
+        tables.append(estimates_table("Scale", list(scales), columns, cells[:, 2:], alpha, side))
+        where = ", at the covariates' means" * bool(fit.layout.blocks)
+        notes.append(f"A scale is a characteristic life while both work, without shocks{where}.")
     lives = mean_lives(self, choice)
     cells = np.vstack([life.table(alpha, side) for life in lives])
     columns = {"estimate": cells[:, 0], "std err": cells[:, 1]}
     tables.append(estimates_table("MTTF", SYSTEMS, columns, cells[:, 2:], alpha, side))
     notes += filter(None, [heavy_tail(fit, lives[0].delta.quantity, lives[0].delta.value)])
     notes += filter(None, model._facts.get("on_model", ()))
-    notes += dict.fromkeys(filter(None, [with_note.attrs.get("note"), lives[0].choice.note]))
+    rough = [one.choice.note for one in (lives[0], *scales.values())]
+    notes += dict.fromkeys(filter(None, [with_note.attrs.get("note"), *rough]))
     if lives[0].choice.method == "delta" and used != "log":
         notes.append("The MTTF's interval is by the delta method on the log scale.")
     if fit.optimum.location_error is not None:

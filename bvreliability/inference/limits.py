@@ -84,9 +84,10 @@ class Limits:
             objective = Penalised(problem, self._kinds, fractions)
             if (peak := climb(objective, start, basis)) is None:
                 raise NoRegion("The likelihood has no clear peak, so it gives no limits.")
-            # Few failures say little of a frailty, so its prior must not be what narrows a limit.
+            # Few failures say little of a frailty or of BVGE's powers, so their prior must not
+            # be what narrows a limit.
             region = Region(
-                objective, *peak, adjusted, _MARGIN if self._kinds.uncounted.any() else -np.inf
+                objective, *peak, adjusted, _MARGIN if self._kinds.has_pure else -np.inf
             )
             if not adjusted:
                 top = self._fit.optimum.llf

@@ -57,6 +57,8 @@ class Kinds:
         )[:, 0]
         pure = {one.name for one in self._layout.family.parameters if not one.time}
         is_pure = np.array([name in pure for name in self._names], dtype=bool)
+        #: Whether a kind is a pure number, whose fraction of an event is only an analogy.
+        self.has_pure = bool(is_pure.any())
         #: Which kinds are no count of failures at all, but a parameter like a frailty.
         self.uncounted = is_pure & self.has_scales
         self._exposures = np.where(

@@ -1,6 +1,7 @@
 """The censored log-likelihood of any family, for any records and covariates."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -34,6 +35,18 @@ class _Piece(NamedTuple):
     design: list[Array]
 
 
+def _equal_rows(records: Records, design: Sequence[Array]) -> tuple[Array, Array] | None:
+    """Return one row of each kind and each row's kind; None unless many are alike."""
+    parts = [x for name, x in records.arrays().items() if name != "weights"]
+    columns = [column for part in (*parts, *design) for column in np.atleast_2d(part)]
+    # Sorting one mixture of the columns is far quicker than sorting rows, and is checked below.
+    mixture = sum(np.sqrt(np.pi + j) * column for j, column in enumerate(columns))
+    _, rows, kinds = np.unique(mixture, return_index=True, return_inverse=True)
+    if len(rows) > 0.8 * len(records) or any((x[rows][kinds] != x).any() for x in columns):
+        return None
+    return rows, kinds
+
+
 class RowLikelihood:
     """The likelihood that the law gives each row, evaluated a few thousand rows at a time.
 
@@ -43,6 +56,15 @@ class RowLikelihood:
     def __init__(
         self, layout: Layout, records: Records, design: Sequence[Array], first_only: bool = False
     ) -> None:
+        self._copies: Array | slice = slice(None)
+        # Rounded and inspected times repeat, and each costs an integral.
+        if records.has_intervals and (equal := _equal_rows(records, design)) is not None:
+            rows, self._copies = equal
+            counts = np.bincount(self._copies, records.frequencies)
+            records, design = (
+                replace(records.take(rows), weights=counts),
+                [x[:, rows] for x in design],
+            )
         self._layout, self._records, self._design = layout, records, design
         self._first_only = first_only
         self._varying = [j for j in range(len(layout.base)) if j != layout.location]
@@ -78,7 +100,7 @@ class RowLikelihood:
 
     def rows(self, values: Array) -> Array:
         """Return each row's log-likelihood, without its weight."""
-        return np.concatenate([rows for _, rows, _ in self._evaluate(values, False)])
+        return np.concatenate([rows for _, rows, _ in self._evaluate(values, False)])[self._copies]
 
     def value(self, values: Array) -> float:
         """Return the log-likelihood."""
@@ -104,7 +126,7 @@ class RowLikelihood:
         for piece, _, slopes, _, pulls in self._parts(values):
             blocks = zip(self._layout.blocks, pulls, piece.design, strict=True)
             pieces.append(np.vstack([slopes, *(x * (p @ slopes[b.targets]) for b, p, x in blocks)]))
-        return np.hstack(pieces).T
+        return np.hstack(pieces).T[self._copies]
 
     def derivatives(self, values: Array) -> tuple[float, Array, Array]:
         """Return the log-likelihood, its gradient and its Hessian."""

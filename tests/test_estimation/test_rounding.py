@@ -101,3 +101,19 @@ def test_a_masked_first_failure_has_either_cause():
     cell = np.exp(-0.5) - np.exp(-1.5)
     right = [0.3 * cell, 0.7 * cell, cell, np.exp(-3)]
     assert np.exp(model.loglikeobs([0.3, 0.7, 2, 3])) == pytest.approx(right)
+
+
+def test_equal_rows_are_counted_once_and_keep_their_own_likelihoods():
+    times = np.round(bvr.FreundDistribution(1, 1, 3, 3, shape=2).rvs(40, 0), 1) + 0.1
+    x = np.arange(40.0) % 2
+    once, thrice = (
+        bvr.FreundCensored(
+            np.tile(times, (k, 1)), np.tile(x, k), baseline="weibull", resolution=0.1
+        )
+        for k in (1, 3)
+    )
+    params = [1, 2, 3, 4, 1.5, 0.3]
+    assert len(thrice._problem.general._records) == len(np.unique(np.c_[times, x], axis=0))
+    assert thrice.loglike(params) == pytest.approx(3 * once.loglike(params))
+    assert thrice.loglikeobs(params) == pytest.approx(np.tile(once.loglikeobs(params), 3))
+    assert thrice.score_obs(params) == pytest.approx(np.tile(once.score_obs(params), (3, 1)))

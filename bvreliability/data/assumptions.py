@@ -19,7 +19,7 @@ class Reading:
     """The assumptions made about one frame, and the doubts that its other columns raise."""
 
     def __init__(self, rows: Rows, used: Sequence[Hashable], remedies: unused.Remedies) -> None:
-        self._rows, self._used, self._remedies = rows, set(used), remedies
+        self._rows, self.used, self._remedies = rows, set(used), remedies
         self.assumptions: list[str] = []
         self._doubts: list[str] = []
 
@@ -34,7 +34,7 @@ class Reading:
         """Decide the statuses that no column gives."""
         for one in pair:
             roles = one.source.time, one.source.status, one.source.upper
-            self._used.update(column.name for column in roles if column is not None)
+            self.used.update(column.name for column in roles if column is not None)
         marks = any(one.has_marks for one in pair)
         unsaid = [
             one
@@ -91,7 +91,7 @@ class Reading:
         if len(self.frame.columns) == 2 and not any(self.frame.index.names):
             return
         lone = any(one.source.stated is None for one in bare)
-        if suspects := unused.possible_statuses(self.frame, self._used, lone=lone):
+        if suspects := unused.possible_statuses(self.frame, self.used, lone=lone):
             self._doubts.append(
                 f"{what} is taken to have failed, but {listing(suspects)} could hold statuses. "
                 f"If so, name them with {self._remedies.status}. If every component failed, "
@@ -101,10 +101,10 @@ class Reading:
     def _look_for_uppers(self, pair: Sequence[Response], time_unit: str | None, lone: bool) -> None:
         if any(one.upper is not None or one.source.no_upper for one in pair):
             return
-        if self._used.issuperset(self.frame.columns.tolist()):
+        if self.used.issuperset(self.frame.columns.tolist()):
             return
         components = [(one.time, one.status) for one in pair]
-        suspects = unused.possible_uppers(self.frame, self._used, components, time_unit, lone=lone)
+        suspects = unused.possible_uppers(self.frame, self.used, components, time_unit, lone=lone)
         if suspects:
             self._doubts.append(
                 f"The times are taken as exact, but {listing(suspects)} could hold the upper ends "

@@ -1,6 +1,6 @@
 """One row mask over times, statuses, covariates, weights and entry ages."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,6 +33,7 @@ class Sample:
     notes: tuple[str, ...] = ()  # what was also given as a warning
     assumptions: tuple[str, ...] = ()  # what was taken for granted; for the summary
     columns: dict[str, Any] | None = None  # how to read another frame of the same kind
+    used: Collection[Hashable] = ()  # the columns that were read
 
 
 @dataclass(frozen=True)
@@ -204,7 +205,9 @@ def _assemble(
         notes += _unused_mask(rows, blocks)
     labels = str(pair[0].time.name), str(pair[1].time.name)
     covariates = tuple(block for block in blocks if block.columns)
-    return Sample(records, covariates, rows, labels, notes, tuple(reading.assumptions))
+    return Sample(
+        records, covariates, rows, labels, notes, tuple(reading.assumptions), used=reading.used
+    )
 
 
 def _unused_mask(rows: Rows, blocks: Sequence[Covariates]) -> tuple[str, ...]:

@@ -168,27 +168,30 @@ class Bounded:
         return bounded
 
     @quiet
-    def end(self, side: int, alpha: float) -> Array:
-        """Return the lower (`side` -1) or the upper limits of the interval of level 1 - alpha."""
+    def end(self, side: int, alpha: float, wanted: Array | bool = True) -> Array:
+        """Return the lower (`side` -1) or the upper limits of the interval of level 1 - alpha.
+
+        A search is made only for the `wanted` cells, and may leave the others open.
+        """
         fit, value = self._fit, self.delta.value
         if self.choice.method == "delta":
             return self.delta.limits(self.choice.level(alpha))[side > 0]
         if self._key is None:
-            return self._searched(side, alpha)
+            return self._searched(side, alpha, wanted)
         key = f"{self.choice.method} {side:+d} {alpha:.12g} {self._key}"
         if fit.data is None and key not in fit.limits:
             self.choice = self.choice.rougher("The data were removed")
             return self.end(side, alpha)
         return np.full(value.shape, kept(fit, key, lambda: self._searched(side, alpha).item()))
 
-    def _searched(self, side: int, alpha: float) -> Array:
+    def _searched(self, side: int, alpha: float, wanted: Array | bool = True) -> Array:
         fit, quantity, value = self._fit, self._quantity, self.delta.value
         limits, adjusted = (
             np.full((len(self._rows), len(quantity.at)), np.nan),
             self.choice.method == "adjusted",
         )
         try:
-            for i, column in zip(*np.nonzero(~np.isnan(value[self._rows])), strict=True):
+            for i, column in zip(*np.nonzero((wanted & ~np.isnan(value))[self._rows]), strict=True):
                 cell = quantity.cell(self._rows[i], column)
                 limits[i, column] = Limits.of(fit).of_quantity(cell, side, alpha / 2, adjusted)
         except NoRegion:

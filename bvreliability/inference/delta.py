@@ -55,6 +55,17 @@ def delta(quantity: Quantity, theta: Array, cov_factor: Array) -> Delta:
     return Delta(link, np.where(np.isinf(link), 0.0, error), wait)
 
 
+def regular_delta(quantity: Quantity, theta: Array, cov_factor: Array) -> Delta:
+    """Apply the delta method, with exact slopes where each difference costs a double integral."""
+    if not (quantity.which == "mttf" and has_exact_expansion(quantity)):
+        return delta(quantity, theta, cov_factor)
+    slopes = [
+        Expansion(quantity.cell(row, 0))(theta, cov_factor)[1] for row in range(quantity.rows)
+    ]
+    link = quantity.links(theta)
+    return Delta(link, np.where(np.isinf(link), 0.0, np.linalg.norm(slopes, axis=1)[:, None]), 0.0)
+
+
 @quiet
 def widened(
     quantity: Quantity, value: Array, limits: tuple[Array, Array], others: Sequence[Array]
@@ -142,17 +153,8 @@ class DeltaPrediction:
                 cov_factor[j] @ cov_factor[j]
             )
             cov_factor[j] = 0.0
-        value, theta = predict(fit, quantity), fit.optimum.theta
-        if quantity.which == "mttf" and has_exact_expansion(quantity):
-            # Each difference would cost a double integral.
-            slopes = [
-                Expansion(quantity.cell(row, 0))(theta, cov_factor)[1]
-                for row in range(quantity.rows)
-            ]
-            link = quantity.links(theta)
-            error = np.where(np.isinf(link), 0.0, np.linalg.norm(slopes, axis=1)[:, None])
-            return cls(fit, quantity, value, Delta(link, error, 0.0))
-        return cls(fit, quantity, value, delta(quantity, theta, cov_factor))
+        parts = regular_delta(quantity, fit.optimum.theta, cov_factor)
+        return cls(fit, quantity, predict(fit, quantity), parts)
 
     @quiet
     def errors(self) -> Array:

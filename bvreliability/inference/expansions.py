@@ -138,7 +138,7 @@ class Expansion:
         if planned is None or np.nanmax(np.abs(theta - planned[0])) > _REPLAN:
             law = quantity.layout.law(theta, quantity.design)
             if quantity.which == "mttf":
-                length = 0.0
+                length: Array | float = 0.0
                 low, high = np.log(quantity.layout.unit) + np.array(_SPAN)
             else:
                 length = high = np.log(quantity.at)

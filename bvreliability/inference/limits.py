@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from bvreliability._util import Array, quiet
 from bvreliability.errors import DataError
 from bvreliability.estimation.methods import maximise
+from bvreliability.inference.delta import regular_delta
 from bvreliability.inference.expansions import Expansion, Taylor
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.pseudo_events import FRACTIONS, Kinds, Penalised
@@ -65,6 +66,12 @@ class Limits:
     def check(self) -> None:
         """Raise `NoRegion` if the likelihood has no peak to start from."""
         self._neutral()
+
+    @quiet
+    def rough(self, quantity: Quantity, alpha: float) -> tuple[Array, Array]:
+        """Return a quick guess at the limits, from the peak at which no parameter is 0."""
+        neutral = self._neutral()
+        return regular_delta(quantity, neutral.centre, neutral.basis).limits(quantity, alpha)
 
     @quiet
     def _neutral(self) -> Region:

@@ -22,6 +22,20 @@ def _run(
     return work(np.random.default_rng(seed), size)
 
 
+def check_workers(n_jobs: Any) -> None:
+    """Refuse what is not a number of workers."""
+    if n_jobs is not None and not (is_number(n_jobs) and n_jobs != 0 and n_jobs == int(n_jobs)):
+        raise ValueError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
+
+
+def progress(total: int | None, label: str) -> Any:
+    """Return a bar that appears once work has taken a while, if someone is watching."""
+    from tqdm import tqdm
+
+    interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(total=total, desc=label, delay=2, leave=False, disable=not interactive)
+
+
 def repeat(
     work: Callable[[np.random.Generator, int], T],
     reps: int,
@@ -36,19 +50,15 @@ def repeat(
     either.
     """
     from joblib import Parallel, delayed, effective_n_jobs
-    from tqdm import tqdm
 
     reps = whole("reps", reps)
-    if n_jobs is not None and not (is_number(n_jobs) and n_jobs != 0 and n_jobs == int(n_jobs)):
-        raise ValueError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
+    check_workers(n_jobs)
     sizes = [min(batch, reps - done) for done in range(0, reps, batch)]
     entropy = np.random.default_rng(rng).integers(2**63, size=4).tolist()
     jobs = list(zip(np.random.SeedSequence(entropy).spawn(len(sizes)), sizes, strict=True))
-    interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     wave = _BATCHES_PER_WORKER * max(effective_n_jobs(n_jobs), 1)
-    bar = tqdm(total=reps, desc=label, delay=2, leave=False, disable=not interactive)
     # Waves rather than joblib's generator output, which some backends lack.
-    with bar, Parallel(n_jobs=n_jobs) as parallel:
+    with progress(reps, label) as bar, Parallel(n_jobs=n_jobs) as parallel:
         for first in range(0, len(jobs), wave):
             some = jobs[first : first + wave]
             with undoing_filters(lambda added: added == _PANDAS_FILTER):

@@ -59,6 +59,7 @@ class ModelCore(storage.Stored, GenericLikelihoodModel):
         self._rows: Rows | None = sample.rows
         self._covariates, self._labels, self._notes = sample.covariates, sample.labels, sample.notes
         self._assumptions, self._columns = sample.assumptions, sample.columns
+        self._used = sample.used
         self._options, self._layout, self.nobs = options, layout, sample.records.nobs
 
     @property

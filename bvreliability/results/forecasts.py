@@ -15,7 +15,7 @@ from bvreliability.inference.limits import NoRegion
 from bvreliability.inference.quantities import predict
 from bvreliability.inference.risks import Risk, may_work
 from bvreliability.results.fleets import read_fleet
-from bvreliability.results.requests import _ages
+from bvreliability.results.requests import ages_of
 
 if TYPE_CHECKING:
     from bvreliability.results.mle import Results
@@ -141,7 +141,7 @@ def forecast(
     """
     model, fit = self.model, self._fit
     one_of("system", system, WORKS)
-    horizons = _ages(model, "horizon", horizon)
+    horizons = ages_of(model, "horizon", horizon)
     if not len(horizons) or np.isinf(horizons).any():
         raise ValueError(f"horizon must be one or more finite times; got {horizon!r}.")
     records, design, labels = read_fleet(model, fleet, columns)

@@ -22,6 +22,7 @@ from bvreliability.results import contrasts, plotting, predictions, replicates, 
 from bvreliability.results.core import Saveable, Settings, is_bootstrap
 from bvreliability.results.derived import derived, weibull_scales
 from bvreliability.results.forecasts import forecast
+from bvreliability.results.probability import plot_probability
 from bvreliability.results.summary_frames import summary2
 from bvreliability.storage import schemas
 
@@ -81,7 +82,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
     compare_lr_test = contrasts.compare_lr_test
     plot_pairs = plotting.plot_pairs
     plot_reliability = plotting.plot_reliability
-    plot_probability = plotting.plot_probability
+    plot_probability = plot_probability
     plot_diagnostics = plotting.plot_diagnostics
     plot_profile = plotting.plot_profile
 

@@ -1,30 +1,26 @@
 """The plots of a fit: tables are made here and drawn by `bvreliability.plots`."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bvreliability import plots
-from bvreliability._util import Array, fraction, one_of, quiet
-from bvreliability.distributions.law import WORKS, Life
-from bvreliability.errors import DataError, warn
-from bvreliability.inference import nonparametric, positions
-from bvreliability.inference.bounds import Bounded
-from bvreliability.inference.derived import GENERAL
-from bvreliability.inference.goodness import CURVES, average_reliability, cause_specific
+from bvreliability._util import fraction, one_of, quiet
+from bvreliability.distributions.law import WORKS
+from bvreliability.errors import DataError
+from bvreliability.inference import nonparametric
+from bvreliability.inference.goodness import CURVES, average_reliability
 from bvreliability.inference.profile import Profile
-from bvreliability.inference.quantities import Quantity, predict
+from bvreliability.results.bands import bands
 from bvreliability.results.requests import request
 
 if TYPE_CHECKING:
     from bvreliability.results.mle import Results
 
-_SEARCHED = 9  # times at which a band's limits are searched for
 
-
-def _time_label(self: "Results") -> str:
+def time_label(self: "Results") -> str:
+    """Name the time axis."""
     unit = self.model._options["time_unit"]
     return "Time" if unit is None else f"Time ({unit})"
 
@@ -39,7 +35,8 @@ def _curve_labels(rows: pd.Index | None) -> list[str]:
     return [f"{label} ({i} of {len(labels)})" for i, label in enumerate(labels, 1)]
 
 
-def _observed_curve(self: "Results", system: str) -> pd.Series | None:
+def observed_curve(self: "Results", system: str) -> pd.Series | None:
+    """Return the steps of a system's product limit, if the records show it."""
     records = self._fit.problem.records
     if nonparametric.obstacle(records) or not nonparametric.visible(records, system):
         return None
@@ -48,57 +45,6 @@ def _observed_curve(self: "Results", system: str) -> pd.Series | None:
     levels = np.append(1.0, curve)
     name = "Aalen-Johansen" if by_states else "Kaplan-Meier"
     return pd.Series(np.append(levels, levels[-1]), [0.0, *steps, last], name=name)
-
-
-def _bands(self: "Results", quantity: Quantity, alpha: float) -> list[pd.DataFrame]:
-    """Return each row's curve and limits. Those that need a search are interpolated.
-
-    The curve is a reliability, or else a share failed at times that are even in their logs.
-    """
-    falls = quantity.which == "reliability"
-    times, order = quantity.at, np.unique(quantity.at[(quantity.at > 0) & (quantity.at < np.inf)])
-    few = self._choice.method != "delta" and len(order) > _SEARCHED
-    if few:
-        places = np.linspace(0, 1, _SEARCHED) ** (2 if falls else 1) * (len(order) - 1)
-        origin = float(
-            np.squeeze(self._fit.layout.law(self._fit.optimum.theta, quantity.design).origin)
-        )
-        around = origin * np.array(
-            [0.6, 0.8, 0.9, 0.95, 0.98, 1, 1.02, 1.05, 1.1]
-        )  # where it bends
-        order = np.union1d(order[np.round(places).astype(int)], around[around > 0])
-    bounded = Bounded.by_default(
-        self._fit, replace(quantity, at=order) if few else quantity, self._choice
-    )
-    ends, value = bounded.ends(alpha, "both"), predict(self._fit, quantity)
-    if bounded.choice.is_unsafe:
-        warn(str(bounded.choice.note))
-    if few:
-        ends = [end if falls else 1 - end for end in ends]
-        ends = [np.array([_joined(order, row, times) for row in end]) for end in ends]
-        ends = [end if falls else 1 - end for end in ends]
-    columns = {
-        "predicted": value,
-        "ci_lower": np.minimum(ends[0], value),
-        "ci_upper": np.maximum(ends[1], value),
-    }
-    return [pd.DataFrame({k: v[i] for k, v in columns.items()}, times) for i in range(len(value))]
-
-
-def _joined(known: Array, levels: Array, times: Array) -> Array:
-    """Interpolate a reliability, as the log cumulative hazard against log time where it can be."""
-    from scipy.interpolate import PchipInterpolator
-
-    straight = np.interp(times, np.append(0.0, known), np.append(1.0, levels))
-    inside = (levels > 0) & (levels < 1)
-    if inside.sum() < 2:
-        return straight
-    with np.errstate(all="ignore"):
-        curve = PchipInterpolator(
-            np.log(known[inside]), np.log(-np.log(levels[inside])), extrapolate=False
-        )
-        smooth = np.exp(-np.exp(curve(np.log(times))))
-    return np.where(np.isnan(smooth), straight, smooth)
 
 
 def plot_pairs(self: "Results", ax: Any = None) -> Any:
@@ -178,106 +124,11 @@ def plot_reliability(
         curves["Fit, averaged over covariates"] = pd.DataFrame({"predicted": average}, times)
     else:
         curves = dict(
-            zip(_curve_labels(asked.rows), _bands(self, asked.quantity, alpha), strict=True)
+            zip(_curve_labels(asked.rows), bands(self, asked.quantity, alpha), strict=True)
         )
     comparable = fit.data is not None and (exog is None or not fit.layout.blocks)
-    observed = _observed_curve(self, system) if comparable else None
-    return plots.reliability(curves, observed, system, _time_label(self), 1 - alpha, ax)
-
-
-def _points(self: "Results", system: str) -> pd.Series | str:
-    """Return the plotting positions, or why there are none."""
-    records = self._fit.problem.records
-    if reason := positions.obstacle(records, system):
-        return reason
-    times, failed, name = positions.positions(records, system)
-    return pd.Series(failed, times, name=name) if len(times) else "no failure can be placed"
-
-
-def _probability_panel(
-    self: "Results", kind: str, system: str, points: pd.Series, alpha: float, ax: Any
-) -> Any:
-    fit, records = self._fit, self._fit.problem.records
-    age = 0.0 if records.entry is None else float(records.entry.min())
-    last = max(records.time.max(), points.index[-1])
-    times = np.geomspace(max(points.index[0] / 1.5, age * (1 + 1e-6)), 1.3 * last, 97)
-    rows, counts = fit.problem.distinct_rows()
-    design, life = [x[:, rows] for x in fit.problem.design], Life(system, age)
-    quantity = Quantity(fit.layout, design, "cdf", life, times - age)
-    title = f": {self.model._labels[int(system[-1]) - 1]}" if system[-1] in "12" else ""
-    if apart := positions.is_cause_specific(records, system):
-        quantity = positions.CauseSpecific(fit.layout, design, GENERAL, life, times - age)
-        title += ", while both work"
-    if design:
-        average = counts @ predict(fit, quantity) / counts.sum()
-        if apart:  # the points then estimate the hazard among those in which both still work
-            i, ages = int(system[-1]) - 1, np.append(age, times)
-            left = quiet(cause_specific)(fit.problem, fit.optimum.theta, i, ages)
-            average = np.where(np.isnan(average), np.nan, 1 - left[1:] / left[0])
-        curves = {"Fit, averaged over covariates": pd.DataFrame({"predicted": average}, times)}
-    else:
-        curves = {"Fit": _bands(self, quantity, alpha)[0].set_axis(times)}
-    xlabel = _time_label(self) + (f", given that both work at {age:g}" if age else "")
-    return plots.probability(curves, points, kind, (system, title), xlabel, 1 - alpha, ax)
-
-
-def plot_probability(
-    self: "Results",
-    kind: str = "weibull",
-    system: str | None = None,
-    *,
-    alpha: float = 0.05,
-    ax: Any = None,
-) -> Any:
-    """Plot the failures on probability paper, with the fitted curve and its pointwise band.
-
-    The points allow for censoring, intervals, weights and late entry. Where records end at the
-    first failure, a component's points and curve are those of its hazard while both work. With
-    covariates the curve is the average over the sample, which has no band.
-
-    Parameters
-    ----------
-    kind : {"weibull", "lognormal"}
-        The distribution that the axes make a straight line.
-    system : {"parallel", "series", "component1", "component2", "all"}, optional
-        Whose life, or a panel for each. By default parallel, or series where records end at the
-        first failure.
-    alpha : float
-        The band's level is ``1 - alpha``.
-    ax : matplotlib.axes.Axes, or an array of 4 for "all", optional
-        Where to draw; by default a new figure. Heights are in percent.
-
-    Returns
-    -------
-    matplotlib.axes.Axes, or the matplotlib.figure.Figure for "all"
-
-    Examples
-    --------
-    >>> import bvreliability as bvr
-    >>> result = bvr.FreundCensored(bvr.datasets.load("freund_type1")).fit()
-    >>> ax = result.plot_probability("lognormal", "component1")
-    >>> ax.get_title(), ax.get_ylabel()
-    ('Component 1: time1', 'Percent failed (Lognormal scale)')
-    """
-    one_of("kind", kind, plots.PAPERS)
-    fraction("alpha", alpha)
-    if system is None:
-        system = "series" if self._fit.problem.records.ends_at_first_failure else "parallel"
-    if one_of("system", system, (*WORKS, "all")) != "all":
-        if isinstance(points := _points(self, system), str):
-            raise DataError(
-                f"There are no plotting positions for system={system!r}: {points}. Try another "
-                "system, or plot_reliability for the fit alone."
-            )
-        return _probability_panel(self, kind, system, points, alpha, ax)
-    found = {name: _points(self, name) for name in CURVES}
-    axes = plots.panel(ax, 2, 2)
-    for one, (name, points) in zip(axes, found.items(), strict=True):
-        if isinstance(points, str):
-            plots.excuse(name, f"No plotting positions: {points}.", one)
-        else:
-            _probability_panel(self, kind, name, points, alpha, one)
-    return axes[0].figure
+    observed = observed_curve(self, system) if comparable else None
+    return plots.reliability(curves, observed, system, time_label(self), 1 - alpha, ax)
 
 
 def plot_diagnostics(self: "Results", ax: Any = None) -> Any:

@@ -53,7 +53,8 @@ class Request:
         )
 
 
-def _ages(model: Any, name: str, values: Any) -> Array:
+def ages_of(model: Any, name: str, values: Any) -> Array:
+    """Check some times, which may be durations."""
     if np.ndim(values) > 1:
         raise ValueError(f"{name} must be a number or a list of numbers.")
     column = pd.Series(list(values) if np.ndim(values) else [values], name=name)
@@ -81,7 +82,7 @@ def request(
         )
     if np.ndim(age):
         raise ValueError(f"age must be one number; got {age!r}.")
-    start = 0.0 if age is None else positive("age", _ages(model, "age", age)[0], zero=True)
+    start = 0.0 if age is None else positive("age", ages_of(model, "age", age)[0], zero=True)
     needed = {"mttf": None, "quantile": "q"}.get(which, "times")
     for name, value in (("times", times), ("q", q)):
         if name == needed and value is None:
@@ -92,7 +93,7 @@ def request(
     if which == "quantile":
         at = probabilities(q).ravel()
     else:
-        at = np.zeros(1) if which == "mttf" else _ages(model, "times", times)
+        at = np.zeros(1) if which == "mttf" else ages_of(model, "times", times)
     if which in ("pdf", "hazard", "rmst", "pfd") and np.isinf(at).any():
         raise ValueError(f"which={which!r} needs finite times.")
     return Request(Quantity(model._layout, design, which, Life(system, start, state), at), rows)

@@ -129,10 +129,19 @@ def wrapped(notes: Sequence[str]) -> list[str]:
 
 
 class Report(Summary):
-    """A statsmodels `Summary` with a title, tables and notes."""
+    """A statsmodels `Summary` with a title, tables and notes. `lead` comes before the tables."""
 
-    def __init__(self, title: str, tables: Sequence[TextTable], notes: Sequence[str]) -> None:
+    lead: Sequence[str] = ()
+
+    def __init__(
+        self,
+        title: str,
+        tables: Sequence[TextTable],
+        notes: Sequence[str],
+        lead: Sequence[str] = (),
+    ) -> None:
         super().__init__()
+        self.lead = list(lead)
         self.title, self.tables, self.extra_txt = title, list(tables), "\n".join(notes)
 
     @property
@@ -141,22 +150,24 @@ class Report(Summary):
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        parts = [self.title.center(WIDTH).rstrip(), *(table.as_text() for table in self.tables)]
+        parts = [self.title.center(WIDTH).rstrip(), "\n".join(wrapped(self.lead))]
+        parts = [*filter(None, parts), *(table.as_text() for table in self.tables)]
         return f"\n{'=' * WIDTH}\n".join([*parts, "\n".join(wrapped(self._notes))]).rstrip()
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
         tables = [table.as_html() for table in self.tables]
-        notes = [f"<p>{_html(note)}</p>" for note in self._notes]
-        return "\n".join([f"<p><strong>{_html(self.title)}</strong></p>", *tables, *notes])
+        lead, notes = ([f"<p>{_html(x)}</p>" for x in some] for some in (self.lead, self._notes))
+        return "\n".join([f"<p><strong>{_html(self.title)}</strong></p>", *lead, *tables, *notes])
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX."""
         title = rf"\begin{{center}}\textbf{{{_latex(self.title)}}}\end{{center}}"
         tables = [table.as_latex_tabular() for table in self.tables]
-        return "\n\n".join([title, *tables, *map(_latex, self._notes)])
+        return "\n\n".join([title, *map(_latex, self.lead), *tables, *map(_latex, self._notes)])
 
     def as_csv(self) -> str:
         """Return the summary as CSV."""
         tables = [table.as_csv() for table in self.tables]
-        return "\n".join([_csv([[self.title]]), *tables, _csv([[note] for note in self._notes])])
+        top = _csv([[line] for line in (self.title, *self.lead)])
+        return "\n".join([top, *tables, _csv([[note] for note in self._notes])])

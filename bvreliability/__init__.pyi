@@ -44,6 +44,8 @@ from .results.predictions import Prediction as Prediction
 from .results.replicates import BootstrapResults as BootstrapResults
 from .results.verdicts import GoodnessOfFit as GoodnessOfFit
 from .results.verdicts import HypothesisTest as HypothesisTest
+from .studies.analysis.analysis import Analysis as Analysis
+from .studies.analysis.analysis import analyze as analyze
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.experiments import MonteCarloResults as MonteCarloResults

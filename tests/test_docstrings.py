@@ -24,6 +24,7 @@ RETURNED = [
     bvr.MonteCarloResults,
     bvr.SampleSize,
     bvr.Comparison,
+    bvr.Analysis,
 ]
 # Hooks that statsmodels and pandas call.
 HOOKS = {"ModelCore.initialize", "Comparison.copy"}

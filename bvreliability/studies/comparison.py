@@ -13,6 +13,7 @@ import patsy
 
 from bvreliability._util import Array, quiet
 from bvreliability.errors import DataError, silenced
+from bvreliability.estimation.problem import Problem
 from bvreliability.inference.evidence import model_based
 from bvreliability.inference.quantities import heavy_tail, predict
 from bvreliability.models.base import MODELS, Model, build_model
@@ -24,6 +25,7 @@ from bvreliability.studies.candidates import candidates_of
 
 # A grid with more steps than this cannot be told from continuous times, and makes no ties.
 _FINEST = 3_000_000
+NO_SHOCK = "Not ranked: it has no common shock, so it cannot give exact ties."
 _FIGURES = {"llf": "llf", "n_params": "df_model", "aic": "aic", "bic": "bic"}
 
 
@@ -82,10 +84,15 @@ class Comparison(pd.DataFrame):
 
 
 def rounding_step(times: Array) -> float | None:
-    """Return the largest step of which all times are multiples, whatever their unit."""
+    """Return the largest step of which all times are multiples, whatever their unit.
+
+    Fewer than 3 distinct times show no step of their own, so it must then divide 1 as well.
+    """
     top = times.max()
     if top == 0:
         return None
+    if len(np.unique(times[times > 0])) < 3:  # any one time is a multiple of itself
+        times, top = np.append(times, 1.0), max(top, 1.0)
     ratios, steps = np.unique(times) / top, 1
     while len(off := ratios[np.abs(ratios * steps - np.round(ratios * steps)) > 2e-14 * steps]):
         finer = math.lcm(steps, Fraction(off[0]).limit_denominator(_FINEST).denominator)
@@ -145,32 +152,18 @@ def compare(
     if formula is not None and "eval_env" not in model_keywords:
         model_keywords["eval_env"] = patsy.EvalEnvironment.capture(2)  # past the decorator
 
-    # Faults in the data are raised here once, and not marked against every candidate.
-    common = {k: v for k, v in model_keywords.items() if k not in ("unknown_time", "formulas")}
-    if isinstance(common.get("exog"), Mapping):
-        common["exog"] = {k: v for k, v in common["exog"].items() if k == "shared"} or None
-    problem = build_model(MarshallOlkinType1, data, formula, common)._problem
-    records = problem.records
-    resolution, ties, notes, out = problem.resolution, records.count(records.ties), [], {}
+    resolution, notes, exact_ties = read_ties(plain_model(data, formula, model_keywords)._problem)
     has_shock = {name: one.has_shock for name, one in candidates.items()}
-    if resolution is not None:
-        notes.append(f"All fits use resolution={resolution:g}, as given.")
-    elif ties and (resolution := rounding_step(records.time[records.status == 1])):
-        notes.append(
-            f"Tied systems: {ties}. All fits use resolution={resolution:g}, inferred from how the "
-            "times are rounded; if they were recorded more coarsely, give resolution=."
-        )
-    elif ties and any(has_shock.values()):
-        notes.append(
-            f"Tied systems: {ties}. The times show no rounding, so the ties are taken as exact."
-        )
-        reason = "Not ranked: it has no common shock, so it cannot give exact ties."
-        out = {name: reason for name in candidates if not has_shock[name]}
+    out = {}
+    if exact_ties and any(has_shock.values()):
+        out = {name: NO_SHOCK for name in candidates if not has_shock[name]}
+    elif exact_ties:
+        notes = []
     fits = {}
     for name, (model, options) in candidates.items():
         if name not in out:
             keywords = {**model_keywords, "resolution": resolution, **options}
-            outcome = _attempt(partial(build_model, model, data, formula, keywords))
+            outcome = attempt(partial(build_model, model, data, formula, keywords))
             if isinstance(outcome, str):
                 out[name] = outcome
             else:
@@ -179,15 +172,43 @@ def compare(
         raise DataError(
             "No candidate could be fitted. " + " ".join(f"{k}: {v}" for k, v in out.items())
         )
-    return _ranked(fits, out, resolution, notes)
+    return ranked(fits, out, resolution, notes)
 
 
-def _attempt(build: Callable[[], Model]) -> Results | str:
-    with silenced():  # each fit keeps its own warnings, and the table repeats them
-        try:
-            result = build().fit()
-        except ValueError as error:
-            return f"Not fitted: {error}"
+def plain_model(data: Any, formula: str | None, keywords: Mapping[str, Any]) -> Model:
+    """Read the data, so that their faults are raised once and not marked against each candidate."""
+    common = {k: v for k, v in keywords.items() if k not in ("unknown_time", "formulas")}
+    if isinstance(common.get("exog"), Mapping):
+        common["exog"] = {k: v for k, v in common["exog"].items() if k == "shared"} or None
+    return build_model(MarshallOlkinType1, data, formula, common)
+
+
+def read_ties(problem: Problem) -> tuple[float | None, list[str], bool]:
+    """Return the resolution for all fits, notes on it, and whether ties are taken as exact."""
+    records, resolution = problem.records, problem.resolution
+    if resolution is not None:
+        return resolution, [f"All fits use resolution={resolution:g}, as given."], False
+    if not (ties := records.count(records.ties)):
+        return None, [], False
+    if resolution := rounding_step(records.time[records.status == 1]):
+        note = (
+            f"Tied systems: {ties}. All fits use resolution={resolution:g}, inferred from how the "
+            "times are rounded; if they were recorded more coarsely, give resolution=."
+        )
+        return resolution, [note], False
+    note = f"Tied systems: {ties}. The times show no rounding, so the ties are taken as exact."
+    return None, [note], True
+
+
+def attempt(
+    build: Callable[[], Model], constraints: str = "", maxiter: int | None = None
+) -> Results | str:
+    """Return a fit that can be ranked, or the reason why there is none."""
+    try:
+        with silenced():  # each fit keeps its own warnings, and the table repeats them
+            result = build().fit_constrained(constraints or {}, maxiter=maxiter)
+    except (ValueError, ArithmeticError) as error:
+        return f"Not fitted: {error}"
     if not result._fit.optimum.stationary or not np.isfinite(result.llf):
         return "Not ranked: " + " ".join(result.warnings)
     return result
@@ -207,9 +228,10 @@ def _remarks(fit: Results) -> str:
     return " ".join(remarks)
 
 
-def _ranked(
+def ranked(
     fits: dict[str, Results], out: dict[str, str], resolution: float | None, notes: list[str]
 ) -> Comparison:
+    """Tabulate the fits, best first, and then the candidates that are `out`, with the reasons."""
     lowest = min(fit.aic for fit in fits.values())
     # Rounding the gaps keeps equal fits in the same order in every time unit.
     fits = dict(sorted(fits.items(), key=lambda item: round(item[1].aic - lowest, 5)))

@@ -1,0 +1,1 @@
+"""A page of sentences, tables and pictures, as HTML. It knows nothing of models."""

@@ -11,7 +11,11 @@ _MODELS = (
     "freund, freund-location, marshall-olkin, bvge, block-basu, freund-shock or dependent-pair"
 )
 _BASELINES = ("exponential", "weibull", "lognormal")
+_SYSTEMS = ("parallel", "series", "component1", "component2")
 _EXAMPLES = {
+    "analyze": """\
+  bvreliability analyze pumps.csv --at 1000 5000 -o report.html
+  bvreliability analyze log.xlsx --start installed --failed main backup --as-of 2026-06-30""",
     "fit": """\
   bvreliability fit pumps.csv --at 1000 5000
   bvreliability fit pumps.xlsx --model marshall-olkin --baseline weibull --plot fit.png
@@ -46,7 +50,9 @@ def parser(paired: bool = False) -> argparse.ArgumentParser:
         epilog="examples:\n" + "\n".join(_EXAMPLES.values()),
     )
     top.add_argument("--version", action="version", version=f"bvreliability {__version__}")
-    commands = top.add_subparsers(dest="command", required=True, metavar="{fit,compare,simulate}")
+    commands = top.add_subparsers(
+        dest="command", required=True, metavar="{analyze,fit,compare,simulate}"
+    )
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         one = commands.add_parser(
@@ -54,6 +60,18 @@ def parser(paired: bool = False) -> argparse.ArgumentParser:
         )
         one.add_argument("--json", action="store_true", help="print one JSON object")
         return one
+
+    analyze = command("analyze", "Try the rival models, and say what the data support.")
+    analyze.add_argument("-o", "--output", metavar="FILE", help="write the report, as HTML")
+    analyze.add_argument(
+        "--at", nargs="+", type=float, metavar="T", help="times for the reliability"
+    )
+    analyze.add_argument(
+        "--system", choices=_SYSTEMS, help="default: parallel, or series for first failures"
+    )
+    analyze.add_argument("--seed", type=int, default=0, help="for the check of the fit")
+    analyze.add_argument("--jobs", type=int, default=1, help="workers; -1 for all")
+    add_data_options(analyze, paired)
 
     fit = command("fit", "Fit a model; print its summary, reliability, MTTF and tests.")
     fit.add_argument("--model", default="freund", help=f"{_MODELS} (default: freund)")
@@ -65,9 +83,7 @@ def parser(paired: bool = False) -> argparse.ArgumentParser:
     )
     _add_structure_options(fit)
     fit.add_argument("--at", nargs="+", type=float, metavar="T", help="times for the reliability")
-    fit.add_argument(
-        "--system", choices=["parallel", "series", "component1", "component2"], default="parallel"
-    )
+    fit.add_argument("--system", choices=_SYSTEMS, default="parallel")
     fit.add_argument(
         "--alpha", type=float, default=0.05, help="1 - the intervals' level (default: 0.05)"
     )
@@ -133,7 +149,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         alone = all(word.startswith("--") for word in words[at + 1 : at + 2])
         if words[at - 1 : at + 1] == ["--status", "interval2"] and alone:
             words[at - 1 : at + 1] = ["--interval2"]
-    return parser("--pair" in words).parse_args(words)
+    return parser("--pair" in words).parse_args(words, argparse.Namespace(words=list(argv)))
 
 
 def _add_structure_options(command: argparse.ArgumentParser) -> None:

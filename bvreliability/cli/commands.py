@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import fraction, one_of, positive
-from bvreliability.cli import simulation
+from bvreliability.cli import analysis, simulation
 from bvreliability.cli.inputs import read_input
 from bvreliability.cli.messages import reworded
 from bvreliability.cli.outputs import as_json, draw
@@ -124,4 +124,4 @@ def _compare(arguments: Namespace) -> str:
     return as_json({"models": models, "resolution": table.resolution, "notes": table.notes})
 
 
-COMMANDS = {"fit": _fit, "compare": _compare, "simulate": simulation.run}
+COMMANDS = {"analyze": analysis.run, "fit": _fit, "compare": _compare, "simulate": simulation.run}

@@ -23,12 +23,21 @@ NOT_CSV = (".xlsx", ".xls", ".tsv")
 
 def check_targets(arguments: Namespace) -> None:
     """Refuse, before any work is done, output files that are the input or are misnamed."""
-    targets = given(arguments, ("plot", "write_data"))
+    targets = given(
+        arguments, [name for name in ("plot", "write_data", "output") if name in arguments]
+    )
+    if len({os.path.realpath(path) for path in targets.values()}) < len(targets):
+        raise ValueError("Two outputs have the same name. Give each its own.")
     for name, path in targets.items():
         if _is_input(path, arguments.file):
             raise ValueError(f"{flag(name)} would overwrite the input file. Choose another name.")
     if (path := arguments.plot) is not None and Path(path).suffix[1:].lower() not in _PICTURES:
         raise ValueError(f"--plot needs a name ending in .png, .svg or .pdf; got {path!r}.")
+    if (path := targets.get("output")) is not None:
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise ValueError(f"--output needs a name ending in .html; got {path!r}.")
+        if not Path(os.path.realpath(path)).parent.is_dir():
+            raise ValueError(f"Cannot write {path!r}: its folder does not exist.")
     if (path := arguments.write_data) is not None:
         ending = Path(path).suffix.lower()
         if path == "-" or ending in NOT_CSV or ending[1:] in _PICTURES:

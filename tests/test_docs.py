@@ -36,17 +36,26 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     pyplot.close("all")
 
 
+def test_the_readme_shows_the_output_of_its_first_command(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    pattern = r"bin/bvreliability (.*?) -o report.html\n.*?```text\n(.*?)```"
+    command, shown = re.search(pattern, (ROOT / "README.md").read_text(), re.DOTALL).groups()
+    assert main(command.split()) == 0
+    assert capsys.readouterr().out.startswith(shown)
+
+
 @pytest.mark.parametrize(
-    ("script", "page"),
+    ("script", "page", "reps"),
     [
-        ("papers", "papers.md"),
-        ("coverage", "coverage.md"),
-        ("sizes", "hypotheses.md"),
-        ("forecasts", "forecasts.md"),
+        ("papers", "papers.md", 8),
+        ("coverage", "coverage.md", 1),
+        ("analysis", "coverage.md", 1),
+        ("sizes", "hypotheses.md", 8),
+        ("forecasts", "forecasts.md", 2),
     ],
 )
-def test_the_generated_pages_can_be_regenerated(script, page, tmp_path):
-    command = [ROOT / "docs" / "scripts" / f"make_{script}.py", "--reps", "8", "--jobs", "1"]
+def test_the_generated_pages_can_be_regenerated(script, page, reps, tmp_path):
+    command = [ROOT / "docs" / "scripts" / f"make_{script}.py", "--reps", str(reps), "--jobs", "1"]
     subprocess.run([sys.executable, *command, "--into", tmp_path], check=True)
     fresh, kept = (
         (folder / page).read_text(encoding="utf-8") for folder in (tmp_path, ROOT / "docs")

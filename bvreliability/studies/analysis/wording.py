@@ -118,7 +118,7 @@ def _ageing(found: Findings) -> str:
     if not found.shapes:
         return "the failures are too few to tell."
     constant, parts, figures = search.behind(search.without("ageing")) < CLOSE, {}, []
-    failed = dict(zip("12", found.plain._problem.records.status.any(axis=1), strict=True))
+    failed = dict(zip("12", map(np.any, found.plain._problem.records.status), strict=True))
     for digit, (shape, lower, upper) in found.shapes.items():
         if not failed.get(digit, True) and found.plain._problem.records.masked is None:
             parts[digit] = "never failed, so its wear is unknown"

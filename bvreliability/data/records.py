@@ -142,9 +142,16 @@ class Records:
             yield rows, self if len(self) <= size else self.take(rows)
 
     def interpreted(
-        self, resolution: float | None, fractions: tuple[float, float] | None, mu: float = 0.0
+        self,
+        resolution: float | None,
+        fractions: tuple[float, float] | None,
+        mu: float = 0.0,
+        cut: bool = True,
     ) -> "Records":
-        """Apply a model's reading: rounded times, imputed unknown times, ages from `mu`."""
+        """Apply a model's reading: rounded times, imputed unknown times, ages from `mu`.
+
+        With `cut`, rounding cells end at the stop that the rows together show.
+        """
         if resolution is None and fractions is None and mu == 0:
             return self
         time, status, start = self.time, self.status, self.start
@@ -152,7 +159,7 @@ class Records:
             exact = status == 1
             start = np.where(exact, np.maximum(time - resolution / 2, 0), self.lower)
             # A failure that was seen came before the stop, wherever its cell ends.
-            ends = np.minimum(time + resolution / 2, self.stops(resolution))
+            ends = np.minimum(time + resolution / 2, self.stops(resolution) if cut else np.inf)
             time, status = np.where(exact, ends, time), np.where(exact, -1, status)
         if mu != 0:
             time = np.maximum(time - mu, 0)

@@ -43,7 +43,8 @@ class Risk(Quantity):
         horizons: Array,
     ) -> "Risk":
         """Count the horizons from each row's latest time, and read rounded times as intervals."""
-        read, now = records.interpreted(resolution, None), records.time.max(axis=0)
+        # No stop is inferred, since a system's chance must not depend on the rest of its fleet.
+        read, now = records.interpreted(resolution, None, cut=False), records.time.max(axis=0)
         return cls(layout, design, "cdf", Life(system), horizons, read, now)
 
     @property

@@ -144,7 +144,7 @@ def test_bad_data_is_named(data, options, message):
         (lambda: bvr.BVGE(CLEAN, baseline="weibull"), "takes no baseline"),
         (lambda: FIT.model.fit(method="em"), "BVGE only"),
         (lambda: FIT.model.fit(method="moments"), "complete data"),
-        (lambda: FIT.model.fit(tol=1), "tol"),
+        (lambda: FIT.model.fit(tolerance=1), "tolerance"),
         (lambda: FIT.model.fit(cov_type="HC3"), "cov_type must"),
         (lambda: FIT.model.fit(cov_kwds={"groups": 1}), "does not use"),
         (lambda: FIT.model.fit(start_params=[1, 1]), "4 values"),

@@ -100,6 +100,7 @@ def textbook(name, data, params, entry=None, resolution=None):
         else:
             exact = np.zeros(len(time), dtype=bool)
             low, high = time + np.array([[-0.5], [0.5]]) * resolution * (status == 1)
+            high = np.minimum(high, time.max())  # a failure that was seen came before the stop
         low = np.where(status == -1, 0, low)
         low = np.where(low.real < since, since, low)
         return [(np.where(exact, 1j / STEP, 1), low), (-1.0 * ((status != 0) & ~exact), high)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from bvreliability._util import Array, quiet
 from bvreliability.distributions.law import Life
+from bvreliability.distributions.load import LoadLaw
 from bvreliability.errors import DataError, silenced
 from bvreliability.inference.bounds import Bounded
 from bvreliability.inference.envelope import Envelope, Unseen
@@ -171,8 +172,10 @@ class Findings:
     @cached_property
     def fit_check(self) -> GoodnessOfFit | str:
         """The leader's goodness of fit, or why it cannot be judged."""
+        fit = self.best._fit
+        costly = isinstance(fit.layout.family.typical, LoadLaw) and fit.problem.seen.has_intervals
         try:
-            for reps in _REPS:
+            for reps in _REPS[:1] if costly else _REPS:
                 with silenced():
                     check = self.best.goodness_of_fit(reps, rng=self.seed, n_jobs=self.n_jobs)
                 if not _DOUBTFUL[0] < check.pvalue < _DOUBTFUL[1]:

@@ -16,7 +16,7 @@ from bvreliability.studies.analysis.search import CLOSE, Search
 # Dependence has several chances to be found, which share an error rate of 5%.
 _RANK_LEVEL, _TIES_LEVEL = 0.03, 0.005
 _HINT = 0.1
-_DECISIVE = 6.0  # AIC units, where the models have to decide
+_DECISIVE = 6.0  # AIC units; with 4, a load is supported in 11% of samples with a frailty
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def _ranked(problem: Problem, only: int | None = None) -> tuple[float, tuple[flo
 def _mechanism(search: Search, word: str) -> str:
     against = search.without(word)
     # If no model without it could be fitted, nothing has been put to the test.
-    if search.behind(against) >= CLOSE and (against or (word == "shock" and search.exact_ties)):
+    if search.behind(against) >= _DECISIVE and (against or (word == "shock" and search.exact_ties)):
         return "supported"
     for one in search.rivals:
         rest = one.having(set(one.mechanisms) - {word})

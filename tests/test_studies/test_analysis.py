@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bvreliability as bvr
-from bvreliability.studies.analysis import wording
+from bvreliability.studies.analysis import verdicts, wording
 
 Pair = bvr.DependentPairDistribution
 
@@ -64,6 +64,13 @@ def test_a_delay_is_not_taken_for_a_load_or_a_difference():
 def test_two_ties_in_finely_recorded_times_are_a_shock():
     study = bvr.analyze(bvr.datasets.load("marshall_olkin_type1"))
     assert (study.dependence, study.mechanisms["shock"]) == ("found", "supported")
+
+
+def test_a_load_and_a_frailty_that_the_ranks_do_not_show_are_only_possible(worn, monkeypatch):
+    monkeypatch.setattr(verdicts, "_mechanism", lambda *_: "supported")
+    data = worn.copy()
+    data.iloc[:2] = [[np.pi / 5, np.pi / 5, 1, 1], [0.5**0.5, 0.5**0.5, 1, 1]]
+    assert bvr.analyze(data).mechanisms.tolist() == ["possible", "supported", "possible"]
 
 
 def test_the_limits_are_the_widest_of_the_rivals(study):

@@ -77,6 +77,9 @@ def decide(problem: Problem, search: Search) -> Verdict:
     }
     grounds = next((name for name, holds in evidence.items() if holds), "")
     mechanisms = {word: _mechanism(search, word) for word in MECHANISMS}
+    # A load below 1 can undo a frailty. With no trace in the ranks, the two only bend the baseline.
+    if rank > _RANK_LEVEL and mechanisms["load"] == mechanisms["frailty"] == "supported":
+        mechanisms |= {"load": "possible", "frailty": "possible"}
     if not grounds:
         hinted = gains["dependent"] >= CLOSE
         mechanisms = {

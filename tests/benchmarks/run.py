@@ -216,6 +216,7 @@ def scaling():
             -4,
             "MB",
         )
+    bvr.monte_carlo(FREUND, 20, 10, STOP, rng=0)  # or the first peak would count its imports
     peaks = (
         peak_memory(partial(bvr.monte_carlo, FREUND, n, 4000, STOP, rng=0)) for n in (10_000, 1000)
     )

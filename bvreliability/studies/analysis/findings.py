@@ -139,6 +139,11 @@ class Findings:
         return Unseen(limits, series, note)
 
     @cached_property
+    def limits_note(self) -> str | None:
+        """Why the system's limits are rougher or wider than usual, if they are."""
+        return self.envelope(self.typical("cdf", [1.0])).choice.note
+
+    @cached_property
     def figures(self) -> list[Figure]:
         """The reliability at each time, the B10 life and the MTTF."""
         rows = []

@@ -206,7 +206,7 @@ def _undecided(found: Findings) -> list[str]:
         parts.append(f"Their MTTFs run from {low} to {high}, so the data do not settle the MTTF.")
     if unseen := rests_on_model(records, found.system):
         parts.append(unseen)
-        parts += filter(None, [found.envelope(found.typical("cdf", [1.0])).choice.note])
+        parts += filter(None, [found.limits_note])
     elif found.verdict.blind:
         unknown = (
             "when the first failure comes"
@@ -288,7 +288,7 @@ def checks(found: Findings) -> list[str]:
             f"The leader's fit is {'not ' * (check.pvalue > _LEVEL)}rejected ({_p(check.pvalue)}, "
             f"from its distance to the data's curves in {check.reps} simulated samples)."
         )
-    rough = found.envelope(found.typical("cdf", [1.0])).choice.note
+    rough = found.limits_note
     own = [found.reword(note) for note in found.best.warnings if note not in found.plain._notes]
     return [text, *own, *([rough] if rough and not found.verdict.blind else [])]
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import minimize_scalar
 from scipy.special import exprel
 from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.discrete.discrete_model import Poisson
@@ -20,6 +21,25 @@ def bare_pass(data):
     events = [failed1 & (x <= y), failed2 & (y <= x), failed1 & (x > y), failed2 & (y > x)]
     exposure = [first.sum()] * 2 + [(x - first).sum(), (y - first).sum()]
     return np.array([mask.sum() for mask in events]) / exposure
+
+
+def bare_profile(data):
+    """Freund with a Weibull baseline: the rates in closed form, and a search over the shape."""
+    x, y, d1, d2 = (data[name].to_numpy() for name in ("time1", "time2", "status1", "status2"))
+    log_x, log_y, failed1, failed2 = np.log(x), np.log(y), d1 == 1, d2 == 1
+    masks = [failed1 & (x <= y), failed2 & (y <= x), failed1 & (x > y), failed2 & (y > x)]
+    events, log_sum = np.array([mask.sum() for mask in masks]), log_x @ d1 + log_y @ d2
+
+    def rates(shape):
+        u, v = np.exp(shape * log_x), np.exp(shape * log_y)
+        both = np.minimum(u, v).sum()
+        return events / [both, both, u.sum() - both, v.sum() - both]
+
+    def loss(shape):
+        return -(events @ np.log(rates(shape)) + events.sum() * np.log(shape) + shape * log_sum)
+
+    shape = minimize_scalar(loss, bounds=(0.1, 10), method="bounded").x
+    return np.append(rates(shape), shape)
 
 
 class Plain(GenericLikelihoodModel):
@@ -134,6 +154,32 @@ def surpyval_fit(stays):
             zip((name.split(":")[0] for name in model.parameter_names), model.params, strict=True)
         )
         return np.array([named[f"{source} -> {target}"] for source, target in moves])
+
+    return fit
+
+
+def surpyval_margins(data):
+    """Return a function that fits a Weibull to each component, or None without surpyval."""
+    try:
+        from surpyval import Weibull
+    except ImportError:
+        return None
+    sides = [(data[f"time{i}"].to_numpy(), 1 - data[f"status{i}"].to_numpy()) for i in (1, 2)]
+    return lambda: np.concatenate([Weibull.fit(time, censored).params for time, censored in sides])
+
+
+def surpyval_frailty(data):
+    """Return a function that fits one Weibull with a frailty, or None without surpyval."""
+    try:
+        from surpyval import WeibullFrailty
+    except ImportError:
+        return None
+    time, censored = np.r_[data.time1, data.time2], 1 - np.r_[data.status1, data.status2]
+    systems = np.tile(np.arange(len(data)), 2)
+
+    def fit():
+        model = WeibullFrailty.fit(time, c=censored, groups=systems)
+        return np.append(model.dist_params, model.theta)
 
     return fit
 

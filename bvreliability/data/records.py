@@ -1,6 +1,6 @@
 """The one form that all data takes: a time or an interval per component."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -45,8 +45,7 @@ class Records:
 
     def arrays(self) -> dict[str, Array]:
         """Return the arrays that are present, by field name."""
-        found = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: array for name, array in found.items() if array is not None}
+        return {name: array for name in _FIELDS if (array := getattr(self, name)) is not None}
 
     @cached_property
     def has_intervals(self) -> bool:
@@ -117,10 +116,10 @@ class Records:
         stops = np.full((2, 1), np.inf)
         for i in (0, 1):
             j = i if working[i].any() else 1 - i
-            last = self.time[j].max(where=working[j], initial=0.0)
+            last = (self.time[j] * working[j]).max()
             at_last = working & (self.time == last)
             shared = self.count(at_last.any(axis=0)) > 1 or (at_last[j] == working[j]).all()
-            reached = np.where(self.status[i] == 1, self.time[i] - resolution / 2, self.lower[i])
+            reached = self.lower[i] - (self.status[i] == 1) * (resolution / 2)
             beyond = (self.status[i] != 0) & (reached >= last - 1e-6 * resolution)
             if last > 0 and shared and not beyond.any():
                 stops[i] = last
@@ -134,6 +133,14 @@ class Records:
     def take(self, rows: Array | slice) -> "Records":
         """Select rows."""
         return Records(**{name: array[..., rows] for name, array in self.arrays().items()})
+
+    @staticmethod
+    def joined(parts: Sequence["Records"]) -> "Records":
+        """Put samples one after another. They must have the same fields."""
+        present = parts[0].arrays()
+        return Records(
+            **{name: np.concatenate([getattr(one, name) for one in parts], -1) for name in present}
+        )
 
     def chunks(self, size: int) -> Iterator[tuple[slice, "Records"]]:
         """Cut into pieces that stay in the processor's cache."""
@@ -157,10 +164,11 @@ class Records:
         time, status, start = self.time, self.status, self.start
         if resolution is not None:
             exact = status == 1
-            start = np.where(exact, np.maximum(time - resolution / 2, 0), self.lower)
+            half = exact * (resolution / 2)
+            start = np.maximum(self.lower - half, 0)
             # A failure that was seen came before the stop, wherever its cell ends.
-            ends = np.minimum(time + resolution / 2, self.stops(resolution) if cut else np.inf)
-            time, status = np.where(exact, ends, time), np.where(exact, -1, status)
+            ends = np.minimum(time + half, self.stops(resolution) if cut else np.inf)
+            time, status = np.where(exact, ends, time), status - 2 * exact.view(np.int8)
         if mu != 0:
             time = np.maximum(time - mu, 0)
             # A start of 0 is "from the beginning", also for the negative mu of a derivative at 0.
@@ -188,3 +196,6 @@ class Records:
         masks = [first1, first2, tie, both & ~(tie | first1 | first2)]
         masks += [failed[0] & ~failed[1], failed[1] & ~failed[0], ~(failed[0] | failed[1])]
         return masks if self.masked is None else [mask & ~self.unlabelled for mask in masks]
+
+
+_FIELDS = [field.name for field in fields(Records)]

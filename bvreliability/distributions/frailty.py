@@ -12,7 +12,8 @@ from bvreliability.distributions.jets import Jet, Value
 
 # log1p(y) / y and its derivatives. Theta = 0 is the null of a test, so they must be exact there.
 _SMALL = 0.03
-_SERIES = [polynomial.polyder((-1.0) ** np.arange(13) / np.arange(1, 14), m) for m in range(3)]
+_TERMS = (-1.0) ** np.arange(13) / np.arange(1, 14)
+_SERIES = np.array([np.pad(polynomial.polyder(_TERMS, m), (0, m)) for m in range(3)])
 
 
 def decay(theta: Value, x: Value, failures: Array | int = 0) -> Value:
@@ -24,8 +25,8 @@ def decay(theta: Value, x: Value, failures: Array | int = 0) -> Value:
     ratio, inverse = np.log1p(y.value) / y.value, 1 / (1 + y.value)
     first = (inverse - ratio) / y.value
     parts = np.array([ratio, first, -(inverse**2 + 2 * first) / y.value])
-    small = y.value < _SMALL
-    parts[:, small] = [polynomial.polyval(y.value[small], series) for series in _SERIES]
+    if len(small := np.flatnonzero(y.value < _SMALL)):
+        parts[:, small] = _SERIES @ polynomial.polyvander(y.value[small], 12).T
     logs = x * y.then(*parts)
     return logs * (1 + theta * failures) if np.any(failures) else logs
 

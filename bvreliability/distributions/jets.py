@@ -60,11 +60,14 @@ class Jet:
             hess = None if self.hess is None else self.hess * other
             return Jet(self.value * other, self.grad * other, hess, self.first)
         product = _blank(self.value * other.value, self, other, curved=True)
-        product._plus(self * other.value)._plus(other * self.value)
-        mine, theirs = product._place(self), product._place(other)
-        cross, curve = self.grad[:, None] * other.grad, cast(Array, product.hess)
-        curve[mine, theirs] += cross
+        mine, theirs, curve = product._place(self), product._place(other), cast(Array, product.hess)
+        cross = self.grad[:, None] * other.grad
+        curve[mine, theirs] = cross
         curve[theirs, mine] += cross.swapaxes(0, 1)
+        for place, one, factor in ((mine, self, other.value), (theirs, other, self.value)):
+            product.grad[place] += one.grad * factor
+            if one.hess is not None:
+                curve[place, place] += one.hess * factor
         return product
 
     __radd__ = __add__
@@ -112,9 +115,11 @@ class Jet:
 
 def _blank(value: Array, *parts: Jet, curved: bool = False) -> Jet:
     """Return a jet with room for the derivatives of all `parts`."""
-    first = min([part.first for part in parts])
-    k, n = max([part.first + len(part.grad) for part in parts]) - first, len(value)
-    curved = curved or any(part.hess is not None for part in parts)
+    first, last = parts[0].first, 0
+    for part in parts:
+        first, last = min(first, part.first), max(last, part.first + len(part.grad))
+        curved = curved or part.hess is not None
+    k, n = last - first, len(value)
     return Jet(value, np.zeros((k, n)), np.zeros((k, k, n)) if curved else None, first)
 
 

@@ -95,11 +95,11 @@ class ParameterSpace:
         return replace(self.holding(held, np.zeros(layout.size)), zero=zero)
 
     def project(self, theta: Array) -> Array:
-        """Return the nearest point of the space."""
+        """Return the nearest point of the space, to a theta or to each row."""
         if not len(self.rows):
             return theta.copy()
-        nearest = np.linalg.lstsq(self.basis, theta - self.origin, rcond=None)[0]
-        return self.origin + self.basis @ nearest
+        nearest = np.linalg.lstsq(self.basis, (theta - self.origin).T, rcond=None)[0]
+        return self.origin + (self.basis @ nearest).T
 
     def fixing(self, layout: Layout, position: int, linear_value: float) -> "ParameterSpace":
         """Fix one entry of `params`, given in logs where the layout logs it."""

@@ -11,10 +11,13 @@ from bvreliability.distributions import jets
 from bvreliability.distributions.chain import ChainLaw
 from bvreliability.estimation.diagnosis import LOG_LIMIT
 from bvreliability.estimation.family import Family
+from bvreliability.estimation.newton import is_settled
 from bvreliability.estimation.problem import FastPath, Problem
+from bvreliability.estimation.sums import PowerSums
 from bvreliability.estimation.tally import STATE_OF_RATE, tally_rows
 
-_CHUNK = 1 << 13  # stays in the cache, and below the length at which BLAS starts threads
+_PROFILE_STEPS = 12
+_EYE, _STATES = np.eye(5), np.eye(3)[STATE_OF_RATE]
 # The Hessian of a b' + b a', the density of a rounded tie.
 _TIE_FORM = np.zeros((5, 5))
 _TIE_FORM[[0, 4, 1, 3], [4, 0, 3, 1]] = 1.0
@@ -27,7 +30,7 @@ class RateMap:
         if not isinstance(family.typical, ChainLaw):
             raise TypeError(f"Counts cannot fit a {type(family.typical).__name__}: it is no chain.")
         self._family, self.size = family, sum(one.held is None for one in family.parameters)
-        rates = self.jet(np.sqrt(np.arange(2.0, self.size + 2)))
+        rates = self._jet(np.sqrt(np.arange(2.0, self.size + 2)))
         #: The matrix M with rates = parameters @ M, if there is one.
         self.matrix = rates.parts(self.size)[1] if rates.hess is None else None
         #: Which rate each parameter is, if the parameters are the rates themselves.
@@ -39,10 +42,20 @@ class RateMap:
                 self.positions = matrix.argmax(axis=1)
             self.ignores_partner = np.array_equal(matrix[:, :2] + matrix[:, [2]], matrix[:, 3:])
 
-    def jet(self, values: Array) -> jets.Jet:
-        """Return the five rates, with derivatives in the parameters."""
+    def _jet(self, values: Array) -> jets.Jet:
+        """Return the five rates, one after another, for parameters of shape (size, samples)."""
         named = dict(zip(self._family.names, jets.variables(list(values)), strict=False))
-        return jets.concatenate(cast(ChainLaw, self._family.law(named)).rates, [1] * 5)
+        rates = cast(ChainLaw, self._family.law(named)).rates
+        return jets.concatenate(rates, [np.size(values[0])] * 5)
+
+    def __call__(self, values: Array) -> tuple[Array, Array, Array | None]:
+        """Return the rates, along a last axis, and their two derivatives. None is a zero."""
+        if self.matrix is not None:
+            return values @ self.matrix, self.matrix, None
+        parts = self._jet(values.T).parts(self.size)
+        if values.ndim > 1:
+            return tuple(np.moveaxis(x.reshape(*x.shape[:-1], 5, -1), -1, 0) for x in parts)  # type: ignore[return-value]
+        return parts
 
 
 rate_map = lru_cache(maxsize=64)(RateMap)
@@ -50,6 +63,11 @@ rate_map = lru_cache(maxsize=64)(RateMap)
 
 class Counts(FastPath):
     """Offers the likelihood from counts, and the estimates events / exposure."""
+
+    @property
+    def stacks(self) -> bool:
+        """It can without covariates."""
+        return not self.problem.design
 
     def likelihood(self) -> "CountsLikelihood | None":
         """Return the likelihood from counts, if they are sufficient."""
@@ -60,9 +78,17 @@ class Counts(FastPath):
             return None
         if problem.records.masked is not None:
             return None
-        if problem.counts.unwatched and not rate_map(layout.family).ignores_partner:
+        if problem.counts.unwatched.any() and not rate_map(layout.family).ignores_partner:
             return None
         return (WeibullCounts if weibull else CountsLikelihood)(problem)
+
+    def start(self) -> Array | None:
+        """Maximise a Weibull's profile over the shape, where the rates are events over exposure."""
+        problem, own = self.problem, rate_map(self.problem.layout.family).positions
+        if own is None or not isinstance(likelihood := problem.likelihood, WeibullCounts):
+            return None
+        found = likelihood.profiled()
+        return None if found is None else np.append(np.log(found[0][own]), found[1])
 
     def obstacle(self, method: str) -> str | None:
         """Say why the estimates are not simply events over exposure, or None if they are."""
@@ -94,25 +120,28 @@ class Counts(FastPath):
 
 
 class CountsLikelihood:
-    """The log-likelihood from a tally, with at most one block of shared covariates."""
+    """The log-likelihood from a tally, with at most one block of shared covariates.
+
+    For a stack, values and results have a first axis of samples.
+    """
 
     def __init__(self, problem: Problem) -> None:
         layout, records = problem.layout, problem.seen
         design, counts = problem.design, problem.counts
-        self._map, self._size = rate_map(layout.family), layout.size
-        self._events, self._ties = counts.events.copy(), 0.0
-        if not layout.family.typical.shock:
-            self._ties, self._events[2] = self._events[2], 0.0
-        self._failures = self._events.sum() + 2 * self._ties
+        self._map, shock = rate_map(layout.family), layout.family.typical.shock
+        self._events, self._ties = counts.events.T.copy(), counts.events[2] * (not shock)
+        self._events[..., 2] *= shock
+        self._has_ties = bool(self._ties.any())
+        self._failures = self._events.sum(axis=-1) + 2 * self._ties
         self._constant = -self._failures * np.log(layout.unit) - self._ties * np.log(2)
-        self._exposure = counts.exposure / layout.unit
+        self._exposure = counts.exposure.T / layout.unit
         self._span = layout.spans[0] if design else None
         if design:
             masks, spells, _ = tally_rows(records.time, records.status)
             if records.entry is not None:
                 spells[0] = spells[0] - records.entry
             weights = 1.0 if records.weights is None else records.weights
-            failures = records.status[0] + records.status[1] - (masks[2] & (not self._ties))
+            failures = records.status[0] + records.status[1] - (masks[2] & shock)
             self._x, self._event_sum = design[0], design[0] @ (failures * weights * 1.0)
             self._spells = np.array(spells) * (weights / layout.unit)
 
@@ -125,40 +154,50 @@ class CountsLikelihood:
         """Return what the failures add beside their rates, with its two derivatives."""
         return extra @ self._event_sum, self._event_sum, 0.0
 
+    def _level(self, rates: Array, exposure: Array) -> Any:
+        """Return the terms in the rates, given the exposure to each."""
+        llf = self._constant + (xlogy(self._events, rates) - rates * exposure).sum(axis=-1)
+        if self._has_ties:
+            llf = llf + xlogy(self._ties, (rates @ _TIE_FORM * rates).sum(axis=-1) / 2)
+        return llf
+
     def value(self, values: Array) -> float:
         """Return the log-likelihood at natural values."""
-        return self.derivatives(values)[0]
-
-    def derivatives(self, values: Array) -> tuple[float, Array, Array]:
-        """Return the log-likelihood with its gradient and Hessian in the natural values."""
-        k, jacobian, curvature = self._map.size, self._map.matrix, None
-        if jacobian is None:
-            rates, jacobian, curvature = self._map.jet(values[:k]).parts(k)
-        else:
-            rates = values[:k] @ jacobian
-        grad, hess = np.zeros(self._size), np.zeros((self._size, self._size))
-        exposure, llf = self._exposure, self._constant
+        rates, exposure, own = self._map(values[: self._map.size])[0], self._exposure, 0.0
         if (span := self._span) is not None:
-            totals = np.bincount(STATE_OF_RATE, rates)
-            exposure, moments, curve = self._exposures(values[span], totals)
-            own, slope, bend = self._event_terms(values[span])
-            llf, grad[span], hess[span, span] = llf + own, slope - totals @ moments, bend - curve
-            hess[:k, span] = -jacobian @ moments[STATE_OF_RATE]
-            hess[span, :k] = hess[:k, span].T
-        exposure = exposure[STATE_OF_RATE]
-        llf += xlogy(self._events, rates).sum() - rates @ exposure
+            exposure = self._exposures(values[span], rates @ _STATES)[0]
+            own = self._event_terms(values[span])[0]
+        return float(own + self._level(rates, exposure[STATE_OF_RATE]))
+
+    def derivatives(self, values: Array) -> tuple[Any, Array, Array]:
+        """Return the log-likelihood with its gradient and Hessian in the natural values."""
+        k = self._map.size
+        rates, jacobian, curvature = self._map(values[..., :k])
+        grad, hess = np.empty(values.shape), np.empty((*values.shape, values.shape[-1]))
+        exposure, own = self._exposure, 0.0
+        if (span := self._span) is not None:
+            totals = rates @ _STATES
+            exposure, moments, curve = self._exposures(values[..., span], totals)
+            own, slope, bend = self._event_terms(values[..., span])
+            grad[..., span] = slope - (totals[..., None] * moments).sum(axis=-2)
+            hess[..., span, span] = bend - curve
+            hess[..., :k, span] = -jacobian @ (_STATES @ moments)
+            hess[..., span, :k] = hess[..., :k, span].swapaxes(-1, -2)
+        exposure = exposure.take(STATE_OF_RATE, axis=-1)
         inverse = 1 / np.where(self._events > 0, rates, 1.0)
-        slope, bend = self._events * inverse - exposure, np.diag(-self._events * inverse**2)
-        if self._ties:
-            partner = _TIE_FORM @ rates
-            density = partner @ rates / 2
-            llf += self._ties * np.log(density)
-            slope += self._ties * partner / density
-            bend += self._ties * (_TIE_FORM / density - np.outer(partner, partner) / density**2)
-        grad[:k], hess[:k, :k] = jacobian @ slope, jacobian @ bend @ jacobian.T
+        ratios = self._events * inverse
+        slope, bend = ratios - exposure, (ratios * inverse)[..., None] * -_EYE
+        if self._has_ties:
+            partner, ties = rates @ _TIE_FORM, self._ties[..., None]
+            density = np.where(ties > 0, (partner * rates).sum(axis=-1, keepdims=True) / 2, 1.0)
+            slope += ties * partner / density
+            outer = partner[..., None] * (partner / density)[..., None, :]
+            bend += (ties / density)[..., None] * (_TIE_FORM - outer)
+        grad[..., :k] = (jacobian @ slope[..., None])[..., 0]
+        hess[..., :k, :k] = jacobian @ bend @ jacobian.swapaxes(-1, -2)
         if curvature is not None:
-            hess[:k, :k] += curvature @ slope
-        return float(llf), grad, hess
+            hess[..., :k, :k] += (curvature * slope[..., None, None, :]).sum(axis=-1)
+        return own + self._level(rates, exposure), grad, hess
 
 
 class WeibullCounts(CountsLikelihood):
@@ -166,69 +205,35 @@ class WeibullCounts(CountsLikelihood):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        records, unit = problem.seen, problem.layout.unit
-        self._span = slice(self._size - 1, self._size)
-        (x, y), weights = records.time, records.weights
-        longer1, longer2, equal = (
-            np.flatnonzero(x > y),
-            np.flatnonzero(x < y),
-            np.flatnonzero(x == y),
-        )
-        groups = [(x, equal), (y, longer1), (x, longer1), (x, longer2), (y, longer2)]
-        groups += [] if records.entry is None else [(records.entry, np.arange(len(x)))]
-        self._sums = [
-            PowerSums(t.take(rows), None if weights is None else weights.take(rows), unit)
-            for t, rows in groups
-        ]
-        # Each state's exposure: the ages at which it is left, less those at which it is entered.
-        self._signs = np.array([[1, 1, 0, 1, 0, -1], [0, -1, 1, 0, 0, 0], [0, 0, 0, -1, 1, 0]])[
-            :, : len(groups)
-        ]
-        failed = records.status == 1
-        if problem.layout.family.typical.shock:
-            failed[1, equal] &= ~failed[0, equal]  # a shock is one event
-        logs = np.log(records.time[failed] / unit)
-        self._log_sum = (
-            logs.sum() if weights is None else logs @ np.broadcast_to(weights, failed.shape)[failed]
-        )
+        self._span, self._sums = slice(self._map.size, None), PowerSums(problem)
+        self._log_sum = self._sums.failures.sum(axis=0)
+        if self._events[..., 2].any():  # a shock is one event
+            self._log_sum = self._log_sum - self._sums.ties
 
     def _exposures(self, extra: Array, totals: Array) -> tuple[Array, Array, Array]:
-        sums = self._signs @ np.array([one(extra[0]) for one in self._sums])
-        return sums[:, 0], sums[:, 1:2], totals @ sums[:, 2]
+        level, slope, bend = (part.T for part in self._sums.exposures(extra[..., 0]))
+        return level, slope[..., None], (totals * bend).sum(axis=-1)[..., None, None]
 
     def _event_terms(self, extra: Array) -> tuple[Any, Any, Any]:
-        shape, count = extra[0], self._failures
+        shape, count = extra[..., 0], self._failures
         return (
             count * np.log(shape) + (shape - 1) * self._log_sum,
-            count / shape + self._log_sum,
-            -count / shape**2,
+            (count / shape + self._log_sum)[..., None],
+            (-count / shape**2)[..., None, None],
         )
 
-
-class PowerSums:
-    """The sum of (t / unit) ** shape over some times, with its two derivatives in the shape."""
-
-    def __init__(self, times: Array, weights: Array | None, unit: float) -> None:
-        # The survivors of a test share one time, which then needs only one power.
-        top = times.max(initial=0.0)
-        rest = (times > 0) & (times < top)
-        self._top = np.log(top / unit) if top else 0.0
-        self._count = (
-            np.count_nonzero(times == top) if weights is None else weights @ (times == top)
-        ) * (top > 0)
-        self._logs = np.log(times[rest] / unit)
-        self._weights = None if weights is None else weights[rest]
-
-    def __call__(self, shape: float) -> list[float]:
-        """Return the three sums."""
-        level = self._count * np.exp(shape * self._top)
-        first, second = level * self._top, level * self._top**2
-        for start in range(0, len(self._logs), _CHUNK):
-            logs = self._logs[start : start + _CHUNK]
-            powers = np.exp(shape * logs)
-            if self._weights is not None:
-                powers *= self._weights[start : start + _CHUNK]
-            level += powers.sum()
-            powers *= logs
-            first, second = first + powers.sum(), second + powers @ logs
-        return [level, first, second]
+    def profiled(self) -> tuple[Array, float] | None:
+        """Return the five rates and the shape at the top of the profile, if it has a plain one."""
+        events, shape, count = self._events @ _STATES, 1.0, float(self._failures)
+        for _ in range(0 if self._has_ties else _PROFILE_STEPS):
+            level, slope, _ = sums = self._sums.exposures(shape)
+            _, mean, square = (sums / level @ events).tolist()
+            spread = square - (slope / level) ** 2 @ events
+            score, curve = count / shape + self._log_sum - mean, count / shape**2 + spread
+            if not (curve > 0 and level.min() > 0):
+                break
+            if is_settled(score**2 / curve, 0.0):
+                return self._events / level[STATE_OF_RATE], shape
+            # Newton's step in 1 / shape, in which the score is nearly straight.
+            shape /= min(max(1 - score / (curve * shape), 0.2), 5.0)
+        return None

@@ -161,8 +161,11 @@ class Layout:
         factor = np.where(self.logged, values, 1.0)
         live = factor != 0
         grad = np.where(live, grad * factor, 0.0)
-        hess = np.where(live[:, None] & live, hess * factor[:, None] * factor, 0.0)
-        return grad, hess + np.diag(grad * self.logged)
+        hess = hess * factor[..., None] * factor[..., None, :]
+        if not live.all():
+            hess = np.where(live[..., None] & live[..., None, :], hess, 0.0)
+        np.einsum("...ii->...i", hess)[...] += grad * self.logged
+        return grad, hess
 
     def unscaled(self) -> "Layout":
         """Return the layout in which the natural values of theta are `params` themselves."""

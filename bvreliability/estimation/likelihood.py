@@ -2,19 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
 from bvreliability._util import Array
 from bvreliability.data.records import Records
 from bvreliability.distributions import jets
 from bvreliability.distributions.jets import Value
+from bvreliability.distributions.law import Law
 from bvreliability.distributions.masking import Events
 from bvreliability.distributions.paths import Bounds
 from bvreliability.estimation.layout import Layout
 
 _CHUNK = 2048
+_ALIKE = 0.9  # the largest share of distinct rows at which the others are worth leaving out
 _MOST_CACHED = 300_000  # rows whose paths are kept between evaluations
 
 
@@ -24,27 +28,54 @@ class Likelihood(Protocol):
     def value(self, values: Array) -> float:
         """Return the log-likelihood."""
 
-    def derivatives(self, values: Array) -> tuple[float, Array, Array]:
+    def derivatives(self, values: Array) -> tuple[Any, Array, Array]:
         """Return the log-likelihood, its gradient and its Hessian."""
 
 
-class _Piece(NamedTuple):
+class Piece(NamedTuple):
+    """Some rows, ready for a law."""
+
     events: Events
     survival: Events | None  # to the entry ages
     weights: Array
     design: list[Array]
 
+    def log_probability(self, law: Law) -> Value:
+        """Return each row's log-likelihood."""
+        rows = self.events.log_probability(law)
+        return rows if self.survival is None else rows - self.survival.log_probability(law)
 
-def _equal_rows(records: Records, design: Sequence[Array]) -> tuple[Array, Array] | None:
-    """Return one row of each kind and each row's kind; None unless many are alike."""
+
+def pieces(
+    layout: Layout, records: Records, design: Sequence[Array], first_only: bool
+) -> Iterator[Piece]:
+    """Cut records into the pieces that a law evaluates at once."""
+    for rows, part in records.chunks(_CHUNK):
+        survival = None
+        if part.entry is not None:
+            ages = np.tile(part.entry, (2, 1))
+            survival = Events(Bounds(ages, np.full(ages.shape, np.inf)))
+        if first_only:
+            events = Events.of_first_failures(part.lower, part.upper, part.masked)
+        else:
+            events = Events.of(part.lower, part.upper, part.masked, layout.family.typical.shock)
+        yield Piece(events, survival, part.frequencies, [matrix[:, rows] for matrix in design])
+
+
+def distinct(
+    records: Records, design: Sequence[Array]
+) -> tuple[Records, Sequence[Array], Array | slice]:
+    """Count equal rows once, if there are many. Also return where each row went."""
     parts = [x for name, x in records.arrays().items() if name != "weights"]
     columns = [column for part in (*parts, *design) for column in np.atleast_2d(part)]
-    # Sorting one mixture of the columns is far quicker than sorting rows, and is checked below.
-    mixture = sum(np.sqrt(np.pi + j) * column for j, column in enumerate(columns))
-    _, rows, kinds = np.unique(mixture, return_index=True, return_inverse=True)
-    if len(rows) > 0.8 * len(records) or any((x[rows][kinds] != x).any() for x in columns):
-        return None
-    return rows, kinds
+    # Hashing one mixture of the columns is far quicker than comparing rows, and is checked below.
+    kinds, found = pd.factorize(sum(np.sqrt(np.pi + j) * x for j, x in enumerate(columns)))
+    if len(found) <= _ALIKE * len(records):
+        rows = np.flatnonzero(np.diff(np.maximum.accumulate(kinds), prepend=-1))
+        if all((x[rows][kinds] == x).all() for x in columns):
+            counted = replace(records.take(rows), weights=np.bincount(kinds, records.frequencies))
+            return counted, [x[:, rows] for x in design], kinds
+    return records, design, slice(None)
 
 
 class RowLikelihood:
@@ -56,36 +87,14 @@ class RowLikelihood:
     def __init__(
         self, layout: Layout, records: Records, design: Sequence[Array], first_only: bool = False
     ) -> None:
-        self._copies: Array | slice = slice(None)
-        # Rounded and inspected times repeat, and each costs an integral.
-        if records.has_intervals and (equal := _equal_rows(records, design)) is not None:
-            rows, self._copies = equal
-            counts = np.bincount(self._copies, records.frequencies)
-            records, design = (
-                replace(records.take(rows), weights=counts),
-                [x[:, rows] for x in design],
-            )
-        self._layout, self._records, self._design = layout, records, design
-        self._first_only = first_only
+        records, design, self._copies = distinct(records, design)
+        #: The number of rows that an evaluation goes through.
+        self.size = len(records)
+        self._layout, self._cut = layout, partial(pieces, layout, records, design, first_only)
         self._varying = [j for j in range(len(layout.base)) if j != layout.location]
         self._cache = list(self._cut()) if len(records) <= _MOST_CACHED else None
 
-    def _cut(self) -> Iterator[_Piece]:
-        for rows, part in self._records.chunks(_CHUNK):
-            survival = None
-            if part.entry is not None:
-                ages = np.tile(part.entry, (2, 1))
-                survival = Events(Bounds(ages, np.full(ages.shape, np.inf)))
-            design = [matrix[:, rows] for matrix in self._design]
-            if self._first_only:
-                events = Events.of_first_failures(part.lower, part.upper, part.masked)
-            else:
-                events = Events.of(
-                    part.lower, part.upper, part.masked, self._layout.family.typical.shock
-                )
-            yield _Piece(events, survival, part.frequencies, design)
-
-    def _evaluate(self, values: Array, derive: bool) -> Iterator[tuple[_Piece, Value, list[Value]]]:
+    def _evaluate(self, values: Array, derive: bool) -> Iterator[tuple[Piece, Value, list[Value]]]:
         """Yield each piece with its rows' log-likelihoods and its parameters' multipliers."""
         layout = self._layout
         for piece in self._cache or self._cut():
@@ -93,10 +102,7 @@ class RowLikelihood:
             own = [value * factor for value, factor in zip(values, factors, strict=False)]
             own = jets.variables(own) if derive else own
             law = layout.family.law({layout.base[j]: own[j] for j in self._varying}, layout.unit)
-            rows = piece.events.log_probability(law)
-            if piece.survival is not None:
-                rows = rows - piece.survival.log_probability(law)
-            yield piece, rows, factors
+            yield piece, piece.log_probability(law), factors
 
     def rows(self, values: Array) -> Array:
         """Return each row's log-likelihood, without its weight."""
@@ -106,7 +112,7 @@ class RowLikelihood:
         """Return the log-likelihood."""
         return float(sum(rows @ piece.weights for piece, rows, _ in self._evaluate(values, False)))
 
-    def _parts(self, values: Array) -> Iterator[tuple[_Piece, Array, Array, Array, list[Array]]]:
+    def _parts(self, values: Array) -> Iterator[tuple[Piece, Array, Array, Array, list[Array]]]:
         """Yield rows' values and derivatives in the family's parameters, and each block's pull.
 
         A pull is the derivative of those parameters in the block's x b.
@@ -122,11 +128,11 @@ class RowLikelihood:
 
     def scores(self, values: Array) -> Array:
         """Return each row's gradient, without its weight, in shape (rows, size)."""
-        pieces = []
+        parts = []
         for piece, _, slopes, _, pulls in self._parts(values):
             blocks = zip(self._layout.blocks, pulls, piece.design, strict=True)
-            pieces.append(np.vstack([slopes, *(x * (p @ slopes[b.targets]) for b, p, x in blocks)]))
-        return np.hstack(pieces).T[self._copies]
+            parts.append(np.vstack([slopes, *(x * (p @ slopes[b.targets]) for b, p, x in blocks)]))
+        return np.hstack(parts).T[self._copies]
 
     def derivatives(self, values: Array) -> tuple[float, Array, Array]:
         """Return the log-likelihood, its gradient and its Hessian."""

@@ -10,12 +10,15 @@ from bvreliability._util import Array, one_of, quiet
 from bvreliability.errors import DataError
 from bvreliability.estimation import location, optimisers
 from bvreliability.estimation.constraints import ParameterSpace
+from bvreliability.estimation.likelihood import RowLikelihood
 from bvreliability.estimation.newton import MAXITER, Search
-from bvreliability.estimation.optimum import Optimum
+from bvreliability.estimation.optimum import Optimum, highest
 from bvreliability.estimation.problem import Problem
 
 FAST_METHODS = ("closed_form", "moments", "em")
 METHODS = (*FAST_METHODS, "newton", *optimisers.OPTIMISERS)
+_MANY_ROWS, _THINNING = 5000, 13  # a prime, so that it keeps no step with a design
+_ROUGH_STEPS = 30
 
 
 @quiet
@@ -67,6 +70,8 @@ def _maximise_at(
             return None
         return "the fit is constrained" if len(space.rows) else problem.fast_path.obstacle(name)
 
+    # A start beside the maximum would leave nothing for a method or a limit of the user's to do.
+    unaided = method is None and maxiter is None
     method = method or next(name for name in ("closed_form", "em", "newton") if not obstacle(name))
     if reason := obstacle(method):
         raise ValueError(
@@ -75,6 +80,8 @@ def _maximise_at(
     search, budget = Search(problem, space), MAXITER if maxiter is None else maxiter
     path: list[float] = []
     if method == "newton":
+        if start is None and unaided:
+            start = _head_start(problem, space)
         starts = problem.starts() if start is None else [start]
     else:
         if method in FAST_METHODS:
@@ -92,5 +99,20 @@ def _maximise_at(
             "The data are impossible under this model and its constraints: the likelihood is 0. "
             "A parameter fixed at 0 may forbid a failure or a tie that was observed."
         )
-    best = max(optima, key=lambda one: (one.stationary, round(one.llf - optima[0].llf, 6)))
+    best = highest(optima)
     return replace(best, method=method, path=path[:-1] + best.path)
+
+
+def _head_start(problem: Problem, space: ParameterSpace) -> Array | None:
+    """Return a point near the maximum: a fast path's, or the estimate from part of many rows."""
+    if not isinstance(likelihood := problem.likelihood, RowLikelihood):
+        return None if len(space.rows) else problem.fast_path.start()
+    if likelihood.size < _MANY_ROWS or len(problem.starts()) > 1:
+        return None
+    rows = slice(None, None, _THINNING)
+    part = problem.with_rows(problem.records.take(rows), rows).at(problem.mu)
+    start = _head_start(part, space)
+    rough = Search(part, space).run(part.start() if start is None else start, _ROUGH_STEPS)
+    if rough is None or not rough.converged or rough.flat.size:
+        return None
+    return rough.theta

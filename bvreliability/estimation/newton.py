@@ -1,5 +1,7 @@
 """Newton's method with exact zeros. It ends only where no step, release or probe gains."""
 
+from typing import Any
+
 import numpy as np
 
 from bvreliability._util import Array
@@ -10,20 +12,25 @@ from bvreliability.estimation.problem import Problem
 from bvreliability.estimation.surface import State, Surface, noise
 
 MAXITER = 300
-_LONGEST_STEP = 3.0  # e-folds
+LONGEST_STEP = 3.0  # e-folds
 _DECREMENT = 1e-15  # the squared distance to the optimum, in standard errors, at which to stop
-_SLIVER = 1e-7  # a gain that the rounding of the log-likelihood can hide
+SLIVER = 1e-7  # a gain that the rounding of the log-likelihood can hide
 _GAIN = 1e-8  # the least gain that frees a parameter from 0
 _LEVEL, _RELATIVELY_LEVEL = 1e-9, 1e-13  # curvatures that count as none
-_FAINT = 1e-5  # a share of the largest curvature that may yet turn out to be none
+FAINT = 1e-5  # a share of the largest curvature that may yet turn out to be none
 _SADDLE = 1e-6  # an upward curvature that rounding cannot explain
 _SHRINKAGES = 0.35 ** np.arange(1, 22)
 _PROBES = (2.0, 8.0, 25.0)  # e-folds along a level direction
 
 
+def is_settled(gain: Any, llf: Any) -> Any:
+    """Tell whether what a Newton step would gain is too little to take it."""
+    return gain < _DECREMENT * (1 + abs(llf) * 1e-5)
+
+
 def _faint(sizes: Array, floor: float) -> Array | None:
     """Tell which ascending curvatures are next to none, if any of them still counts as one."""
-    if not len(sizes) or sizes[0] > (limit := _FAINT * (1 + sizes[-1])):
+    if not len(sizes) or sizes[0] > (limit := FAINT * (1 + sizes[-1])):
         return None
     faint = sizes <= limit
     return faint if (np.abs(sizes[faint]) > floor).any() else None
@@ -92,13 +99,13 @@ class Search(Surface):
         steps = np.where((np.abs(sizes) > floor) | (np.abs(slopes) > 2 * floor), slopes, 0.0)
         steps = steps / np.maximum(np.abs(sizes), floor)
         gain, upward = steps @ slopes, sizes < -floor
-        stationary = gain < _DECREMENT * (1 + abs(state.llf) * 1e-5) and not upward.any()
+        stationary = is_settled(gain, state.llf) and not upward.any()
         if (better := self._snapped(state)) or stationary:
             return better, stationary
         # A saddle has no slope to follow, so step along its upward curve.
         steps = np.where(upward, np.copysign(np.maximum(np.abs(steps), 0.5), slopes), steps)
-        better = self._line_search(state, vectors @ steps.clip(-_LONGEST_STEP, _LONGEST_STEP), gain)
-        return better, better is None and gain < _SLIVER and not (sizes < -_SADDLE).any()
+        better = self._line_search(state, vectors @ steps.clip(-LONGEST_STEP, LONGEST_STEP), gain)
+        return better, better is None and gain < SLIVER and not (sizes < -_SADDLE).any()
 
     def _free(self, state: State, frozen: list[int]) -> Array:
         """Return the directions still open, orthonormal in units of a natural step."""
@@ -112,7 +119,7 @@ class Search(Surface):
 
     def _line_search(self, state: State, step: Array, gain: float) -> State | None:
         # Close to the optimum the gain is below the rounding of the log-likelihood itself.
-        slack = noise(state.llf) if gain < _SLIVER else 0.0
+        slack = noise(state.llf) if gain < SLIVER else 0.0
         trial = self._state(state.finite + step, state.zero)
         if trial is not None and trial.llf > state.llf - slack:
             closer = abs(trial.grad @ step) < 0.9 * abs(state.grad @ step)
@@ -166,7 +173,7 @@ class Search(Surface):
         """Leave a 0 that is only the end of a ridge, and so would pass for an estimate."""
         for group in self._space.groups:
             slope = np.exp(state.finite[group]) @ state.natural_grad[group]
-            if state.zero[group[0]] and not self._space.zero[group[0]] and abs(slope) < _FAINT:
+            if state.zero[group[0]] and not self._space.zero[group[0]] and abs(slope) < FAINT:
                 zero, finite = state.zero.copy(), state.finite.copy()
                 zero[group] = False
                 finite[group] += finite[self._layout.logged & ~state.zero].min(initial=0.0) - 1
@@ -180,7 +187,7 @@ class Search(Surface):
         for direction in (*level.T, *-level.T):
             for distance in _PROBES:
                 trial = self._state(state.finite + distance * direction, state.zero)
-                if trial and trial.llf > state.llf + _SLIVER:
+                if trial and trial.llf > state.llf + SLIVER:
                     return trial
                 if trial and trial.llf > state.llf - _GAIN and (freed := self._released(trial)):
                     return freed

@@ -1,5 +1,6 @@
 """The end of a search."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from bvreliability._util import Array
@@ -42,3 +43,8 @@ class Optimum:
     def reached_top(self) -> bool:
         """Whether `llf` is the likelihood's finite upper limit, though estimates may run away."""
         return self.stationary and not self.unbounded
+
+
+def highest(optima: Sequence[Optimum]) -> Optimum:
+    """Return the best of the ends of several searches; of equal ones, the first."""
+    return max(optima, key=lambda one: (one.stationary, round(one.llf - optima[0].llf, 6)))

@@ -33,8 +33,17 @@ class FastPath:
 
     problem: "Problem"
 
+    @property
+    def stacks(self) -> bool:
+        """Whether `likelihood` can serve a `Stack`, with a row of values for each sample."""
+        return False
+
     def likelihood(self) -> Likelihood | None:
         """Return a quicker form of the likelihood, if one applies to these data."""
+        return None
+
+    def start(self) -> Array | None:
+        """Return a theta at or beside the only maximum, if one is quickly found."""
         return None
 
     def obstacle(self, method: str) -> str | None:
@@ -84,17 +93,33 @@ class Problem:
         )
 
     @cached_property
-    def general(self) -> RowLikelihood:
-        """The likelihood row by row."""
+    def evaluated(self) -> tuple[Records, bool]:
+        """The records that the law is given, and whether each ends at a rounded first failure."""
         seen = self.seen
         if self.resolution is None or not self.records.ends_at_first_failure:
-            return RowLikelihood(self.layout, seen, self.design)
+            return seen, False
         if self.layout.family.typical.shock or not self.records.ties.any():
-            return RowLikelihood(self.layout, seen, self.design, first_only=True)
+            return seen, True
         # Without a shock, a tie needs time for a second failure: systems left at the cell's end.
         ends = np.where(seen.status != 0, seen.time, 0.0).max(axis=0)
-        time = np.where(seen.status.any(axis=0), ends, seen.time)
-        return RowLikelihood(self.layout, replace(seen, time=time), self.design)
+        return replace(seen, time=np.where(seen.status.any(axis=0), ends, seen.time)), False
+
+    @cached_property
+    def general(self) -> RowLikelihood:
+        """The likelihood row by row."""
+        records, first_only = self.evaluated
+        return RowLikelihood(self.layout, records, self.design, first_only)
+
+    @property
+    def edges(self) -> Array:
+        """The row at which the sample begins, and its end. A `Stack` has more."""
+        return np.array([0, len(self.records)])
+
+    def total(self, terms: Array) -> Array:
+        """Sum along the rows, by their weights."""
+        if (weights := self.records.weights) is not None:
+            return terms @ weights
+        return np.array(float(np.count_nonzero(terms))) if terms.dtype == bool else terms.sum(-1)
 
     @property
     def true_ties(self) -> int:

@@ -1,6 +1,6 @@
 """The log-likelihood as a function of theta, with some parameters at exactly 0."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from bvreliability.estimation.problem import Problem
 _MOST_STEPS = 30
 
 
-def noise(llf: float) -> float:
+def noise(llf: Any) -> Any:
     """Return the rounding error of a log-likelihood."""
     return 1e-12 + 1e-14 * abs(llf)
 

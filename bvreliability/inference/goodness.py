@@ -19,7 +19,14 @@ from bvreliability.inference import nonparametric
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.parallel import repeat
 from bvreliability.inference.quantities import Quantity
-from bvreliability.inference.resampling import Sampler, Simulate, refit, tail_fraction, warm_start
+from bvreliability.inference.resampling import (
+    Sampler,
+    Simulate,
+    groups,
+    refit_all,
+    tail_fraction,
+    warm_start,
+)
 
 CURVES = ("component1", "component2", "series", "parallel")
 _FEWEST_FAILURES = 5
@@ -102,11 +109,11 @@ def _batch(
     size: int,
 ) -> list[tuple[Array, Array | None]]:
     collected = []
-    for _ in range(size):
-        problem = sampler(rng)
-        optimum = refit(problem, space, warm_start(original))
-        gaps = None if optimum is None else distances(problem, optimum.theta, like)
-        collected.append((problem.records.patterns(), gaps))
+    for problems in groups(sampler, rng, size):
+        optima = refit_all(problems, space, warm_start(original))
+        for problem, optimum in zip(problems, optima, strict=True):
+            gaps = None if optimum is None else distances(problem, optimum.theta, like)
+            collected.append((problem.records.patterns(), gaps))
     return collected
 
 

@@ -20,7 +20,14 @@ from bvreliability.estimation.problem import Problem
 from bvreliability.inference.covariance import score_information, wald_tail
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.parallel import repeat
-from bvreliability.inference.resampling import Sampler, Simulate, refit, tail_fraction
+from bvreliability.inference.resampling import (
+    Sampler,
+    Simulate,
+    groups,
+    refit,
+    refit_all,
+    tail_fraction,
+)
 
 HALVES = (0.5, 0.5)
 _TOLD_APART = 0.2  # the standard error of a frailty below which a load cannot stand in for it
@@ -299,11 +306,11 @@ def _null_batch(
     size: int,
 ) -> list[float]:
     statistics = []
-    for _ in range(size):
-        problem = sampler(rng)
-        full, null = refit(problem, full_space), refit(problem, null_space)
-        if full is not None and null is not None:
-            statistics.append(lr_statistic(problem, full_space, full, null))
+    for problems in groups(sampler, rng, size):
+        optima = (refit_all(problems, space) for space in (full_space, null_space))
+        for problem, full, null in zip(problems, *optima, strict=True):
+            if full is not None and null is not None:
+                statistics.append(lr_statistic(problem, full_space, full, null))
     return statistics
 
 

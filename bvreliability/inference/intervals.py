@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from bvreliability._util import Array, quiet
 from bvreliability.inference.fit import Fit
 
-_FAINT = 3.0  # a standard error this many times the estimate
+FAINT = 3.0  # a standard error this many times the estimate
 
 
 @quiet
@@ -23,7 +23,7 @@ def wald_limits(fit: Fit, alpha: float, *, log: bool) -> Array:
         for j in np.flatnonzero(layout.unlogged):
             limits[j] = fit.params[j] * np.exp(half[j] / fit.params[j])
         # Just off the boundary the log scale gives limits of 0 and infinity, which say nothing.
-        faint = (np.linalg.norm(fit.cov_factor, axis=1) > _FAINT) & ~fit.irregular
+        faint = (np.linalg.norm(fit.cov_factor, axis=1) > FAINT) & ~fit.irregular
         for i in np.flatnonzero(faint & layout.linked("log")).tolist():
             limits[i] = profile_limit(fit, i, alpha, "chi2")
     for i in np.flatnonzero(fit.irregular & ~np.isnan(fit.params)).tolist():

@@ -1,5 +1,6 @@
 """New samples for the bootstrap: redrawn systems, or simulated under a test plan."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
@@ -14,6 +15,7 @@ from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.methods import maximise
 from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
+from bvreliability.estimation.stacks import MOST_ROWS, maximise_all
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.nonparametric import kaplan_meier
 from bvreliability.inference.parallel import repeat
@@ -162,6 +164,24 @@ def refit(problem: Problem, space: ParameterSpace, start: Array | None = None) -
     return optimum if optimum.reached_top else None
 
 
+def groups(sampler: Sampler, rng: np.random.Generator, size: int) -> Iterator[list[Problem]]:
+    """Draw `size` samples, in groups that are small enough to be held at once."""
+    group: list[Problem] = []
+    for left in reversed(range(size)):
+        group.append(sampler(rng))
+        if not left or len(group[-1].records) > MOST_ROWS:
+            yield group
+            group = []
+
+
+def refit_all(
+    problems: Sequence[Problem], space: ParameterSpace, start: Array | None = None
+) -> list[Optimum | None]:
+    """Do as `refit` for each of some samples, together as far as their maxima are plain."""
+    pairs = zip(problems, maximise_all(problems, space, start), strict=True)
+    return [optimum or refit(problem, space, start) for problem, optimum in pairs]
+
+
 def warm_start(optimum: Optimum) -> Array | None:
     """Return the fit's point if it is a safe place to start refits from."""
     return optimum.theta if optimum.converged and np.isfinite(optimum.theta).all() else None
@@ -171,13 +191,13 @@ def _bootstrap_batch(
     sampler: Sampler, space: ParameterSpace, original: Optimum, rng: np.random.Generator, size: int
 ) -> list[Array]:
     replicates = []
-    for _ in range(size):
-        problem = sampler(rng)
-        optimum = refit(problem, space, warm_start(original))
-        # A replicate must determine everything that the data themselves determine.
-        if optimum is not None and optimum.flat.shape[1] <= original.flat.shape[1]:
-            params = Fit(problem.layout, space, optimum, optimum.cov_factor, problem).params
-            replicates.append(np.array([params, optimum.theta, optimum.runaway.sum(axis=1)]))
+    for problems in groups(sampler, rng, size):
+        layout = problems[0].layout
+        for optimum in refit_all(problems, space, warm_start(original)):
+            # A replicate must determine everything that the data themselves determine.
+            if optimum is not None and optimum.flat.shape[1] <= original.flat.shape[1]:
+                params = Fit(layout, space, optimum, optimum.cov_factor, None).params
+                replicates.append(np.array([params, optimum.theta, optimum.runaway.sum(axis=1)]))
     return replicates
 
 

@@ -17,6 +17,7 @@ from bvreliability.distributions.paths import Rates
 from bvreliability.distributions.structure import MECHANISMS, Structure, implied_baselines
 from bvreliability.errors import EstimationWarning, NoMaximumWarning
 from bvreliability.estimation.family import Family, Hypothesis
+from bvreliability.estimation.separable import Separable
 from bvreliability.inference.fit import Fit
 from bvreliability.models.base import Model, environment
 
@@ -185,6 +186,7 @@ def _family(structure: Structure) -> PairFamily:
         independence,
         mechanisms=mechanisms | {name: Hypothesis(zero=(name,)) for name in zeros},
         keywords=("baseline", "dependence", "load_effect", "identical"),
+        fast_path=Separable,
         one_maximum=not loads,
         structure=structure,
     )

@@ -65,8 +65,9 @@ def check_sample(name: str, family: Family, sample: Sample, options: dict[str, A
         raise DataError(
             f"resolution={resolution:g} is below the precision of the times. Leave it out."
         )
-    if not family.typical.starts_level:
-        seen = records.interpreted(resolution, fractions_of(options))
+    fractions = fractions_of(options)
+    if not family.typical.starts_level and (resolution is None or fractions is not None):
+        seen = records.interpreted(resolution, fractions)
         if seen.time.min() == 0:
             remedy = (
                 "The density there is 0 or infinite in this model. If times are rounded, give "

@@ -16,7 +16,8 @@ from bvreliability.data.records import PATTERNS, Records
 from bvreliability.distributions.base import Distribution
 from bvreliability.distributions.law import WORKS
 from bvreliability.inference.parallel import repeat
-from bvreliability.studies.estimators import Estimator, Targets
+from bvreliability.studies.batched import Targets
+from bvreliability.studies.estimators import Estimator
 from bvreliability.studies.planning import Precision
 from bvreliability.studies.simulation import check_distribution
 

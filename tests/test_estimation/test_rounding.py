@@ -113,7 +113,7 @@ def test_equal_rows_are_counted_once_and_keep_their_own_likelihoods():
         for k in (1, 3)
     )
     params = [1, 2, 3, 4, 1.5, 0.3]
-    assert len(thrice._problem.general._records) == len(np.unique(np.c_[times, x], axis=0))
+    assert thrice._problem.general.size == len(np.unique(np.c_[times, x], axis=0))
     assert thrice.loglike(params) == pytest.approx(3 * once.loglike(params))
     assert thrice.loglikeobs(params) == pytest.approx(np.tile(once.loglikeobs(params), 3))
     assert thrice.score_obs(params) == pytest.approx(np.tile(once.score_obs(params), (3, 1)))

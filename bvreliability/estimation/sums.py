@@ -1,0 +1,81 @@
+"""The sums over exact and right-censored rows that suffice where hazards are powers of time."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bvreliability._util import Array
+from bvreliability.estimation.problem import Problem
+
+# Each state's exposure is the ages at which it is left, less those at which it is entered. The
+# groups: equal times; y, then x, where x is longer; x, then y, where y is; the entry ages.
+_SIGNS = np.array([[1.0, 1, 0, 1, 0, -1], [0, -1, 1, 0, 0, 0], [0, 0, 0, -1, 1, 0]])
+
+
+class PowerSums:
+    """Sums of logs and of powers of the ages per unit. A stack has an entry for each sample."""
+
+    def __init__(self, problem: Problem) -> None:
+        records, self._problem, unit = problem.seen, problem, problem.layout.unit
+        (x, y), weights, top = records.time, records.weights, records.time.max()
+        longer1, longer2 = x > y, x < y
+        groups = [(x, x == y), (y, longer1), (x, longer1), (x, longer2), (y, longer2)]
+        groups += [] if records.entry is None else [(records.entry, np.True_)]
+        # The survivors of a test share one age, which then needs only one power.
+        self._top = np.log(top / unit) if top else 0.0
+        self._at_top = np.array([problem.total(mask & (t == top)) for t, mask in groups])
+        self._at_top *= top > 0
+        rows = [np.flatnonzero(mask & (t < top) & (t > 0)) for t, mask in groups]
+        ages = np.concatenate([t.take(some) for (t, _), some in zip(groups, rows, strict=True)])
+        self._logs = np.log(np.divide(ages, unit, out=ages), out=ages)
+        self._weights = None if weights is None else weights.take(np.concatenate(rows))
+        ends = np.array([some.searchsorted(problem.edges) for some in rows])
+        self._sizes = (ends[:, 1:] - ends[:, :-1]).ravel()  # of each group of each sample
+        self._filled = self._sizes > 0
+        self._starts = (self._sizes.cumsum() - self._sizes)[self._filled]
+        self._last: tuple[bytes, Array] = (b"", ages)
+
+    @cached_property
+    def failures(self) -> Array:
+        """The sum of the log ages at which each component failed."""
+        records = self._problem.seen
+        logs = np.log(np.maximum(records.time, 1e-300))
+        logs -= np.log(self._problem.layout.unit)
+        logs *= records.status
+        return self._problem.total(logs)
+
+    @property
+    def ties(self) -> Array:
+        """The sum of the log ages at which both failed together."""
+        records = self._problem.seen
+        return self._problem.total(
+            np.log(np.where(records.ties, records.time[0] / self._problem.layout.unit, 1.0))
+        )
+
+    def exposures(self, shape: Any) -> Array:
+        """Return each state's exposure on the scale t ** shape, and its derivatives in the shape.
+
+        The axes are the order of the derivative, the state and any samples.
+        """
+        shape = np.asarray(shape)
+        if (key := shape.tobytes()) != self._last[0]:
+            self._last = key, _SIGNS[:, : len(self._at_top)] @ self._by_group(shape)
+        return self._last[1].reshape(3, 3, *self._at_top.shape[1:])
+
+    def _by_group(self, shape: Array) -> Array:
+        each = shape
+        if shape.size > 1:
+            each = np.repeat(np.tile(shape, len(self._at_top)), self._sizes)
+        terms = each * self._logs
+        np.exp(terms, out=terms)
+        if self._weights is not None:
+            terms *= self._weights
+        sums = np.zeros((3, len(self._sizes)))
+        for order in range(3 * bool(len(terms))):
+            if order:
+                terms *= self._logs
+            sums[order, self._filled] = np.add.reduceat(terms, self._starts)
+        at_top = (self._at_top * np.exp(shape * self._top)).ravel()
+        sums += np.multiply.outer([1, self._top, self._top**2], at_top)
+        return sums.reshape(3, len(self._at_top), -1)

@@ -7,7 +7,7 @@ draws of the parameters. Nothing is validated here.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -33,6 +33,8 @@ STATES = ("both", "only1", "only2", "none")
 LOG_TIMES = (-700.0, 660.0)
 #: A step in log time that keeps an integral off a tie, or off the jump at a censoring time.
 HAIR = 1e-12
+#: E-folds from a typical time at which an integral over log time is cut, to save it some rounds.
+AROUND = np.array([-28.0, -8, -2, 1, 5])
 _INSTANT = 1e-100
 _LAST = 600.0  # beyond this cumulative hazard, the tail is taken to be a power of time
 
@@ -141,6 +143,11 @@ class Law(ABC):
         """Whether the density at the origin is always finite and positive."""
         return False
 
+    @property
+    def log_typical(self) -> Value:
+        """The log of a typical life, however rough. Searches over time begin there."""
+        return 0.0
+
     def workload(self, mean: bool) -> int:
         """Return the number of array entries that one prediction needs."""
         return 5000 if mean else 30
@@ -158,7 +165,13 @@ class Law(ABC):
 
     def take(self, rows: Array) -> Self:
         """Return the law of some rows."""
+        if self._is_shared:
+            return self
         return replace(self, values={k: jets.take(v, rows) for k, v in self.values.items()})
+
+    @cached_property
+    def _is_shared(self) -> bool:
+        return all(np.size(jets.value_of(value)) == 1 for value in self.values.values())
 
     def flattened(self, *arrays: Any) -> tuple[Self, tuple[int, ...], Array]:
         """Broadcast with the parameters; return the flat law, the shape and the flat arrays."""
@@ -199,15 +212,19 @@ class Law(ABC):
     ) -> dict[str, Array]:
         """Return the log probability of each wanted state, `time` after `state` at `age`."""
         end, history = np.minimum(age + time, 1e300), self._history(age, state)
-        given, logs = self.log_probability(*history), {}
-        for name in wanted:
-            records = [
-                (end, np.inf) if was and works else _between(age, end) if was or works else past
-                for was, works, past in zip(_working(state), _working(name), history, strict=True)
-            ]
-            revived = np.less(_working(state), _working(name)).any()
-            logs[name] = np.where(revived, -np.inf, self.log_probability(*records) - given)
-        return logs
+        shape = np.broadcast_shapes(np.shape(end), *map(np.shape, self.values.values()))
+        ends = np.empty((2, 2, len(wanted), *shape))  # one call serves all the states
+        for k, name in enumerate(wanted):
+            for i, (was, works) in enumerate(zip(_working(state), _working(name), strict=True)):
+                changed = _between(age, end) if was or works else history[i]
+                ends[i, 0, k], ends[i, 1, k] = (end, np.inf) if was and works else changed
+        logs = self.log_probability(*map(tuple, ends))
+        if state != "both" or np.any(age):
+            logs = logs - self.log_probability(*history)
+        return {
+            name: np.where(np.less(_working(state), _working(name)).any(), -np.inf, one)
+            for name, one in zip(wanted, logs, strict=True)
+        }
 
     def _over_states(self, life: Life, log_value: Callable[[Life], Any]) -> Array:
         """Average over the states that a system known to work can be in."""
@@ -309,12 +326,13 @@ class Law(ABC):
             return law.take(rows).log_sf(np.exp(log_time), later) + power * log_time
 
         edge = partial(log_area, np.arange(len(age)))
+        typical = np.clip(np.nan_to_num(law.log_typical) + 0 * age, *LOG_TIMES)
 
         def reaching(level: Value) -> Array:
             def excess(v: Array) -> Array:
                 return np.log(np.maximum(power * v - edge(v), 0) / level)
 
-            return bracket(excess, *LOG_TIMES, 1e-3)[0]
+            return bracket(excess, *LOG_TIMES, typical, 1e-3)[0]
 
         end = reaching(_LAST)
         level = power * end - edge(end)
@@ -322,7 +340,9 @@ class Law(ABC):
             end = np.where(overflowed, reaching(0.5 * level), end)  # well clear of that
         decay = (edge(end - 0.01) - (last := edge(end))) / 0.01
         tail = np.where(decay <= 1e-6, np.inf, np.exp(last) / decay)
-        return power * (np.exp(integrate(log_area, LOG_TIMES[0], end)) + tail).reshape(shape)
+        cuts = np.clip(typical + AROUND[:, None], LOG_TIMES[0], end)
+        area = np.exp(integrate(log_area, LOG_TIMES[0], *cuts, end))
+        return power * (area + tail).reshape(shape)
 
     def _over_first(self, log_density: Callable[[Self, Array], Array]) -> Array:
         """Integrate over the time of the first failure."""
@@ -357,15 +377,18 @@ class Law(ABC):
         log_sf, log_cdf = self.log_sf_cdf(time, life)
         return np.where(log_cdf < -40, log_cdf, np.log(-log_sf))
 
-    def quantile(self, q: Array, life: Life, within: tuple[float, float] = LOG_TIMES) -> Array:
-        """Return the time by which a fraction `q` has failed, searching `within` some log times."""
+    def quantile(self, q: Array, life: Life, near: Value = None, error: float = 1e-13) -> Array:
+        """Return the time by which a fraction `q` has failed.
+
+        The search begins at the log time `near`, and ends within `error` in log(-log R).
+        """
         target = np.log(-np.log1p(-q))
 
         def excess(log_time: Array) -> Array:
             gap = self.log_cumulative_hazard(np.exp(log_time), life) - target
-            return np.where(np.abs(gap) < 1e-13, 0.0, gap)
+            return np.where(np.abs(gap) < error, 0.0, gap)
 
-        _, end = bracket(excess, *within)
+        _, end = bracket(excess, *LOG_TIMES, self.log_typical if near is None else near)
         time = np.where((end < LOG_TIMES[1]) & (q < 1), np.exp(end), np.inf)
         return np.where(q == 0, np.maximum(self.origin - life.age, 0.0), time)
 

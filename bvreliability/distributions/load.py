@@ -24,9 +24,10 @@ from bvreliability.distributions import frailty, jets
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.pair import PairLaw, log_step, log_time, overflowed_to_zero
 from bvreliability.distributions.paths import FIRST1, FIRST2, SHOCK, Bounds, Paths
-from bvreliability.distributions.quadrature import nodes
+from bvreliability.distributions.quadrature import integrate, nodes
 
 _DEPTH = 1000.0  # e-folds before the scale at which a window from 0 is cut off
+_PANELS = np.array([[0.0], [3], [12], [40]])  # e-folds before it at which panels begin
 _NODES = 4096  # evaluated at once with derivatives
 
 #: From a law, some paths and their v to the density in log s, as (factor, exponent).
@@ -61,6 +62,12 @@ class LoadLaw(PairLaw):
             return factor, exponent
         return jets.sum_terms(factor, exponent, paths.row_starts)
 
+    def _plain(self) -> "LoadLaw":
+        """Return the law without derivatives."""
+        if not any(isinstance(value, jets.Jet) for value in self.values.values()):
+            return self
+        return replace(self, values={k: jets.value_of(v) for k, v in self.values.items()})
+
     def _integrated(
         self, paths: Paths, chosen: Array, density: Density, i: int
     ) -> list[tuple[Array, Value, Value]]:
@@ -73,16 +80,21 @@ class LoadLaw(PairLaw):
             pieces.append((exact, factor, exponent - failed * log_time(paths.edges[2, exact])))
         if not len(wide := chosen[opens < closes]):
             return pieces
-        plain = replace(self, values={k: jets.value_of(v) for k, v in self.values.items()})
+        plain = self._plain()
+        least = 0.0 if plain is self else 1e-300  # a factor of 0 still has derivatives
 
         def integrand(owner: Array, v: Array) -> Array:
             factor, exponent = density(plain.take(paths.row[wide[owner]]), wide[owner], v)
-            return np.log(factor + 1e-300) + exponent  # a factor of 0 still has derivatives
+            return np.log(factor + least) + exponent
 
         opens, closes = paths.edges[1:3, wide]
         peak = np.maximum(np.log(closes) - plain.take(paths.row[wide]).components[i].log_scale, 0)
         deepest = np.where(opens > 0, log_step(opens, closes), peak + _DEPTH)
-        owner, v, log_weights = nodes(integrand, 0.0, np.minimum(peak, deepest), deepest)
+        edges = 0.0, *np.minimum(peak + _PANELS, deepest), deepest
+        if plain is self:
+            logs = integrate(integrand, *edges)
+            return [*pieces, (wide, 1.0 * (logs != -np.inf), np.where(logs == -np.inf, 0.0, logs))]
+        owner, v, log_weights = nodes(integrand, *edges)
         starts = np.append(np.flatnonzero(np.diff(owner, prepend=-1)), len(owner))
         cuts = np.flatnonzero(np.diff(starts[:-1] // _NODES, prepend=-1, append=-1))
         for first, last in pairwise(cuts):

@@ -56,6 +56,11 @@ class MarkovLaw(Law):
         fitting = bounds.paths(self.shock, self.timescale.backwards)
         return paths.probability(fitting, self.rates, self.timescale, self.parameter)
 
+    @property
+    def log_typical(self) -> Value:
+        """The log of the time at which the rates so far would add up to about 1."""
+        return np.log(self.timescale.time_at(self.parameter, np.divide(1, sum(self.rates[:3]))))
+
     def workload(self, mean: bool) -> int:
         """Return the number of array entries that one prediction needs."""
         return 200 if mean and self.parameter is not None else 1

@@ -50,6 +50,11 @@ class PairLaw(Law):
         """Whether both hazards are constant."""
         return all(baseline.is_constant for baseline in self.baselines)
 
+    @property
+    def log_typical(self) -> Value:
+        """The mean of the log scales."""
+        return (self.components[0].log_scale + self.components[1].log_scale) / 2
+
     def workload(self, mean: bool) -> int:
         """Return the number of array entries that one prediction needs."""
         return 300 if mean else 3

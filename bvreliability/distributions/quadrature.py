@@ -3,7 +3,8 @@
 Each panel is sampled at 33 Chebyshev points. If the integrand's Chebyshev coefficients have died
 out, their number gives the Gauss rule that the panel needs. If not, the panel loses its negligible
 ends and is halved. Working in logs lets a range of thousands close in on its peak in a few rounds.
-SciPy's adaptive rules take one integral at a time, and do not hand over nodes for derivatives.
+A narrow panel, such as a rounding cell, tries 11 points first. SciPy's adaptive rules take one
+integral at a time, and do not hand over nodes for derivatives.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,6 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from bvreliability._util import Array
-from bvreliability.distributions.jets import sum_terms
 
 #: The log of the integrand, from the number of the integral and the variable: two flat arrays.
 Integrand = Callable[[Array, Array], Array]
@@ -20,58 +20,92 @@ Integrand = Callable[[Array, Array], Array]
 _TOLERANCE, _ROUNDING = 1e-10, 1e-13
 _NEGLIGIBLE = 30.0  # e-folds below the integral
 _DEEPEST, _MOST_PANELS = 40, 200  # beyond these, what is left is rounding noise
-_POINTS = (chebyshev.chebpts2(33) + 1) / 2
-_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * _POINTS - 1, 32)).T[:, ::-1]
-_RESOLVED = 30  # coefficients, at most, in a finished panel
+_NARROW = 0.1  # panels up to this width try the short rule first
 _GAUSS = np.zeros((2, 19, 18))  # nodes and weights, by the number of nodes
 for _n in range(1, 19):
     _GAUSS[:, _n, :_n] = (np.array(legendre.leggauss(_n)) + [[1], [0]]) / 2
 
 
-def nodes(integrand: Integrand, *edges: Array | float) -> tuple[Array, Array, Array]:
-    """Return the integral that each node belongs to, in order, the nodes and their log weights.
+class _Rule:
+    """Chebyshev points on (0, 1). Samples there give the coefficients, last first, and the mean."""
 
-    Each of `edges` has an entry for every integral: its ends, and between them any places where
-    the integrand has a kink or may have a narrow peak.
-    """
-    cuts = np.array(np.broadcast_arrays(*edges), dtype=float).reshape(len(edges), -1)
+    def __init__(self, size: int) -> None:
+        self.points = (chebyshev.chebpts2(size) + 1) / 2
+        self.log_gaps = np.log(np.diff(self.points))
+        inverse = np.linalg.inv(chebyshev.chebvander(2 * self.points - 1, size - 1)).T
+        self.coefficients = inverse[:, ::-1].copy()
+        self.weights = inverse[:, ::2] @ (1 / (1 - np.arange(0, size, 2) ** 2))
+        self.resolved = size - 3  # coefficients, at most, in a finished panel
+
+
+_SHORT, _LONG = _Rule(11), _Rule(33)
+
+
+def _panels(integrand: Integrand, cuts: Array) -> Array:
+    """Return five rows: each panel's integral, its ends, its Gauss nodes and its log area."""
     low, high, size = cuts[:-1].ravel(), cuts[1:].ravel(), cuts.shape[1]
-    owner = np.tile(np.arange(size), len(edges) - 1)
-    owner, low, high = owner[high > low], low[high > low], high[high > low]
-    floor, finished = np.full(size, -np.inf), list[Array]()
-    while len(owner):
-        x = low[:, None] + (high - low)[:, None] * _POINTS
-        logs = np.fmax(integrand(np.repeat(owner, len(_POINTS)), x.ravel()), -np.inf)
-        logs, gaps = logs.reshape(x.shape), np.log((high - low)[:, None] * np.diff(_POINTS))
+    todo = np.array([np.arange(len(low)) % max(size, 1), low, high])[:, high > low]
+    floor, finished = np.full(size, -np.inf), [np.empty((5, 0))]
+    while todo.size:
+        narrow = (todo[2] - todo[1] < _NARROW) & (len(finished) == 1)
+        rule, now, todo = (
+            (_SHORT, todo[:, narrow], todo[:, ~narrow])
+            if narrow.any()
+            else (_LONG, todo, todo[:, :0])
+        )
+        owner, low, width = now[0].astype(np.intp), now[1], now[2] - now[1]
+        x = low[:, None] + width[:, None] * rule.points
+        logs = np.fmax(integrand(owner.repeat(len(rule.points)), x.ravel()), -np.inf)
+        logs, gaps = logs.reshape(x.shape), np.log(width)[:, None] + rule.log_gaps
         # A lower bound on each integral, which a spike at one point cannot inflate.
         np.maximum.at(floor, owner, (np.minimum(logs[:, 1:], logs[:, :-1]) + gaps).max(axis=1))
         live = np.maximum(logs[:, 1:], logs[:, :-1]) + gaps >= floor[owner, None] - _NEGLIGIBLE
         top = logs.max(axis=1)
-        allowed = _TOLERANCE * np.exp(floor[owner] - top) / (high - low) + _ROUNDING * np.abs(top)
-        large = np.abs(np.exp(logs - top[:, None]) @ _COEFFICIENTS) > allowed[:, None]
-        degree = (len(_POINTS) - large.argmax(axis=1)) * large.any(axis=1)
-        done = (degree <= _RESOLVED) | (np.bincount(owner)[owner] > _MOST_PANELS)
-        done, used = done | (len(finished) == _DEEPEST), live.any(axis=1) & (top > -np.inf)
-        finished.append(np.array([owner, low, high, degree // 2 + 2])[:, used & done])
-        rest = np.flatnonzero(used & ~done)
-        low = x[rest, live[rest].argmax(axis=1)]
-        high = x[rest, -1 - live[rest, ::-1].argmax(axis=1)]
-        owner, middle = np.tile(owner[rest], 2), (low + high) / 2
-        low, high = np.append(low, middle), np.append(middle, high)
-    table = np.hstack([np.empty((4, 0)), *finished])
+        allowed = _TOLERANCE * np.exp(floor[owner] - top) / width + _ROUNDING * np.abs(top)
+        samples = np.exp(logs - top[:, None])
+        large = np.abs(samples @ rule.coefficients) > allowed[:, None]
+        degree = (len(rule.points) - large.argmax(axis=1)) * large.any(axis=1)
+        done = (degree <= rule.resolved) | (np.bincount(owner)[owner] > _MOST_PANELS)
+        done, used = done | (len(finished) > _DEEPEST), live.any(axis=1) & (top > -np.inf)
+        area = top + np.log(samples @ rule.weights * width)
+        finished.append(np.array([*now, degree // 2 + 2, area])[:, used & done])
+        if not len(rest := np.flatnonzero(used & ~done)):
+            continue
+        if rule is _SHORT:
+            todo = np.hstack([todo, now[:, rest]])
+        else:
+            low = x[rest, live[rest].argmax(axis=1)]
+            high = x[rest, -1 - live[rest, ::-1].argmax(axis=1)]
+            middle = (low + high) / 2
+            todo = np.hstack([[owner[rest], low, middle], [owner[rest], middle, high]])
+    return np.concatenate(finished, axis=1)
+
+
+def _cuts(edges: tuple[Array | float, ...]) -> Array:
+    return np.array(np.broadcast_arrays(*edges), dtype=float).reshape(len(edges), -1)
+
+
+def integrate(integrand: Integrand, *edges: Array | float) -> Array:
+    """Return the log of each integral.
+
+    Each of `edges` has an entry for every integral: its ends, and between them any places where
+    the integrand has a kink or may have a narrow peak.
+    """
+    owner, *_, areas = _panels(integrand, cuts := _cuts(edges))
+    logs = np.full(cuts.shape[1], -np.inf)
+    np.logaddexp.at(logs, owner.astype(np.intp), areas)
+    return logs
+
+
+def nodes(integrand: Integrand, *edges: Array | float) -> tuple[Array, Array, Array]:
+    """Return Gauss nodes for the same integrals: whose each is, in order, and their log weights."""
+    table = _panels(integrand, cuts := _cuts(edges))[:4]
     # An integral of 0 gets one node with no weight.
-    idle = np.flatnonzero(np.bincount(table[0].astype(np.intp), minlength=size) == 0)
-    table = np.hstack([table, [idle, cuts[0, idle], cuts[0, idle], np.ones(len(idle))]])
+    idle = np.flatnonzero(np.bincount(table[0].astype(np.intp), minlength=cuts.shape[1]) == 0)
+    if len(idle):
+        table = np.hstack([table, [idle, cuts[0, idle], cuts[0, idle], np.ones(len(idle))]])
     owner, low, high, count = table[:, np.argsort(table[0], kind="stable")]
     places, weights = _GAUSS[:, count.astype(np.intp)]
     panel, width = np.nonzero(weights)[0], high - low
     x = low[panel] + width[panel] * places[weights > 0]
     return owner[panel].astype(np.intp), x, np.log(width[panel] * weights[weights > 0])
-
-
-def integrate(integrand: Integrand, *edges: Array | float) -> Array:
-    """Return the log of each integral. The arguments are those of `nodes`."""
-    owner, x, log_weights = nodes(integrand, *edges)
-    logs = np.fmax(integrand(owner, x) + log_weights, -np.inf)
-    total, top = sum_terms(1.0, logs, np.flatnonzero(np.diff(owner, prepend=-1)))
-    return np.log(total) + top

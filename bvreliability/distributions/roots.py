@@ -10,21 +10,36 @@ _MOST_ROUNDS = 150
 
 
 def bracket(
-    function: Callable[[Array], Array], low: float, high: float, tolerance: float = 0.0
+    function: Callable[[Array], Array],
+    low: float,
+    high: float,
+    guess: Array | float,
+    tolerance: float = 0.0,
 ) -> tuple[Array, Array]:
     """Return the last point with a negative value and the first without, to within `tolerance`.
 
     Values may be infinite, and NaN counts as positive. Where there is no root between `low` and
-    `high`, both points are the end beyond which it lies.
+    `high`, both points are the end beyond which it lies. The search begins at `guess`, and is
+    quickest for slopes near 1.
     """
 
     def values(x: Array) -> Array:
         return np.fmin(function(x), np.inf)
 
+    other = np.array(np.clip(np.nan_to_num(guess), low, high))
+    other, f_other = new, f_new = np.broadcast_arrays(other, values(other))
+    step, end = -np.clip(1.2 * f_new, -3, 3), np.where(f_new < 0, high, low)
+    while (short := (np.sign(f_new) == np.sign(f_other)) & (f_new != 0) & (new != end)).any():
+        other, f_other = np.where(short, new, other), np.where(short, f_new, f_other)
+        new = np.where(short, np.clip(new + step, low, high), new)
+        f_new = np.where(short, values(new), f_new)
+        # Half as far again as the secant asks, and ever further where that says nothing.
+        ahead = np.nan_to_num(1.5 * f_new / (f_other - f_new), nan=np.inf)
+        step = step * np.clip(np.where(ahead > 0, ahead, np.inf), 1.5, 8)
+    other = np.where(np.sign(f_new) == np.sign(f_other), new, other)
     # `new` and `other` bracket the root; `old` is the point that was dropped last.
-    f_new, f_other = np.broadcast_arrays(values(np.array(low)), values(np.array(high)))
-    new, other = np.where(f_other < 0, high, low), np.where(f_new < 0, high, low)
-    share = np.full(new.shape, 0.5)
+    share = f_new / (f_new - f_other)
+    share = np.where((share > 0) & (share < 1), share, 0.5)
     for _ in range(_MOST_ROUNDS):
         margin = (tolerance + 4e-16 * np.maximum(np.abs(new), 1)) / np.abs(other - new)
         if not (open_ := (margin < 0.5) & (f_new != 0)).any():

@@ -9,7 +9,7 @@ import numpy as np
 from bvreliability._util import Array
 from bvreliability.distributions import jets
 from bvreliability.distributions.jets import Jet
-from bvreliability.distributions.law import STATES, WORKS
+from bvreliability.distributions.law import AROUND, STATES, WORKS
 from bvreliability.distributions.markov import MarkovLaw
 from bvreliability.distributions.paths import Bounds
 from bvreliability.distributions.quadrature import nodes
@@ -19,6 +19,7 @@ Taylor = tuple[float, Array, Array]
 
 _STEP = 3e-3
 _SPAN = (-35.0, 25.0)  # e-folds around a typical time over which a mean is taken
+_ROOT_ERROR = 1e-7
 _REPLAN = 0.7  # a move of theta after which the nodes of a mean are chosen again
 
 
@@ -61,7 +62,7 @@ class Expansion:
 
     def __init__(self, quantity: Quantity) -> None:
         self._quantity, self._exact = quantity, has_exact_expansion(quantity)
-        self._last = np.nan
+        self._near: float | None = None
         self._planned: dict[bool, tuple[Array, Array, Array]] = {}
 
     def __call__(self, theta: Array, basis: Array) -> Taylor:
@@ -69,12 +70,9 @@ class Expansion:
         quantity = self._quantity
         if quantity.which != "quantile":
             return self._of(quantity, theta, basis)
-        link, law = self._last, quantity.layout.law(theta, quantity.design)
-        if np.isfinite(link):  # it has seldom moved far
-            link = np.log(law.quantile(quantity.at, quantity.life, (link - 1, link + 1))).item()
-        if not abs(link - self._last) < 0.99:
-            link = quantity.links(theta).item()
-        self._last = link
+        law = quantity.layout.law(theta, quantity.design)
+        link = np.log(law.quantile(quantity.at, quantity.life, self._near, _ROOT_ERROR)).item()
+        self._near = link if np.isfinite(link) else None  # the next is seldom far from it
         _, grad, hess = self._of(replace(quantity, which="cdf", at=np.exp([link])), theta, basis)
         return link, -grad, -hess
 
@@ -143,8 +141,13 @@ class Expansion:
             else:
                 length = high = np.log(quantity.at)
                 low = high + _SPAN[0]
-            _, v, logs = nodes(
-                lambda _, v: law.log_sf_cdf(np.exp(v), quantity.life)[not working] + v, low, high
-            )
+            cuts = np.clip(np.ravel(law.log_typical) + AROUND, low, high)
+
+            def log_area(_: Array, v: Array) -> Array:
+                if working:
+                    return law.log_sf(np.exp(v), quantity.life) + v
+                return law.log_sf_cdf(np.exp(v), quantity.life)[1] + v
+
+            _, v, logs = nodes(log_area, low, *cuts, high)
             planned = self._planned[working] = theta, np.exp(v), logs + v - length
         return planned[1:]

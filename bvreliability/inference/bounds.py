@@ -140,7 +140,7 @@ class Bounded:
     def __init__(
         self, fit: Fit, quantity: Quantity, choice: Choice, key: str | None = None
     ) -> None:
-        self.delta, self._key = DeltaPrediction.of(fit, quantity), key
+        self.delta, self._key = DeltaPrediction(fit, quantity), key
         self._fit, self._quantity, self.choice = fit, quantity, choice
         stacked = np.nan_to_num(
             np.vstack([np.zeros((1, quantity.rows)), *quantity.design]), nan=np.inf

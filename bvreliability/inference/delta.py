@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -140,21 +141,23 @@ class DeltaPrediction:
 
     fit: Fit
     quantity: Quantity
-    value: Array
-    parts: Delta
 
-    @classmethod
+    @cached_property
+    def value(self) -> Array:
+        """The prediction."""
+        return predict(self.fit, self.quantity)
+
+    @cached_property
     @quiet
-    def of(cls, fit: Fit, quantity: Quantity) -> "DeltaPrediction":
-        """Predict a quantity. The location is held here and enters through its own limits."""
-        cov_factor = fit.cov_factor
+    def parts(self) -> Delta:
+        """Its link and error. The location is held here and enters through its own limits."""
+        fit, cov_factor = self.fit, self.fit.cov_factor
         if (j := fit.layout.location) is not None and cov_factor[j].any():
             cov_factor = cov_factor - np.outer(cov_factor @ cov_factor[j], cov_factor[j]) / (
                 cov_factor[j] @ cov_factor[j]
             )
             cov_factor[j] = 0.0
-        parts = regular_delta(quantity, fit.optimum.theta, cov_factor)
-        return cls(fit, quantity, predict(fit, quantity), parts)
+        return regular_delta(self.quantity, fit.optimum.theta, cov_factor)
 
     @quiet
     def errors(self) -> Array:

@@ -1,6 +1,5 @@
 """Likelihood limits for any function of the parameters: by the profile, or by its adjusted root."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,9 +14,7 @@ from bvreliability.inference.expansions import Expansion, Taylor
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.pseudo_events import FRACTIONS, Kinds, Penalised
 from bvreliability.inference.quantities import Quantity, limiting_values
-from bvreliability.inference.regions import Extreme, Region, climb
-
-Function = Callable[[Array, Array], Taylor]
+from bvreliability.inference.regions import Extreme, Function, Region, climb
 
 _AMPLE = 0.1  # the largest standard error of a log count or a log shape: about 100 events
 _MARGIN = 0.2  # standard errors; the plain root is short by about this with few failures

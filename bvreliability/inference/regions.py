@@ -17,6 +17,8 @@ import numpy as np
 from bvreliability._util import Array
 from bvreliability.inference.expansions import Taylor
 
+Function = Callable[[Array, Array], Taylor]
+
 _MAXITER = 80
 _SETTLED = 1e-5  # the gain still to be had, in units of log-likelihood
 _ROOT_ERROR = 1e-3
@@ -24,6 +26,9 @@ _LEAST_ROOT = 0.1  # nearer the centre, the adjustment is 0 / 0
 _FLATTEST = 0.05  # a smaller curvature, against the centre's, is two peaks about to part
 _LARGEST_ADJUSTMENT = 1.5
 _FURTHEST = 300.0  # in standard errors; a ray that is still inside there is open
+# Direct steps, in standard errors: their number, the longest, and one short enough to be the last.
+_DIRECT_ROUNDS, _DIRECT_STEP, _DIRECT_ERROR = 6, 1.5, 0.01
+_DIRECT_CURVATURE = 0.25
 
 
 class Objective(Protocol):
@@ -67,6 +72,29 @@ def climb(objective: Objective, theta: Array, basis: Array) -> tuple[Array, Arra
     return None
 
 
+class _Contact:
+    """How a level surface of the objective meets one of a function that is to be raised.
+
+    Along the columns of `along`, on the first surface, the function has `slopes` and the curvatures
+    `-sizes`, both in units of the objective.
+    """
+
+    def __init__(self, normal: Array, curve: Array, grad: Array, hess: Array) -> None:
+        length = np.linalg.norm(normal)
+        ratio = length / np.linalg.norm(grad)
+        self._inwards, self._bend = normal / length**2, curve + ratio * hess
+        along = np.linalg.qr(normal[:, None], mode="complete")[0][:, 1:]
+        self.sizes, vectors = np.linalg.eigh(-along.T @ self._bend @ along)
+        self.along = along @ vectors
+        self.slopes = ratio * grad @ self.along
+        self.log_q = np.log(length) + np.log(np.maximum(self.sizes, _FLATTEST)).sum() / 2
+
+    def towards(self, fall: float) -> Array:
+        """Return Newton's step to where the surfaces touch, with the objective lower by `fall`."""
+        across = -fall * self._inwards
+        return across + self.along @ ((self.slopes + across @ self._bend @ self.along) / self.sizes)
+
+
 @dataclass(frozen=True, eq=False)
 class Region:
     """The thetas at which `objective` is within r**2 / 2 of its `top`."""
@@ -104,7 +132,7 @@ class Region:
 
     def extreme(
         self,
-        function: Callable[[Array, Array], Taylor],
+        function: Function,
         side: int,
         z: float,
         start: Array | None = None,
@@ -115,15 +143,14 @@ class Region:
             if not (np.isfinite(link) and 0 < np.linalg.norm(grad) < np.inf):
                 return Extreme(self.centre, link, False, 0 * self.basis[0])  # nothing moves it
             start = side * z * grad / np.linalg.norm(grad)
+        if (quick := self._directly(function, side, z, start)) is not None:
+            return quick
         root, before = max(z, _LEAST_ROOT), None
         for _ in range(12):
             found, log_q = self._touch(function, side, start, root)
             if not self.adjusted or found.is_open or not np.isfinite(log_q):
                 break
-            change = np.clip(
-                (log_q - np.log(root)) / root, -_LARGEST_ADJUSTMENT, _LARGEST_ADJUSTMENT
-            )
-            miss = z - root - min(change, -self.least_widening)
+            miss = z - self._adjusted(root, log_q)
             slope = (
                 1.0 if before is None else np.clip((before[1] - miss) / (root - before[0]), 0.4, 3)
             )
@@ -133,8 +160,40 @@ class Region:
             before, start, root = (root, miss), found.place * wanted / root, wanted
         return found
 
+    def _adjusted(self, root: float, log_q: float) -> float:
+        """Return r*."""
+        change = np.clip((log_q - np.log(root)) / root, -_LARGEST_ADJUSTMENT, _LARGEST_ADJUSTMENT)
+        return root + min(change, -self.least_widening)
+
+    def _directly(self, function: Function, side: int, z: float, place: Array) -> Extreme | None:
+        """Step towards the edge and along it at once; give up unless all is nearly quadratic."""
+        longest = _DIRECT_STEP
+        for _ in range(_DIRECT_ROUNDS if z > 1 else 0):
+            theta = self._theta(place)
+            value, normal, curve = self.objective.expansion(theta, self.basis)
+            if not (np.isfinite(curve.sum()) and 0.125 < self.top - value < 2 * z * z):
+                break
+            link, grad, hess = function(theta, self.basis)
+            if not (np.isfinite(link + hess.sum()) and side * grad @ normal < 0):
+                break
+            contact, root = (
+                _Contact(normal, curve, side * grad, side * hess),
+                (2 * (self.top - value)) ** 0.5,
+            )
+            if not (contact.sizes > _DIRECT_CURVATURE).all():
+                break
+            miss = z - (self._adjusted(root, contact.log_q) if self.adjusted else root)
+            move = contact.towards(root * miss)
+            if not (size := np.linalg.norm(move)) < longest:
+                break
+            place, longest = place + move, 0.8 * size
+            if size < _DIRECT_ERROR * (1 if self.adjusted else 0.1):
+                link += (grad + hess @ move / 2) @ move
+                return Extreme(self._theta(place), link, False, place)
+        return None
+
     def _touch(
-        self, function: Callable[[Array, Array], Taylor], side: int, start: Array, root: float
+        self, function: Function, side: int, start: Array, root: float
     ) -> tuple[Extreme, float]:
         """Return the extreme on one edge, and log q there."""
         place, is_open = self._edge(start, root)
@@ -146,11 +205,8 @@ class Region:
             _, normal, curve = self.objective.expansion(self._theta(place), self.basis)
             if not np.isfinite(curve.sum()):
                 break
-            ratio = side * np.linalg.norm(normal) / np.linalg.norm(grad)
-            along = np.linalg.qr(normal[:, None], mode="complete")[0][:, 1:]
-            sizes, vectors = np.linalg.eigh(-along.T @ (curve + ratio * hess) @ along)
-            log_q = np.log(np.linalg.norm(normal)) + np.log(np.maximum(sizes, _FLATTEST)).sum() / 2
-            slopes = ratio * grad @ along @ vectors
+            contact = _Contact(normal, curve, side * grad, side * hess)
+            sizes, slopes, log_q = contact.sizes, contact.slopes, contact.log_q
             steps = slopes / np.maximum(np.abs(sizes), 1e-4)
             steps = np.where(
                 sizes < -0.01, np.copysign(np.maximum(np.abs(steps), 0.5), slopes), steps
@@ -160,7 +216,7 @@ class Region:
                 and not (sizes < -0.01).any()
             ):
                 break
-            move = along @ vectors @ steps.clip(-2, 2)
+            move = contact.along @ steps.clip(-2, 2)
             for shrink in 0.3 ** np.arange(6):
                 trial, trial_is_open = self._edge(place + shrink * move, root)
                 there = function(self._theta(trial), self.basis)

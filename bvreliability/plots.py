@@ -15,6 +15,7 @@ from bvreliability._util import Array
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^Dv<"
+_MOST_MARKS, _SPOTS = 5000, 100  # the spots along an axis are each half as wide as a mark
 _SYSTEMS = {
     "parallel": "System failure (parallel)",
     "series": "First failure (series)",
@@ -59,6 +60,15 @@ def _legend(ax: Any, own: bool, *entries: Any, **outside: Any) -> None:
         ax.legend(*entries, loc="best", fontsize="small")
 
 
+def _shown(places: Array, kinds: Sequence[Array]) -> Array:
+    """Choose the rows to draw. Of very many, one of each kind stands for all that it would hide."""
+    if (size := places.shape[1]) <= _MOST_MARKS:
+        return np.ones(size, dtype=bool)
+    column, line = (places * _SPOTS).astype(np.intp)
+    spots = (column * _SPOTS + line) * len(kinds) + sum(i * rows for i, rows in enumerate(kinds))
+    return ~pd.Index(spots).duplicated()
+
+
 def pairs(lower: Array, upper: Array, masked: Array, labels: Sequence[str], ax: Any = None) -> Any:
     """Draw records of shape (2, n). A triangle points to where a censored failure lies."""
     own, (ax,) = ax is None, panel(ax)
@@ -76,11 +86,12 @@ def pairs(lower: Array, upper: Array, masked: Array, labels: Sequence[str], ax: 
     ]
     end = (centre + half).max() * 1.04 or 1.0
     ax.plot([0, end], [0, end], color="0.55", linewidth=1, linestyle="--", label="Equal times")
+    shown = _shown(centre / end, [rows for rows, *_ in kinds])
     for (rows, marker, label), colour in zip(kinds, _COLOURS, strict=False):
-        if rows.any():
-            label = f"{label} ({rows.sum()})"
-            ax.scatter(*centre[:, rows], s=30, marker=marker, color=colour, alpha=0.75, label=label)
-    if (rows := half.any(axis=0)).any():
+        if count := np.count_nonzero(rows):
+            style = {"s": 30, "marker": marker, "color": colour, "alpha": 0.75}
+            ax.scatter(*centre[:, rows & shown], label=f"{label} ({count})", **style)
+    if (rows := half.any(axis=0) & shown).any():
         style = {"fmt": "none", "ecolor": "0.6", "elinewidth": 0.7, "zorder": 0}
         ax.errorbar(*centre[:, rows], *half[::-1, rows], label="Interval of failure", **style)
     ax.set(xlabel=f"Component 1: {_text(labels[0])}", ylabel=f"Component 2: {_text(labels[1])}")

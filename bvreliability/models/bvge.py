@@ -114,6 +114,7 @@ class BVGE(Model, name="bvge"):
         _start,
         symmetry=Hypothesis(equal=(("alpha1", "alpha2"),)),
         independence=Hypothesis(zero=("alpha3",)),
+        mechanisms={"shock": Hypothesis(zero=("alpha3",))},
         fast_path=CompleteData,
         one_maximum=True,
         no_baseline="its own shapes already describe ageing",

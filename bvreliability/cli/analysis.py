@@ -55,7 +55,7 @@ def _content(study: Analysis) -> dict[str, Any]:
         "mttf": mttf,
         "fit_pvalue": None if isinstance(check, str) else check.pvalue,
         "findings": wording.findings(found),
-        "notes": [*wording.data(found, study.ranking.notes), *wording.checks(found)],
+        "notes": [*wording.data(found), *wording.checks(found)],
         "models": study.ranking.reset_index().to_dict("records"),
-        "resolution": study.ranking.resolution,
+        "resolution": found.resolution,
     }

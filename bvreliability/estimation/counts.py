@@ -173,7 +173,7 @@ class CountsLikelihood:
         """Return the log-likelihood with its gradient and Hessian in the natural values."""
         k = self._map.size
         rates, jacobian, curvature = self._map(values[..., :k])
-        grad, hess = np.empty(values.shape), np.empty((*values.shape, values.shape[-1]))
+        grad, hess = np.zeros(values.shape), np.zeros((*values.shape, values.shape[-1]))
         exposure, own = self._exposure, 0.0
         if (span := self._span) is not None:
             totals = rates @ _STATES
@@ -205,7 +205,7 @@ class WeibullCounts(CountsLikelihood):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._span, self._sums = slice(self._map.size, None), PowerSums(problem)
+        self._span, self._sums = slice(problem.layout.size - 1, None), PowerSums(problem)
         self._log_sum = self._sums.failures.sum(axis=0)
         if self._events[..., 2].any():  # a shock is one event
             self._log_sum = self._log_sum - self._sums.ties

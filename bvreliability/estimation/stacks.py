@@ -8,7 +8,7 @@ with its zeros and its diagnosis.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, islice
+from itertools import accumulate, compress, islice
 
 import numpy as np
 
@@ -130,7 +130,7 @@ def _climb(
 ) -> list[Optimum | None]:
     layout, optima = problems[0].layout, list[Optimum | None]([None] * len(problems))
     none = np.zeros((layout.size, 0))
-    stacked, likelihood = np.arange(len(problems)), _likelihood(problems)
+    stacked, likelihood = list(range(len(problems))), _likelihood(problems)
     going, steps = np.ones(len(problems), dtype=bool), np.zeros(thetas.shape)
     floors = np.full(len(problems), -np.inf)  # the log-likelihood that each step must reach
     for _ in range(_ROUNDS):
@@ -165,6 +165,7 @@ def _climb(
         if not going.any():
             break
         if going.mean() < 0.25:
-            stacked, thetas, steps, floors = (x[going] for x in (stacked, thetas, steps, floors))
+            stacked = list(compress(stacked, going))
+            thetas, steps, floors = thetas[going], steps[going], floors[going]
             going, likelihood = going[going], _likelihood([problems[i] for i in stacked])
     return optima

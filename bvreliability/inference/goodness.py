@@ -19,14 +19,8 @@ from bvreliability.inference import nonparametric
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.parallel import repeat
 from bvreliability.inference.quantities import Quantity
-from bvreliability.inference.resampling import (
-    Sampler,
-    Simulate,
-    groups,
-    refit_all,
-    tail_fraction,
-    warm_start,
-)
+from bvreliability.inference.resampling import refit_all, tail_fraction, warm_start
+from bvreliability.inference.samplers import Sampler, Simulate, groups
 
 CURVES = ("component1", "component2", "series", "parallel")
 _FEWEST_FAILURES = 5
@@ -117,17 +111,22 @@ def _batch(
     return collected
 
 
+def obstacle(fit: Fit) -> str | None:
+    """Say why a fit cannot be judged, or None if it can."""
+    records = fit.problem.records
+    if reason := nonparametric.obstacle(records):
+        return reason
+    if records.count(records.status == 1) < _FEWEST_FAILURES:
+        return f"there are fewer than {_FEWEST_FAILURES} failures"
+    return None if fit.optimum.reached_top else "the fit did not reach a maximum"
+
+
 @quiet
 def goodness_of_fit(fit: Fit, censoring: Any, reps: int, rng: Any, n_jobs: int) -> Goodness:
     """Compare a fit with the data, and with `reps` samples simulated from it and refitted."""
     problem, optimum = fit.problem, fit.optimum
     records = problem.records
-    reason = nonparametric.obstacle(records)
-    if records.count(records.status == 1) < _FEWEST_FAILURES:
-        reason = reason or f"there are fewer than {_FEWEST_FAILURES} failures"
-    if not optimum.reached_top:
-        reason = reason or "the fit did not reach a maximum"
-    if reason:
+    if reason := obstacle(fit):
         raise DataError(
             f"goodness_of_fit cannot judge these data against Kaplan-Meier curves: {reason}. "
             "Test the fit against a larger model instead, with compare() or compare_lr_test()."

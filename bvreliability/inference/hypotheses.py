@@ -20,14 +20,8 @@ from bvreliability.estimation.problem import Problem
 from bvreliability.inference.covariance import score_information, wald_tail
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.parallel import repeat
-from bvreliability.inference.resampling import (
-    Sampler,
-    Simulate,
-    groups,
-    refit,
-    refit_all,
-    tail_fraction,
-)
+from bvreliability.inference.resampling import refit, refit_all, tail_fraction
+from bvreliability.inference.samplers import Sampler, Simulate, groups
 
 HALVES = (0.5, 0.5)
 _TOLD_APART = 0.2  # the standard error of a frailty below which a load cannot stand in for it

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bvreliability._util import Array, one_of, quiet, whole
 from bvreliability.errors import DataError, warn
-from bvreliability.inference import delta, quantities, resampling
+from bvreliability.inference import delta, quantities, resampling, samplers
 from bvreliability.inference.bounds import one_sided, two_sided
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.intervals import wald_limits
@@ -243,11 +243,11 @@ def bootstrap(
         method = "systems" if censoring is None else "parametric"
     if not fit.optimum.reached_top:
         raise DataError("The fit did not reach a maximum, so it cannot be bootstrapped.")
-    sampler: resampling.Sampler
+    sampler: samplers.Sampler
     if one_of("method", method, ("systems", "parametric")) == "parametric":
-        sampler = resampling.Simulate(fit.problem, fit.optimum.theta, censoring)
+        sampler = samplers.Simulate(fit.problem, fit.optimum.theta, censoring)
     elif censoring is not None:
         raise ValueError('censoring applies to method="parametric" only.')
     else:
-        sampler = resampling.Redraw(fit.problem, self._settings.groups)
+        sampler = samplers.Redraw(fit.problem, self._settings.groups)
     return BootstrapResults(self, resampling.replicate(fit, sampler, reps, rng, n_jobs), reps)

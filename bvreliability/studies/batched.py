@@ -142,4 +142,5 @@ def _deltas(quantity: Quantity, thetas: Array, factors: Array) -> Delta:
     if not (factors.size and quantity.which == "mttf" and has_exact_expansion(quantity)):
         return delta(quantity, thetas, factors)
     each = [regular_delta(quantity, *fit)[:2] for fit in zip(thetas, factors, strict=True)]
-    return Delta(*np.swapaxes(each, 0, 1), wait=0.0)
+    links, errors = np.swapaxes(each, 0, 1)
+    return Delta(links, errors, 0.0)

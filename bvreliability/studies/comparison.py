@@ -214,7 +214,8 @@ def attempt(
     return result
 
 
-def _remarks(fit: Results) -> str:
+def _findings(fit: Results) -> dict[str, Any]:
+    """Return a fit's MTTF, and its note."""
     remarks = [text.split(". ")[0].rstrip(".") + "." for text in fit.warnings]
     layout = fit._fit.layout
     if layout.location is not None:
@@ -222,28 +223,32 @@ def _remarks(fit: Results) -> str:
         if fit._fit.limit(row, -1, 0.05, "location")[0] == 0:
             remarks.append("The interval for mu includes 0, so AIC flatters this model.")
     mttf = typical_mttf(fit.model, "parallel")
-    if heavy_tail(fit._fit, mttf, predict(fit._fit, mttf)):
+    if heavy_tail(fit._fit, mttf, life := predict(fit._fit, mttf)):
         remarks.append("Its tail is too heavy to have a mean.")
     remarks += filter(None, [model_based(fit._fit, "parallel")])
-    return " ".join(remarks)
+    return {"mttf": life.item(), "note": " ".join(remarks)}
+
+
+def akaike_weights(fits: Mapping[str, Results]) -> dict[str, float]:
+    """Return each fit's weight, best first."""
+    lowest = min(fit.aic for fit in fits.values())
+    # Rounding the gaps keeps equal fits in the same order in every time unit.
+    labels = sorted(fits, key=lambda label: round(fits[label].aic - lowest, 5))
+    weights = np.exp([(lowest - fits[label].aic) / 2 for label in labels])
+    return dict(zip(labels, weights / weights.sum(), strict=True))
 
 
 def ranked(
     fits: dict[str, Results], out: dict[str, str], resolution: float | None, notes: list[str]
 ) -> Comparison:
     """Tabulate the fits, best first, and then the candidates that are `out`, with the reasons."""
-    lowest = min(fit.aic for fit in fits.values())
-    # Rounding the gaps keeps equal fits in the same order in every time unit.
-    fits = dict(sorted(fits.items(), key=lambda item: round(item[1].aic - lowest, 5)))
-    weights = np.exp([(lowest - fit.aic) / 2 for fit in fits.values()])
+    weights = akaike_weights(fits)
+    fits = {label: fits[label] for label in weights}
     rows = [
         {name: getattr(fit, source) for name, source in _FIGURES.items()}
-        | {
-            "weight": weight,
-            "mttf": predict(fit._fit, typical_mttf(fit.model, "parallel")).item(),
-            "note": _remarks(fit),
-        }
-        for fit, weight in zip(fits.values(), weights / weights.sum(), strict=True)
+        | {"weight": weights[label]}
+        | _findings(fit)
+        for label, fit in fits.items()
     ]
     table = pd.DataFrame(
         rows + [{"note": reason} for reason in out.values()], pd.Index([*fits, *out], name="model")

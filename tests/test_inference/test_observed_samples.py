@@ -7,7 +7,7 @@ from support import FREUND, censor
 import bvreliability as bvr
 from bvreliability.data.records import Records
 from bvreliability.inference.nonparametric import kaplan_meier
-from bvreliability.inference.resampling import ObservedPlan
+from bvreliability.inference.samplers import ObservedPlan
 
 
 def test_kaplan_meier_counts_a_system_only_after_its_entry():

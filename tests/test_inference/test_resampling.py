@@ -6,7 +6,7 @@ from scipy import stats
 from support import FREUND, dataset, frame
 
 import bvreliability as bvr
-from bvreliability.inference.resampling import Simulate
+from bvreliability.inference.samplers import Simulate
 
 TYPE1 = bvr.FreundCensored(dataset("freund_type1")).fit()
 
@@ -72,7 +72,7 @@ def test_a_type_one_plan_is_recovered_from_the_data(name, stops):
         bvr.TypeI(*stops, hide_times="unknown" in name),
     )
     ours, stated = (
-        sampler(np.random.default_rng(0)).records
+        next(sampler(np.random.default_rng(0), 1)).records
         for sampler in (inferred, Simulate(fit.problem, fit.optimum.theta, plan))
     )
     assert np.array_equal(ours.time, stated.time)

@@ -62,8 +62,8 @@ class Analysis:
     ('found', 'supported')
     """
 
-    def __init__(self, findings: Findings, notes: list[str], resolution: float | None) -> None:
-        self._findings, self._reading = findings, (resolution, notes)
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
         search, verdict = findings.search, findings.verdict
         self.best, self.system = findings.best, findings.system
         self.rivals = [one.label for one in search.rivals]
@@ -74,9 +74,9 @@ class Analysis:
     @quiet
     def ranking(self) -> Comparison:
         """Every candidate, best first, as a `Comparison`."""
-        search = self._findings.search
-        fits = {one.label: fit for one, fit in search.fits.items()}
-        return ranked(fits, {one.label: why for one, why in search.out.items()}, *self._reading)
+        found = self._findings
+        out = {one.label: why for one, why in found.search.out.items()}
+        return ranked(found.search.by_label, out, found.resolution, found.notes)
 
     def __repr__(self) -> str:
         return f"<Analysis: dependence {self.dependence}; best {self.rivals[0]}>"
@@ -138,7 +138,7 @@ class Analysis:
         >>> print(study.summary().as_text().splitlines()[5])
         Components: no difference between the two is shown.
         """
-        return contents.summary(self._findings, self.ranking)
+        return contents.summary(self._findings)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str | None:
         """Write the report: one HTML file that needs no network and runs no script.
@@ -169,7 +169,7 @@ class Analysis:
 
     @cached_property
     def _page(self) -> Page:
-        return contents.page(self._findings, self.ranking)
+        return contents.page(self._findings)
 
     def _repr_html_(self) -> str:
         return self._page.as_html(embedded=True)
@@ -249,7 +249,7 @@ def analyze(
     search.run(data, formula, data_keywords | {"resolution": resolution}, n_jobs)
     if not search.fits:
         raise DataError(f"No candidate could be fitted. {next(iter(search.out.values()))}")
-    return Analysis(Findings(search, plain, system, times, seed, n_jobs, call), notes, resolution)
+    return Analysis(Findings(search, plain, resolution, notes, system, times, seed, n_jobs, call))
 
 
 @quiet

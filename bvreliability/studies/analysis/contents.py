@@ -21,7 +21,7 @@ from bvreliability.results.summaries import patterns_table
 from bvreliability.results.tables import Report, TextTable
 from bvreliability.studies.analysis import wording
 from bvreliability.studies.analysis.findings import Findings
-from bvreliability.studies.comparison import Comparison
+from bvreliability.studies.comparison import akaike_weights
 
 _LEADING = 5  # models in a summary
 _RANKED = 15  # and in the report, if fewer fit about as well as the leader
@@ -50,28 +50,28 @@ def _figures(found: Findings) -> Table:
     return Table(header, rows, "lrrl")
 
 
-def _ranking(found: Findings, ranking: Comparison, most: int) -> Table:
-    shown = ranking.iloc[: min(most, len(ranking.fits))]
+def _ranking(found: Findings, most: int) -> Table:
+    fits = found.search.by_label
     rows = [
-        [name, f"{row.n_params}", f"{row.aic - found.best.aic:z.1f}", f"{row.weight:.2f}"]
-        for name, row in zip(shown.index, shown.itertuples(), strict=True)
+        [name, f"{fits[name].df_model}", f"{fits[name].aic - found.best.aic:z.1f}", f"{weight:.2f}"]
+        for name, weight in list(akaike_weights(fits).items())[:most]
     ]
-    caption = f"The best {len(rows)} of {len(ranking.fits)} models. "
+    caption = f"The best {len(rows)} of {len(fits)} models. "
     caption += f"The leader's AIC is {found.best.aic:.1f}."
     return Table(["Model", "parameters", "AIC behind", "weight"], rows, "lrrr", caption)
 
 
 @quiet
-def summary(found: Findings, ranking: Comparison) -> Report:
+def summary(found: Findings) -> Report:
     """Return the findings, the figures, the leading models, the data's reading and the checks."""
-    models = _ranking(found, ranking, _LEADING)
+    models = _ranking(found, _LEADING)
     tables = [
         TextTable((figures := _figures(found)).rows, figures.header, figures.align),
         TextTable(
             [[row[0], row[2]] for row in models.rows], ["Leading models", "AIC behind"], "lr"
         ),
     ]
-    notes = [*wording.data(found, ranking.notes), *wording.checks(found)]
+    notes = [*wording.data(found), *wording.checks(found)]
     return Report(_title(found), tables, notes, wording.findings(found))
 
 
@@ -89,11 +89,13 @@ def _parameters(found: Findings) -> Table:
     return Table(["Parameter", "estimate", "lower", "upper"], rows, "lrrr", caption)
 
 
-def _left_out(ranking: Comparison) -> list[str]:
-    reasons = ranking["note"].iloc[len(ranking.fits) :]
+def _left_out(found: Findings) -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for one, reason in found.search.out.items():
+        by_reason.setdefault(reason, []).append(one.label)
     return [
-        f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}. {reason}"
-        for reason, names in reasons.groupby(reasons, sort=False).groups.items()
+        found.reword(f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}. {reason}")
+        for reason, names in by_reason.items()
     ]
 
 
@@ -160,20 +162,18 @@ def _pictures(found: Findings) -> dict[str, list[Part]]:
 
 
 @quiet
-def page(found: Findings, ranking: Comparison) -> Page:
+def page(found: Findings) -> Page:
     """Return the whole report."""
     header, *patterns = patterns_table(found.plain)._rows
     sections: dict[str, list[Part]] = {
         "Findings": [Sentences(wording.findings(found), headed=True), _figures(found)],
-        "The data": [Sentences(wording.data(found, ranking.notes)), Table(header, patterns, "lrr")],
+        "The data": [Sentences(wording.data(found)), Table(header, patterns, "lrr")],
         **_pictures(found),
     }
     with silenced():
         most = max(_RANKED, len(found.search.rivals))
-        sections["Ranking"] = [_ranking(found, ranking, most), _parameters(found)]
-    sections["Ranking"] += (
-        [Sentences(out)] if (out := list(map(found.reword, _left_out(ranking)))) else []
-    )
+        sections["Ranking"] = [_ranking(found, most), _parameters(found)]
+    sections["Ranking"] += [Sentences(out)] if (out := _left_out(found)) else []
     made = f"Made by bvreliability {__version__}, from records with the fingerprint "
     sections |= {
         "Checks": _checks(found),

@@ -11,6 +11,7 @@ from bvreliability._util import Array, quiet
 from bvreliability.distributions.law import Life
 from bvreliability.distributions.load import LoadLaw
 from bvreliability.errors import DataError, silenced
+from bvreliability.inference import goodness
 from bvreliability.inference.bounds import Bounded
 from bvreliability.inference.envelope import Envelope, Unseen
 from bvreliability.inference.evidence import rests_on_model
@@ -41,6 +42,9 @@ class Findings:
 
     search: Search
     plain: Model
+    #: The rounding that all fits assume, and notes on how ties were read.
+    resolution: float | None
+    notes: list[str]
     system: str
     times: Array
     seed: int
@@ -177,7 +181,8 @@ class Findings:
     @cached_property
     def fit_check(self) -> GoodnessOfFit | str:
         """The leader's goodness of fit, or why it cannot be judged."""
-        fit = self.best._fit
+        if reason := goodness.obstacle(fit := self.best._fit):
+            return reason
         costly = isinstance(fit.layout.family.typical, LoadLaw) and fit.problem.seen.has_intervals
         try:
             for reps in _REPS[:1] if costly else _REPS:
@@ -185,8 +190,8 @@ class Findings:
                     check = self.best.goodness_of_fit(reps, rng=self.seed, n_jobs=self.n_jobs)
                 if not _DOUBTFUL[0] < check.pvalue < _DOUBTFUL[1]:
                     break
-        except DataError as error:
-            return str(error).split(". ")[0].rstrip(".").rpartition(": ")[2]
+        except DataError as error:  # no sample could be simulated, or none could be fitted
+            return str(error).split(". ")[0].rstrip(".")
         return check
 
     @cached_property

@@ -171,6 +171,11 @@ class Search:
         return self.best(lambda one: claim not in one.claims)
 
     @property
+    def by_label(self) -> dict[str, Results]:
+        """The fits, by their names in the ranking."""
+        return {one.label: fit for one, fit in self.fits.items()}
+
+    @property
     def rivals(self) -> list[Explanation]:
         """Those that fit about as well as the leader, which comes first."""
         return sorted((one for one in self.fits if self.behind(one) < CLOSE), key=self.behind)

@@ -1,7 +1,7 @@
 """The findings of an analysis, in sentences."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from decimal import ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 import numpy as np
@@ -253,7 +253,7 @@ def extrapolation(found: Findings, one: Figure) -> str:
     return "before any failure seen" * (one.time < first)
 
 
-def data(found: Findings, notes: Sequence[str]) -> list[str]:
+def data(found: Findings) -> list[str]:
     """Say what the data were taken to be."""
     model, (one, other) = found.plain, found.names
     records, unit = model._problem.records, model._options["time_unit"]
@@ -274,7 +274,7 @@ def data(found: Findings, notes: Sequence[str]) -> list[str]:
     if found.spare:
         said.append(f"Columns not used: {listing(found.spare)}.")
     return list(
-        map(found.reword, dict.fromkeys([*said, *model._assumptions, *model._notes, *notes]))
+        map(found.reword, dict.fromkeys([*said, *model._assumptions, *model._notes, *found.notes]))
     )
 
 

@@ -13,30 +13,68 @@ if TYPE_CHECKING:
     from bvreliability.results.mle import Results
 
 _HEADINGS = {"estimate": "Coef.", "std err": "Std.Err."}
+_PLAIN = {"index": True, "header": True, "float_format": None, "align": "r"}
 
 
-class FrameReport(Summary):
-    """statsmodels' second kind of summary, whose cells stay text in every export."""
+class TableFrame(pd.DataFrame):
+    """A frame that also exports as a table of `summary` does. Frames made from it are plain."""
 
-    def _report(self) -> Report:
-        tables = list(map(_as_table, self.tables, self.settings))
-        return Report(self.title or "", tables, self.extra_txt)
+    _metadata = ["_settings"]  # noqa: RUF012
+    _settings: dict[str, Any]
 
-    def as_text(self) -> str:
-        """Return the summary as plain text."""
-        return self._report().as_text()
+    @property
+    def data(self) -> list[list[str]]:
+        """The printed cells, row by row."""
+        return _as_table(self, self._settings).data
 
-    def as_html(self) -> str:
-        """Return the summary as HTML."""
-        return self._report().as_html()
+    def as_text(self, **fmt_dict: Any) -> str:
+        """Return the table as plain text."""
+        return _as_table(self, self._settings).as_text()
+
+    def as_html(self, **fmt_dict: Any) -> str:
+        """Return the table as HTML."""
+        return _as_table(self, self._settings).as_html()
+
+    def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
+        """Return the table as LaTeX."""
+        return _as_table(self, self._settings).as_latex_tabular(center)
+
+    def as_csv(self, **fmt_dict: Any) -> str:
+        """Return the table as CSV."""
+        return _as_table(self, self._settings).as_csv()
+
+
+class FrameReport(Report, Summary):
+    """Both of statsmodels' kinds of summary at once, with cells that stay text in every export."""
+
+    def __init__(self, title: str, notes: "Sequence[str]") -> None:
+        super().__init__(title, [], notes)
+        self.settings: list[dict[str, Any]] = []
+
+    def add_df(self, df: pd.DataFrame, *args: Any, **kwargs: Any) -> None:
+        """Add a frame, with the options of statsmodels' `add_df`."""
+        table = TableFrame(df)
+        super().add_df(table, *args, **kwargs)
+        table._settings = self.settings[-1]
+
+    def add_text(self, string: str) -> None:
+        """Add a note."""
+        self.add_extra_txt([*self._notes, string])
+
+    def _printed(self) -> list[TextTable]:
+        # `tables` is the user's to edit: it may hold plain frames, or tables that are no frames.
+        settings, tables = iter(self.settings), []
+        for table in self.tables:
+            if isinstance(table, pd.DataFrame):
+                in_place = next(settings, _PLAIN)
+                tables.append(_as_table(table, getattr(table, "_settings", in_place)))
+            else:
+                tables.append(table)
+        return tables
 
     def as_latex(self, label: str = "") -> str:
         r"""Return the summary as LaTeX, with a ``\label`` if one is given."""
-        return (f"\\label{{{label}}}\n" if label else "") + self._report().as_latex()
-
-    def as_csv(self) -> str:
-        """Return the summary as CSV."""
-        return self._report().as_csv()
+        return (f"\\label{{{label}}}\n" if label else "") + super().as_latex()
 
 
 def _as_table(frame: pd.DataFrame, settings: dict[str, Any]) -> TextTable:
@@ -76,6 +114,7 @@ def summary2(
     -------
     statsmodels.iolib.summary2.Summary
         Its `tables` are the facts, all the parameters, the failure patterns and the MTTF.
+        Each also has `as_text`, `as_html`, `as_latex_tabular`, `as_csv` and `data`.
 
     Examples
     --------
@@ -100,8 +139,7 @@ def summary2(
     params.insert(2, "z", self.tvalues.to_numpy())
     params.insert(3, "P>|z|", self.pvalues.to_numpy())
 
-    report = FrameReport()
-    report.title, report.extra_txt = plain.title, plain.extra_txt.splitlines()
+    report = FrameReport(plain.title, plain.extra_txt.splitlines())
     facts = facts.loc[:, (facts != " ").any()]
     report.add_df(facts.set_axis(range(facts.shape[1]), axis=1), False, False, align="lr")
     rest = [one for one, is_own in zip(others, own, strict=True) if not is_own]

@@ -145,29 +145,36 @@ class Report(Summary):
         self.title, self.tables, self.extra_txt = title, list(tables), "\n".join(notes)
 
     @property
+    def _title(self) -> str:
+        return self.title or ""
+
+    @property
     def _notes(self) -> list[str]:
         return (self.extra_txt or "").splitlines()
 
+    def _printed(self) -> list[TextTable]:
+        return self.tables
+
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        parts = [self.title.center(WIDTH).rstrip(), "\n".join(wrapped(self.lead))]
-        parts = [*filter(None, parts), *(table.as_text() for table in self.tables)]
+        parts = [self._title.center(WIDTH).rstrip(), "\n".join(wrapped(self.lead))]
+        parts = [*filter(None, parts), *(table.as_text() for table in self._printed())]
         return f"\n{'=' * WIDTH}\n".join([*parts, "\n".join(wrapped(self._notes))]).rstrip()
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
-        tables = [table.as_html() for table in self.tables]
+        tables = [table.as_html() for table in self._printed()]
         lead, notes = ([f"<p>{_html(x)}</p>" for x in some] for some in (self.lead, self._notes))
-        return "\n".join([f"<p><strong>{_html(self.title)}</strong></p>", *lead, *tables, *notes])
+        return "\n".join([f"<p><strong>{_html(self._title)}</strong></p>", *lead, *tables, *notes])
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX."""
-        title = rf"\begin{{center}}\textbf{{{_latex(self.title)}}}\end{{center}}"
-        tables = [table.as_latex_tabular() for table in self.tables]
+        title = rf"\begin{{center}}\textbf{{{_latex(self._title)}}}\end{{center}}"
+        tables = [table.as_latex_tabular() for table in self._printed()]
         return "\n\n".join([title, *map(_latex, self.lead), *tables, *map(_latex, self._notes)])
 
     def as_csv(self) -> str:
         """Return the summary as CSV."""
-        tables = [table.as_csv() for table in self.tables]
-        top = _csv([[line] for line in (self.title, *self.lead)])
+        tables = [table.as_csv() for table in self._printed()]
+        top = _csv([[line] for line in (self._title, *self.lead)])
         return "\n".join([top, *tables, _csv([[note] for note in self._notes])])

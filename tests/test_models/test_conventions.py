@@ -1,9 +1,12 @@
 """statsmodels' usual calls."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.iolib.summary2 import Summary
+from statsmodels.iolib.table import SimpleTable
 from support import dataset
 
 import bvreliability as bvr
@@ -135,3 +138,33 @@ def test_summary2_keeps_the_users_text_as_text():
     assert r"\input" not in report.as_latex()
     assert r"50\%" in report._repr_latex_()
     assert "'=1+1" in report.as_csv()
+
+
+def test_the_tables_of_summary2_export_like_those_of_summary():
+    names = ["<b>a</b>", r"\input{x}", "=1+1", "$x$", "e"]
+    report, plain = BEST.summary2(xname=names), BEST.summary(xname=names)
+    for export in ("as_text", "as_html", "as_latex_tabular", "as_csv"):
+        assert getattr(report.tables[-1], export)() == getattr(plain.tables[-1], export)()
+    assert report.tables[-1].data == plain.tables[-1].data
+    assert all(table.as_text() in str(report) for table in report.tables)
+    table = pickle.loads(pickle.dumps(report.tables[1]))
+    assert "&lt;b&gt;" in table.as_html()
+    assert r"\textbackslash{}input" in table.as_latex_tabular(center=False)
+    assert "'=1+1" in table.as_csv()
+    assert type(table.round(2)) is pd.DataFrame
+
+
+def test_summary2_can_be_edited_as_either_kind_of_summary():
+    report, plain = BEST.summary2(), BEST.summary()
+    assert isinstance(report, type(plain))
+    assert report.extra_txt == plain.extra_txt
+    report.title = None
+    report.add_extra_txt(["first"])
+    report.add_text("second")
+    report.tables[1] = report.tables[1].rename(index={"age": "years"})
+    del report.tables[2]
+    report.tables.append(SimpleTable([["appended"]]))
+    report.add_dict({"key": "value"})
+    assert str(report).endswith("first\nsecond")
+    assert all(word in str(report) for word in ("years", "parallel", "appended", "value"))
+    assert "neither failed" not in str(report)

@@ -15,13 +15,11 @@ from bvreliability.cli.inputs import read_input
 from bvreliability.cli.messages import reworded
 from bvreliability.cli.outputs import as_json, draw
 from bvreliability.cli.structure import structure_keywords
-from bvreliability.distributions.law import Life
 from bvreliability.inference.bounds import Bounded
-from bvreliability.inference.quantities import Quantity
 from bvreliability.models.base import MODELS, build_model
 from bvreliability.results.mle import Results
 from bvreliability.results.predictions import PREDICTION_COLUMNS
-from bvreliability.results.requests import typical_design
+from bvreliability.results.requests import typical_quantity
 from bvreliability.results.summaries import estimates_table
 from bvreliability.studies.candidates import Candidate
 from bvreliability.studies.comparison import compare
@@ -29,8 +27,7 @@ from bvreliability.studies.comparison import compare
 
 def _prediction(result: Results, which: str, times: Any, system: str) -> Bounded:
     """Predict at the covariates' means, with the default limits."""
-    model = result.model
-    quantity = Quantity(model._layout, typical_design(model), which, Life(system), np.array(times))
+    quantity = typical_quantity(result.model, which, system, times)
     return Bounded.by_default(
         result._fit, quantity, result._choice, system if which == "mttf" else None
     )

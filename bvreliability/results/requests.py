@@ -104,9 +104,14 @@ def typical_design(model: Any) -> list[Array]:
     return [np.zeros((len(block.names), 1)) for block in model._layout.blocks]
 
 
+def typical_quantity(model: Any, which: str, system: str, at: Array | list[float]) -> Quantity:
+    """Return a quantity of a new system at the covariates' means."""
+    return Quantity(model._layout, typical_design(model), which, Life(system), np.array(at))
+
+
 def typical_mttf(model: Any, system: str) -> Quantity:
     """Return the MTTF of a system at the covariates' means."""
-    return Quantity(model._layout, typical_design(model), "mttf", Life(system), np.zeros(1))
+    return typical_quantity(model, "mttf", system, [0.0])
 
 
 @quiet

@@ -12,6 +12,7 @@ from bvreliability._util import Array, fraction, listing, one_of, quiet, whole
 from bvreliability.errors import warn
 from bvreliability.estimation.layout import Layout
 from bvreliability.inference.bayes import Posterior
+from bvreliability.inference.bounds import SIDES
 from bvreliability.inference.importance import moments
 from bvreliability.inference.resampling import percentiles
 from bvreliability.inference.sampled import Estimate, SampledPosterior, weighted_quantiles
@@ -21,7 +22,13 @@ from bvreliability.results.predictions import Prediction
 from bvreliability.results.priors import describe
 from bvreliability.results.priors import gamma_prior as gamma_prior
 from bvreliability.results.requests import Request, request, typical_mttf
-from bvreliability.results.summaries import SYSTEMS, estimates_table, facts_table, patterns_table
+from bvreliability.results.summaries import (
+    SYSTEMS,
+    WITH_COVARIATES,
+    estimates_table,
+    facts_table,
+    patterns_table,
+)
 from bvreliability.results.tables import Report
 from bvreliability.storage import schemas
 
@@ -181,8 +188,8 @@ class BayesResults(Saveable):
         >>> posterior.conf_int(0.05, side="upper").loc["alpha"].round(3).tolist()
         [0.0, 1.692]
         """
-        one_of("side", side, ("both", "lower", "upper"))
-        posterior, tail = self._posterior, fraction("alpha", alpha) / (2 if side == "both" else 1)
+        ends = SIDES[one_of("side", side, SIDES)]
+        posterior, tail = self._posterior, fraction("alpha", alpha) / len(ends)
         if isinstance(posterior, Posterior):
             lower, upper = (posterior.quantile(q) / self._unit for q in (tail, 1 - tail))
         else:
@@ -359,7 +366,7 @@ class BayesResults(Saveable):
         ]
         notes = ["Intervals: equal-tailed credible.", f"Priors: {'; '.join(priors)}."]
         if model._layout.blocks:
-            notes.append("Parameters are at covariates 0; the MTTF is at the covariates' means.")
+            notes.append(WITH_COVARIATES)
         notes += [text for text in model._assumptions if text not in self.warnings]
         cautions = [*self.warnings, *dict.fromkeys(text for _, texts in lives for text in texts)]
         return Report(

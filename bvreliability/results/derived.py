@@ -11,7 +11,7 @@ from bvreliability.inference.bounds import Bounded, Choice, two_sided
 from bvreliability.inference.derived import Derived, names, table
 from bvreliability.results.contrasts import warn_if_robust
 from bvreliability.results.predictions import PREDICTION_COLUMNS
-from bvreliability.results.requests import new_design, typical_design
+from bvreliability.results.requests import for_each_row, new_design, typical_design
 
 if TYPE_CHECKING:
     from bvreliability.results.mle import Results
@@ -86,11 +86,7 @@ def derived(
             bounded = Bounded(fit, quantity, Choice(method))
         cells.append(table(fit, bounded, alpha, side))
         choices.append(bounded.choice)
-    index = pd.Index(wanted)
-    if rows is not None:
-        each = rows.repeat(len(wanted))
-        levels = [each.get_level_values(level) for level in range(each.nlevels)]
-        index = pd.MultiIndex.from_arrays([*levels, wanted * len(rows)])
+    index = for_each_row(rows, pd.Index(wanted))
     frame = pd.DataFrame(np.stack(cells, axis=1).reshape(-1, 4), index, PREDICTION_COLUMNS)
     roughest = max(choices, key=lambda choice: choice.is_unsafe)
     if roughest.is_unsafe:

@@ -44,13 +44,16 @@ class Request:
         """One label per value: the covariate row, then the time."""
         if self.quantity.which == "mttf":
             return pd.Index(["mttf"]) if self.rows is None else self.rows
-        if self.rows is None:
-            return self._axis
-        rows = self.rows.repeat(len(self._axis))
-        levels = [rows.get_level_values(level) for level in range(rows.nlevels)]
-        return pd.MultiIndex.from_arrays(
-            [*levels, self._axis[np.tile(np.arange(len(self._axis)), len(self.rows))]]
-        )
+        return for_each_row(self.rows, self._axis)
+
+
+def for_each_row(rows: pd.Index | None, labels: pd.Index) -> pd.Index:
+    """Repeat `labels` under each covariate row, if there are any, as the innermost level."""
+    if rows is None:
+        return labels
+    outer = rows.repeat(len(labels))
+    levels = [outer.get_level_values(level) for level in range(outer.nlevels)]
+    return pd.MultiIndex.from_arrays([*levels, labels[np.tile(np.arange(len(labels)), len(rows))]])
 
 
 def ages_of(model: Any, name: str, values: Any) -> Array:

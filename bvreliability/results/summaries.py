@@ -25,6 +25,7 @@ _INTERVALS = {
     "bootstrap": "bootstrap percentiles",
 }
 SYSTEMS = ("parallel", "series")
+WITH_COVARIATES = "Parameters are at covariates 0; the MTTF is at the covariates' means."
 
 
 def facts_table(
@@ -135,7 +136,7 @@ def summary(
         columns["P>|z|"] = self.pvalues.to_numpy().round(4)
         rest = {name: column[k:] for name, column in columns.items()}
         tables.append(estimates_table("Coefficient", names[k:], rest, limits[k:], alpha, side))
-        notes.append("Parameters are at covariates 0; the MTTF is at the covariates' means.")
+        notes.append(WITH_COVARIATES)
     choice = (
         self._choice
         if method == "auto"

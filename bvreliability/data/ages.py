@@ -14,6 +14,7 @@ from bvreliability.io.columns import (
     STATUSES,
     TIMES,
     has_column,
+    is_pair,
     reject,
     require_column,
     unit_length,
@@ -79,10 +80,10 @@ def ages(
     1  167.0   36.0        0        1
     """
     frame, length = require_frame(frame, "frame"), unit_length(unit, "unit").to_timedelta64()
-    if not _is_pair(failed) or failed[0] == failed[1]:
+    if not is_pair(failed) or failed[0] == failed[1]:
         raise DataError(f"failed must be two different column names; got {failed!r}.")
     given = _both(frame, start, "start") + _both(frame, failed, "failed")
-    if _is_pair(as_of) or (isinstance(as_of, str | int) and has_column(frame, as_of)):
+    if is_pair(as_of) or (isinstance(as_of, str | int) and has_column(frame, as_of)):
         given += _both(frame, as_of, "as_of")
     names = [column.name for column in given]
     dates = Dates(given, dayfirst)
@@ -117,12 +118,8 @@ def ages(
     return with_other_columns(made, frame, names, components=tuple(names[2:4]))
 
 
-def _is_pair(names: Any) -> bool:
-    return isinstance(names, tuple | list | pd.Index) and len(names) == 2
-
-
 def _both(frame: pd.DataFrame, names: Any, keyword: str) -> list[pd.Series]:
-    return [require_column(frame, n, keyword) for n in (names if _is_pair(names) else [names] * 2)]
+    return [require_column(frame, n, keyword) for n in (names if is_pair(names) else [names] * 2)]
 
 
 def _too_late(ended: Any, seen: Any) -> Array:

@@ -13,6 +13,7 @@ from bvreliability.data.responses import START_END
 from bvreliability.errors import DataError
 from bvreliability.io.columns import (
     BLANKS,
+    as_integers,
     find_column,
     is_text,
     plain_name,
@@ -185,7 +186,7 @@ def _statuses(roles: dict[str, pd.Series], marked: Array, all_failed: bool) -> A
     remedy = f"Column {column.name!r} says that it failed. Correct one of them."
     reject(marked & (np.abs(codes) == 1), times.index, times.name, "has a censoring mark", remedy)
     codes[marked] = 0
-    return codes if np.isnan(codes).any() else codes.astype(np.int64)
+    return as_integers(codes)
 
 
 def _codes(column: pd.Series) -> tuple[Array, list[Any]]:

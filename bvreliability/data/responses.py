@@ -85,7 +85,7 @@ def frame_from_dict(data: dict[Any, Any]) -> pd.DataFrame:
 
 
 def _two(keyword: str, names: Any) -> Sequence[Any]:
-    if not (isinstance(names, tuple | list | pd.Index) and len(names) == 2):
+    if not columns.is_pair(names):
         raise DataError(f"{keyword} must be two column names, one per component; got {names!r}.")
     if not all(isinstance(name, Hashable) for name in names):
         raise DataError(f"{keyword} takes the names of two columns, not their values.")

@@ -222,6 +222,16 @@ def to_flags(column: pd.Series) -> Array:
     return flags
 
 
+def as_integers(codes: Array) -> Array:
+    """Return status codes as integers, unless some are missing."""
+    return codes if np.isnan(codes).any() else codes.astype(np.int64)
+
+
+def is_pair(names: Any) -> bool:
+    """Tell whether this is one name, or value, for each component."""
+    return isinstance(names, tuple | list | pd.Index) and len(names) == 2
+
+
 def to_statuses(columns: Sequence[pd.Series], *, reverse: bool = False) -> list[Array]:
     """Read status columns as 1 (failed), 0 (working), -1 (failed earlier) or NaN.
 

@@ -14,6 +14,7 @@ from bvreliability.io.columns import (
     LINE,
     STATUSES,
     TIMES,
+    as_integers,
     is_text,
     split_marks,
     status_lookalikes,
@@ -230,7 +231,7 @@ def _code_statuses(frame: pd.DataFrame) -> None:
     names = [name for name in STATUSES if name in frame]
     if any(is_text(frame[name]) for name in names):
         for name, codes in zip(names, to_statuses([frame[name] for name in names]), strict=True):
-            frame[name] = codes if np.isnan(codes).any() else codes.astype(np.int64)
+            frame[name] = as_integers(codes)
 
 
 def _marks_to_statuses(frame: pd.DataFrame) -> None:

@@ -22,7 +22,7 @@ from bvreliability.inference.fit import Fit
 from bvreliability.inference.hypotheses import labels_unknown
 from bvreliability.io.columns import STATUSES, TIMES, reject
 from bvreliability.models import bayes, conventions, setup
-from bvreliability.models.likelihood import ModelCore
+from bvreliability.models.likelihood import ModelLikelihood
 from bvreliability.results import verdicts
 from bvreliability.results.contrasts import parse_constraints
 from bvreliability.results.core import Settings
@@ -42,7 +42,7 @@ _COV_KEYWORDS = {
 }
 
 
-class Model(ModelCore):
+class Model(ModelLikelihood):
     """The lifetimes of two dependent components. Each family is a subclass.
 
     Parameters

@@ -29,6 +29,16 @@ def quiet(function: Callable[P, T]) -> Callable[P, T]:
     return wrapper
 
 
+def distinct_columns(size: int, *parts: Array) -> tuple[Array, Array]:
+    """Return a column of each kind in some stacked arrays, and the kind of every column.
+
+    With no `parts`, all `size` columns are alike. So are missing values.
+    """
+    stacked = np.nan_to_num(np.vstack([np.zeros(size), *parts]), nan=np.inf, posinf=np.inf)
+    _, columns, kinds = np.unique(stacked, axis=1, return_index=True, return_inverse=True)
+    return columns, kinds.ravel()
+
+
 def listing(items: Iterable[Any], most: int = 12) -> str:
     """Quote the first few items for a message."""
     shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items]

@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
@@ -20,6 +20,11 @@ def undoing_filters(unwanted: Callable[[Any], bool]) -> Iterator[None]:
         for added in [one for one in warnings.filters if one not in before and unwanted(one)]:
             with suppress(ValueError):
                 warnings.filters.remove(added)  # type: ignore[attr-defined]
+
+
+def among_threads() -> AbstractContextManager[None]:
+    """Undo the filter that pandas sets for an instant, and that two threads can leave set."""
+    return undoing_filters(lambda added: added == ("always", None, DeprecationWarning, None, 0))
 
 
 # This import sets filters, so this module must come before any other import of statsmodels.

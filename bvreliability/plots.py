@@ -69,7 +69,9 @@ def _shown(places: Array, kinds: Sequence[Array]) -> Array:
     return ~pd.Index(spots).duplicated()
 
 
-def pairs(lower: Array, upper: Array, masked: Array, labels: Sequence[str], ax: Any = None) -> Any:
+def pairs(
+    lower: Array, upper: Array, masked: Array, counts: Array, labels: Sequence[str], ax: Any = None
+) -> Any:
     """Draw records of shape (2, n). A triangle points to where a censored failure lies."""
     own, (ax,) = ax is None, panel(ax)
     working = upper == np.inf
@@ -88,7 +90,7 @@ def pairs(lower: Array, upper: Array, masked: Array, labels: Sequence[str], ax: 
     ax.plot([0, end], [0, end], color="0.55", linewidth=1, linestyle="--", label="Equal times")
     shown = _shown(centre / end, [rows for rows, *_ in kinds])
     for (rows, marker, label), colour in zip(kinds, _COLOURS, strict=False):
-        if count := np.count_nonzero(rows):
+        if count := int(counts @ rows):
             style = {"s": 30, "marker": marker, "color": colour, "alpha": 0.75}
             ax.scatter(*centre[:, rows & shown], label=f"{label} ({count})", **style)
     if (rows := half.any(axis=0) & shown).any():
@@ -98,6 +100,19 @@ def pairs(lower: Array, upper: Array, masked: Array, labels: Sequence[str], ax: 
     ax.set(xlim=(-0.02 * end, end), ylim=(-0.02 * end, end), aspect="equal")
     _legend(ax, own, loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0)
     return ax
+
+
+def _curves(ax: Any, curves: Mapping[str, pd.DataFrame], level: float) -> None:
+    """Draw each table's `predicted`, in a band if it has limits."""
+    for (label, table), colour, dash in zip(curves.items(), cycle(_COLOURS), cycle(_DASHES)):
+        if "ci_lower" in table:
+            band = table["ci_lower"], table["ci_upper"]
+            ax.fill_between(table.index, *band, color=colour, alpha=0.2, linewidth=0)
+            label = f"{label}, with {100 * level:g}% band"
+        if table["predicted"].isna().all():
+            label = "Fit not determined by the data"
+        style = {"color": colour, "linestyle": dash, "linewidth": 2}
+        ax.plot(table.index, table["predicted"], label=_text(label), **style)
 
 
 def reliability(
@@ -110,14 +125,7 @@ def reliability(
 ) -> Any:
     """Draw curves with columns `predicted` and optionally limits, over an observed step curve."""
     (ax,) = panel(ax)
-    for (label, table), colour, dash in zip(curves.items(), cycle(_COLOURS), cycle(_DASHES)):
-        table = table.sort_index()
-        if "ci_lower" in table:
-            band = table["ci_lower"], table["ci_upper"]
-            ax.fill_between(table.index, *band, color=colour, alpha=0.2, linewidth=0)
-            label = f"{label}, with {100 * level:g}% band"
-        style = {"color": colour, "linestyle": dash, "linewidth": 2}
-        ax.plot(table.index, table["predicted"], label=_text(label), **style)
+    _curves(ax, {label: table.sort_index() for label, table in curves.items()}, level)
     if observed is not None:
         ax.step(observed.index, observed, where="post", color=_ink(), lw=1, label=observed.name)
     ax.set(xlabel=xlabel, ylabel="Reliability", title=_SYSTEMS[system], ylim=(0, 1.02))
@@ -182,16 +190,7 @@ def probability(
 
     (ax,) = panel(ax)
     ax.set_xscale("log")
-    for (label, table), colour, dash in zip(curves.items(), cycle(_COLOURS), cycle(_DASHES)):
-        table = 100 * table
-        if "ci_lower" in table:
-            band = table["ci_lower"], table["ci_upper"]
-            ax.fill_between(table.index, *band, color=colour, alpha=0.2, linewidth=0)
-            label = f"{label}, with {100 * level:g}% band"
-        if table["predicted"].isna().all():
-            label = "Fit not determined by the data"
-        style = {"color": colour, "linestyle": dash, "linewidth": 2}
-        ax.plot(table.index, table["predicted"], label=_text(label), **style)
+    _curves(ax, {label: 100 * table for label, table in curves.items()}, level)
     size = 4 if len(points) < 100 else 2.5
     ax.plot(points.index, 100 * points, "o", color=_ink(), markersize=size, label=points.name)
     _percent_axis(ax, kind, 100 * points.to_numpy())

@@ -104,5 +104,38 @@ def partly_masked(dist, n, seed, stop=1.5):
     return data.assign(masked=first | last | (kind == 2))
 
 
+#: The kinds of data and of keyword that `with_option` gives.
+OPTIONS = ["none", "complete", "entry", "freq_weights", "exog", "own exog", "resolution", "ties"]
+OPTIONS += ["unwatched", "hidden", "upper", "masked", "first failures", "rounded first failures"]
+
+
+def with_option(dist, n, option, seed=0):
+    """A test stopped at 1.25, with one thing changed. Returns the data and the model's keywords."""
+    rng, times = np.random.default_rng(seed), ["time1", "time2"]
+    lives, keywords = dist.rvs(n, rng), {}
+    stops = {"complete": np.inf, "unwatched": np.array([1.25, 0.9])}.get(option, 1.25)
+    if option.endswith("first failures"):
+        stops = np.minimum(lives.min(axis=1, keepdims=True), stops)
+    data = censor(lives, stops)
+    if option in ("resolution", "ties", "rounded first failures"):
+        data[times] = np.minimum(np.ceil(data[times] * 10) / 10, 1.25)
+        keywords = {} if option == "ties" else {"resolution": 0.1}
+    elif option == "hidden":
+        data = bvr.simulate(dist, n, bvr.TypeI(1.25, hide_times=True), rng)
+    elif option == "upper":
+        data, keywords = inspected(lives, 0.25, 1.25), {"upper": ("upper1", "upper2")}
+    elif option == "masked":
+        data, keywords = partly_masked(dist, n, seed), {"masked": "masked"}
+    elif option == "entry":
+        keywords = {"entry": data[times].min(axis=1) * rng.random(n) * rng.integers(0, 2, n)}
+    elif option == "freq_weights":
+        keywords = {"freq_weights": rng.integers(1, 4, n)}
+    elif option == "exog":
+        keywords = {"exog": rng.normal(size=(n, 2))}
+    elif option == "own exog":
+        keywords = {"exog": {next(iter(dist.params)): rng.normal(size=(n, 1))}}
+    return data, keywords
+
+
 def truth(dist, result):
     return pd.Series(dist.params)[result.params.index]

@@ -17,7 +17,7 @@ from bvreliability._util import Array, quiet
 from bvreliability.distributions import jets
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.law import Law
-from bvreliability.distributions.paths import Bounds
+from bvreliability.distributions.paths import Bounds, touching
 
 # Panels, in e-folds of time below a cell's end. They widen towards 0, where a density is a power.
 _DEPTHS = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 9, 14, 22, 36, 60, 100])
@@ -52,9 +52,9 @@ class Events(NamedTuple):
         """List the terms of each row. `shock` says if an exact tie has a density of its own."""
         if masked is None:
             return cls(Bounds(lower, upper))
-        start, stop, exact = lower.max(axis=0), upper.min(axis=0), lower == upper
+        start, stop = lower.max(axis=0), upper.min(axis=0)
         masked = masked & ((lower[0] != lower[1]) | (upper[0] != upper[1]))
-        touch = shock & (exact & (lower[::-1] < lower) & (lower <= upper[::-1])).any(axis=0)
+        touch = shock & touching(lower, upper)
         rows, term = np.nonzero(
             np.transpose([np.ones_like(masked), masked, masked & ((start < stop) | touch)])
         )

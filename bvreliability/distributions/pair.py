@@ -16,7 +16,7 @@ from bvreliability.distributions import frailty, jets
 from bvreliability.distributions.baselines import Baseline, Component
 from bvreliability.distributions.jets import Value
 from bvreliability.distributions.law import Law
-from bvreliability.distributions.paths import Bounds
+from bvreliability.distributions.paths import Bounds, touching
 
 _LOG_ZERO = -1e4  # stands for the log of time 0, where derivatives would be 0 times infinity
 
@@ -86,8 +86,11 @@ class PairLaw(Law):
         exact, start = lower == upper, lower.max(axis=0)
         early, late = upper.min(axis=0), upper.max(axis=0)
         tie = exact.all(axis=0) & (early == late)
-        touch = (exact & (lower[::-1] < lower) & (lower <= upper[::-1])).any(axis=0)
-        possible = [(start < early) | tie | touch, early < late, (late < np.inf) & ~tie]
+        possible = [
+            (start < early) | tie | touching(lower, upper),
+            early < late,
+            (late < np.inf) & ~tie,
+        ]
         rows, place = np.nonzero(np.transpose(possible))
         # The shock lies in (opens, closes], and ends the components whose records reach it.
         opens = np.array([start, np.maximum(start, early), late])[place, rows]

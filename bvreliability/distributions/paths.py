@@ -106,6 +106,11 @@ class Bounds:
         return self._known[shock, backwards]
 
 
+def touching(lower: Array, upper: Array) -> Array:
+    """Tell which rows have an exact time inside the other record, so a shock could end both."""
+    return np.array(((lower == upper) & (lower[::-1] < lower) & (lower <= upper[::-1])).any(axis=0))
+
+
 def _find_paths(lower: Array, upper: Array, shock: bool, backwards: bool) -> Paths:
     """List the paths for records of shape (2, n). `shock` says if exact ties can happen."""
     exact = lower == upper
@@ -131,8 +136,7 @@ def _find_paths(lower: Array, upper: Array, shock: bool, backwards: bool) -> Pat
         add(i, inside, start, stop, stop, hi[j])
         add(i, overlap, start, stop, stop, stop, double=True)
     if shock:
-        touch = exact & (lower[::-1] < lower) & (lower <= upper[::-1])
-        add(SHOCK, overlap | tie | touch[0] | touch[1], start, stop, stop, stop)
+        add(SHOCK, overlap | tie | touching(lower, upper), start, stop, stop, stop)
     add(NOTHING, endless, start, start, start, start)
 
     table = np.concatenate(listed, axis=1)

@@ -224,16 +224,19 @@ class WeibullCounts(CountsLikelihood):
 
     def profiled(self) -> tuple[Array, float] | None:
         """Return the five rates and the shape at the top of the profile, if it has a plain one."""
-        events, shape, count = self._events @ _STATES, 1.0, float(self._failures)
+        by_state, count, shape = (self._events @ _STATES).tolist(), float(self._failures), 1.0
         for _ in range(0 if self._has_ties else _PROFILE_STEPS):
-            level, slope, _ = sums = self._sums.exposures(shape)
-            _, mean, square = (sums / level @ events).tolist()
-            spread = square - (slope / level) ** 2 @ events
-            score, curve = count / shape + self._log_sum - mean, count / shape**2 + spread
-            if not (curve > 0 and level.min() > 0):
-                break
-            if is_settled(score**2 / curve, 0.0):
-                return self._events / level[STATE_OF_RATE], shape
+            sums = self._sums.exposures(shape)
+            score, curve = count / shape + float(self._log_sum), count / shape**2
+            for events, level, slope, bend in zip(by_state, *sums.tolist(), strict=True):
+                if not level > 0:
+                    return None
+                mean = slope / level
+                score, curve = score - events * mean, curve + events * (bend / level - mean * mean)
+            if not curve > 0:
+                return None
+            if is_settled(score * score / curve, 0.0):
+                return self._events / sums[0, STATE_OF_RATE], shape
             # Newton's step in 1 / shape, in which the score is nearly straight.
             shape /= min(max(1 - score / (curve * shape), 0.2), 5.0)
         return None

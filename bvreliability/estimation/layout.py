@@ -138,7 +138,8 @@ class Layout:
     def linear(self, thetas: Array) -> Array:
         """Return `params`, in logs where `logged`. Thetas lie along the last axis."""
         matrix, offset = self.affine
-        zero = thetas == -np.inf
+        if not (zero := thetas == -np.inf).any():
+            return thetas @ matrix.T + offset
         return np.where(zero, -np.inf, np.where(zero, 0.0, thetas) @ matrix.T + offset)
 
     def natural(self, thetas: Array) -> Array:

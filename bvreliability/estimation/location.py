@@ -17,6 +17,11 @@ from bvreliability.estimation.problem import Problem
 
 # With this many failures in the earliest interval, mu behaves like any other parameter.
 _REGULAR_COUNT = 5
+# Where the profile is first looked at: shares of the latest location, counted back from it.
+_GAPS = (1.0, 0.65, 0.35, 0.12, 0.03, 3e-3, 1e-4)
+_LEVEL, _ROUNDING = 1e-7, 1e-10  # differences of log-likelihood that show nothing
+_FEW_KINKS = 3
+_DIVERGING = 0.3  # e-folds, where a rate that goes as 1 / room has 0.69
 
 
 def slopes_in_mu(
@@ -55,35 +60,76 @@ def scores(problem: Problem, values: Array) -> Array:
     return rows
 
 
-def search(problem: Problem, fit_at: Callable[[float, Array | None], Optimum]) -> Optimum:
-    """Maximise the profile likelihood over mu. `fit_at(mu, start)` fits the other parameters."""
+def latest_tried(problem: Problem) -> float:
+    """Return the latest location that a search tries, where the very latest is impossible."""
     bound = problem.latest_location
-    optima: list[Optimum] = []
-    if problem.allows(problem.latest_location):
-        edge = fit_at(bound, None)
-        if bound == 0 or not problem.at(bound).seen.has_intervals:
-            return edge
-        optima.append(edge)
+    return bound - max(1e-6 * min(bound, problem.layout.unit), 4 * np.spacing(bound))
 
-    def loss(mu: float) -> float:
-        best = max(optima, key=lambda optimum: optimum.llf, default=None)
-        optima.append(fit_at(max(mu, 0.0), best.theta if best and not best.unbounded else None))
-        return -optima[-1].llf
 
-    # The profile is close to concave, so a fall to the left of the edge settles the matter.
-    if optima and -loss(max(bound - 1e-6 * problem.layout.unit, 0.0)) < optima[0].llf:
-        return optima[0]
-    nearest = max(1e-6 * min(bound, problem.layout.unit), 4 * np.spacing(bound))
-    gaps = np.linspace(np.log(nearest), np.log(bound), 15)
-    best = int(np.argmin([loss(bound - np.exp(gap)) for gap in gaps]))
-    bracket = gaps[max(best - 1, 0)], gaps[min(best + 1, len(gaps) - 1)]
-    settings = {"bounds": bracket, "method": "bounded", "options": {"xatol": 1e-8}}
-    best_gap = minimize_scalar(lambda gap: loss(bound - np.exp(gap)), **settings)
-    smooth = max(optima, key=lambda optimum: optimum.llf)
-    kinks = np.append(problem.seen.lower.ravel(), 0.0)
-    kinks = kinks[kinks < bound]
-    loss(float(kinks[np.argmin(np.abs(kinks - (bound - np.exp(best_gap.x))))]))
-    return optima[-1] if optima[-1].llf >= smooth.llf - 1e-10 else smooth
+def search(
+    problem: Problem, fit_at: Callable[[float, Array | None], Optimum], roughly: bool
+) -> Optimum:
+    """Maximise the profile likelihood over mu. `fit_at(mu, start)` fits the other parameters.
+
+    `roughly` is enough where only the height of the maximum matters.
+    """
+    bound, fits = problem.latest_location, dict[float, Optimum]()
+
+    def height(mu: float) -> float:
+        if (mu := max(float(mu), 0.0)) not in fits:
+            near = fits.get(min(fits, key=lambda known: abs(known - mu), default=np.nan))
+            fits[mu] = fit_at(mu, near.theta if near and not near.unbounded else None)
+        return fits[mu].llf
+
+    if closed := problem.allows(bound):
+        edge = height(bound)
+        # The profile is close to concave, so a fall to the left of the edge settles the matter.
+        exact = bound == 0 or not problem.at(bound).seen.has_intervals
+        if exact or height(bound - 1e-6 * problem.layout.unit) < edge:
+            return fits[bound]
+    last = latest_tried(problem)
+    grid = [*(bound - gap * bound for gap in _GAPS if gap * bound > 10 * (bound - last)), last]
+    heights = np.array([height(mu) for mu in grid])
+    earlier = max(2 * last - bound, 0.0)
+    if (
+        not closed
+        and heights[-1] + _LEVEL > heights.max()
+        and heights[-1] + _LEVEL > height(earlier)
+    ):
+        return _at_open_end(fits[last], fits[earlier])
+    best = int(heights.argmax())
+    low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    kinks = np.unique(np.append(problem.seen.lower, 0.0))
+    kinks = kinks[(kinks >= low) & (kinks <= high)]
+    # A search closes in on a kink only slowly, so a few are tried outright.
+    for kink in kinks if len(kinks) <= _FEW_KINKS else ():
+        step = 1e-5 * (bound - kink)
+        if height(kink) >= max(one.llf for one in fits.values()) and all(
+            height(kink + side * step) <= height(kink) + _ROUNDING for side in (1, -1)
+        ):
+            return fits[kink]
+    gaps = np.log([bound - high, bound - low])
+    settings = {
+        "bounds": gaps,
+        "method": "bounded",
+        "options": {"xatol": 1e-3 if roughly else 1e-6},
+    }
+    minimize_scalar(lambda gap: -height(bound - np.exp(gap)), **settings)
+    smooth = max(fits, key=height)
+    kink = min(kinks, key=lambda one: abs(one - smooth), default=smooth)
+    return fits[kink if height(kink) >= height(smooth) - _ROUNDING else smooth]
+
+
+def _at_open_end(last: Optimum, earlier: Optimum) -> Optimum:
+    """Name the rates that diverge as mu nears the end of the earliest interval.
+
+    The failures there must then all fit into what is left of it. `earlier` has twice the room.
+    """
+    rising = np.isfinite(last.theta + earlier.theta) & (last.theta - earlier.theta > _DIVERGING)
+    rising &= ~(last.runaway.any(axis=1) | last.flat.any(axis=1))
+    if not rising.any():
+        return last
+    return replace(last, runaway=np.column_stack([last.runaway, np.eye(len(rising))[:, rising]]))
 
 
 def with_error(problem: Problem, optimum: Optimum) -> Optimum:

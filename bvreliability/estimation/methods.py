@@ -17,7 +17,7 @@ from bvreliability.estimation.problem import Problem
 
 FAST_METHODS = ("closed_form", "moments", "em")
 METHODS = (*FAST_METHODS, "newton", *optimisers.OPTIMISERS)
-_MANY_ROWS, _THINNING = 5000, 13  # a prime, so that it keeps no step with a design
+_MANY_ROWS, _THINNING = 5000, 7  # a prime, so that it keeps no step with a design
 _ROUGH_STEPS = 30
 
 
@@ -29,8 +29,12 @@ def maximise(
     start: Array | None = None,
     maxiter: int | None = None,
     keywords: Mapping[str, Any] | None = None,
+    roughly: bool = False,
 ) -> Optimum:
-    """Find the maximum likelihood point in `space`. `keywords` are the optimiser's."""
+    """Find the maximum likelihood point in `space`. `keywords` are the optimiser's.
+
+    `roughly` finds the height of the maximum, but a location to only 3 digits and with no error.
+    """
     if method is not None:
         one_of("method", method, METHODS)
     if keywords:
@@ -54,7 +58,8 @@ def maximise(
                 f"{problem.latest_location:g}."
             )
         return fit_at(space.origin[j], None)
-    return location.with_error(problem, location.search(problem, fit_at))
+    optimum = location.search(problem, fit_at, roughly)
+    return optimum if roughly else location.with_error(problem, optimum)
 
 
 def _maximise_at(
@@ -72,8 +77,9 @@ def _maximise_at(
 
     # A start beside the maximum would leave nothing for a method or a limit of the user's to do.
     unaided = method is None and maxiter is None
-    method = method or next(name for name in ("closed_form", "em", "newton") if not obstacle(name))
-    if reason := obstacle(method):
+    if method is None:
+        method = next(name for name in ("closed_form", "em", "newton") if not obstacle(name))
+    elif reason := obstacle(method):
         raise ValueError(
             f"method={method!r} does not apply: {reason}. Leave method out to use the best one."
         )

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bvreliability._util import Array
+from bvreliability._util import Array, distinct_columns
 from bvreliability.data.records import Records
 from bvreliability.distributions.paths import Rates
 from bvreliability.estimation.family import Family
@@ -18,7 +18,7 @@ from bvreliability.estimation.tally import STATE_OF_RATE, Tally, tally
 def time_unit(family: Family, records: Records) -> float:
     """Choose the time that counts as 1 inside the fit."""
     # Any typical time will do, so a large sample is thinned.
-    thin = slice(None, None, len(records) // 4096 + 1)
+    thin = slice(None, None, len(records) // 1024 + 1)
     time, failed = records.time[:, thin], records.status[:, thin] != 0
     if family.exponents and (useful := time[failed & (time > 0)]).size:
         return float(np.exp(np.log(useful).mean()))
@@ -196,9 +196,8 @@ class Problem:
 
     def distinct_rows(self) -> tuple[Array, Array]:
         """Return a row for each combination of covariates, and how many systems share it."""
-        stacked = np.vstack([np.zeros((1, len(self.records))), *self.design])
-        _, rows, labels = np.unique(stacked, axis=1, return_index=True, return_inverse=True)
-        return rows, np.bincount(labels.ravel(), self.records.weights)
+        rows, kinds = distinct_columns(len(self.records), *self.design)
+        return rows, np.bincount(kinds, self.records.weights)
 
     def ruled_out(self, mu: float) -> Array:
         """Tell which rows cannot happen with this location. An interval needs room after it."""

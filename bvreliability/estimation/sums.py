@@ -26,7 +26,8 @@ class PowerSums:
         self._top = np.log(top / unit) if top else 0.0
         self._at_top = np.array([problem.total(mask & (t == top)) for t, mask in groups])
         self._at_top *= top > 0
-        rows = [np.flatnonzero(mask & (t < top) & (t > 0)) for t, mask in groups]
+        self._orders = self._top ** np.arange(3.0)[:, None]
+        rows = [(mask & (t < top) & (t > 0)).nonzero()[0] for t, mask in groups]
         ages = np.concatenate([t.take(some) for (t, _), some in zip(groups, rows, strict=True)])
         self._logs = np.log(np.divide(ages, unit, out=ages), out=ages)
         self._weights = None if weights is None else weights.take(np.concatenate(rows))
@@ -40,8 +41,9 @@ class PowerSums:
     def failures(self) -> Array:
         """The sum of the log ages at which each component failed."""
         records = self._problem.seen
-        logs = np.log(np.maximum(records.time, 1e-300))
-        logs -= np.log(self._problem.layout.unit)
+        logs = records.time / self._problem.layout.unit
+        logs += 1e-300  # an age of 0 has no weight, and must not make the sum NaN
+        np.log(logs, out=logs)
         logs *= records.status
         return self._problem.total(logs)
 
@@ -77,5 +79,5 @@ class PowerSums:
                 terms *= self._logs
             sums[order, self._filled] = np.add.reduceat(terms, self._starts)
         at_top = (self._at_top * np.exp(shape * self._top)).ravel()
-        sums += np.multiply.outer([1, self._top, self._top**2], at_top)
+        sums += self._orders * at_top
         return sums.reshape(3, len(self._at_top), -1)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from bvreliability._util import Array, fraction, one_of, quiet
+from bvreliability._util import Array, distinct_columns, fraction, one_of, quiet
 from bvreliability.errors import DataError, warn
 from bvreliability.inference import intervals
 from bvreliability.inference.delta import DeltaPrediction
@@ -142,11 +142,7 @@ class Bounded:
     ) -> None:
         self.delta, self._key = DeltaPrediction(fit, quantity), key
         self._fit, self._quantity, self.choice = fit, quantity, choice
-        stacked = np.nan_to_num(
-            np.vstack([np.zeros((1, quantity.rows)), *quantity.design]), nan=np.inf
-        )
-        _, self._rows, labels = np.unique(stacked, axis=1, return_index=True, return_inverse=True)
-        self._labels = labels.ravel()
+        self._rows, self._labels = distinct_columns(quantity.rows, *quantity.design)
 
     @classmethod
     def by_default(

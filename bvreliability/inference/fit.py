@@ -138,14 +138,11 @@ class Fit:
         """Return a profile limit of `row @ theta`, and the point there."""
         key = f"{rule} {side:+d} {alpha:.12g} " + " ".join(f"{entry:.9g}" for entry in row + 0.0)
         if key not in self.limits:
-            space = self.space
-            if (
-                rule == "poisson"
-                and self.layout.location is not None
-                and not row[self.layout.location]
-            ):
-                # The location has limits of its own.
-                space = space.holding([self.layout.location], self.optimum.theta)
+            space, j = self.space, self.layout.location
+            # The location has limits of its own, but a rate may diverge only because it is so late.
+            if rule == "poisson" and j is not None and not row[j]:
+                tied = self.optimum.runaway.size and self.problem.seen.has_intervals
+                space = space if tied else space.holding([j], self.optimum.theta)
             profile = Profile(self.problem, space, self.optimum, row)
             self.limits[key] = profile.limit(side, self.cutoff(alpha, rule))
         return self.limits[key]
@@ -165,8 +162,9 @@ class Fit:
             cautions.append((message, NoMaximumWarning))
         if self.irregular.any():
             cautions += self._irregular_cautions()
-        tiny = (self.params > 0) & (self.params < 0.03)
-        for j in np.flatnonzero(self.layout.linked("identity") & tiny):
+        for j, one in enumerate(self.layout.family.parameters):
+            if one.link != "identity" or not 0 < self.params[j] < 0.03:
+                continue
             message = (
                 f"The {self.layout.names[j]} is only {self.params[j]:.2g}, so lifetimes spread "
                 "over dozens of orders of magnitude and a mean may overflow. Check for tiny times "

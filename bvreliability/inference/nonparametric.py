@@ -70,6 +70,13 @@ def reliability_curve(records: Records, system: str, by_states: bool) -> tuple[A
     return *kaplan_meier(ages, event, records.weights), float(ages.max())
 
 
+def product_limit(records: Records, system: str) -> tuple[Array, Array, float, str]:
+    """Return `reliability_curve` in the form that these records need, and that form's name."""
+    by_states = system == "parallel" and has_unwatched(records)
+    name = "Aalen-Johansen" if by_states else "Kaplan-Meier"
+    return *reliability_curve(records, system, by_states), name
+
+
 def _aalen_johansen(records: Records) -> tuple[Array, Array, float]:
     weights = records.frequencies
     (first1, first2, tie, after1, after2), (start, _, _), unwatched = tally_rows(

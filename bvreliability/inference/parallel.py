@@ -7,12 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bvreliability._util import is_number, quiet, whole
-from bvreliability.errors import undoing_filters
+from bvreliability.errors import among_threads
 
 T = TypeVar("T")
 _BATCHES_PER_WORKER = 8
-# pandas sets this filter for an instant, and two threads that do so at once can leave it set.
-_PANDAS_FILTER = ("always", None, DeprecationWarning, None, 0)
 
 
 @quiet
@@ -61,7 +59,7 @@ def repeat(
     with progress(reps, label) as bar, Parallel(n_jobs=n_jobs) as parallel:
         for first in range(0, len(jobs), wave):
             some = jobs[first : first + wave]
-            with undoing_filters(lambda added: added == _PANDAS_FILTER):
+            with among_threads():
                 done = parallel(delayed(_run)(work, seed, size) for seed, size in some)
             yield from done
             bar.update(sum(size for _, size in some))

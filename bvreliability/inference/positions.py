@@ -76,9 +76,8 @@ def positions(records: Records, system: str) -> Positions:
 
 def _product_limit(records: Records, system: str) -> tuple[Array, Array, str]:
     if records.entry is None:
-        by_states = system == "parallel" and nonparametric.has_unwatched(records)
-        steps, curve, _ = nonparametric.reliability_curve(records, system, by_states)
-        return steps, curve, "Aalen-Johansen" if by_states else "Kaplan-Meier"
+        steps, curve, _, name = nonparametric.product_limit(records, system)
+        return steps, curve, name
     if system != "series" and not records.ends_at_first_failure:
         return *_by_states(records, system), "Aalen-Johansen"
     first = records.time.min(axis=0)

@@ -6,12 +6,14 @@ from scipy.optimize import brentq
 from bvreliability._util import Array
 from bvreliability.errors import DataError
 from bvreliability.estimation.constraints import ParameterSpace
+from bvreliability.estimation.location import latest_tried
 from bvreliability.estimation.methods import maximise
 from bvreliability.estimation.optimum import Optimum
 from bvreliability.estimation.problem import Problem
 
 # A limit further than this many e-folds from the estimate is 0 or infinite.
 _FURTHEST = 45.0
+_SWIFT = 1e-2  # failures of a component in the room that the latest location tried leaves
 
 
 class Profile:
@@ -40,26 +42,43 @@ class Profile:
         self.step = min(error, 2 * natural) if error > 1e-9 * natural else natural
         self._is_mu = layout.location is not None and bool(row[layout.location])
         if self._is_mu:
-            self._bounds = (0.0, problem.latest_location)
+            latest = problem.latest_location
+            self._bounds = (0.0, latest if problem.allows(latest) else latest_tried(problem))
             self.step = float(np.fmin(optimum.location_error or error or np.inf, self._bounds[1]))
         elif layout.unlogged[row != 0].all():
             self._bounds = (1e-4 * min(self.centre, 1.0), 1e3 * self.centre)
+        elif layout.location is not None and space.basis[layout.location].any():
+            # A rate this high fits only with a location later than the search tries. So if the
+            # profile has not fallen by then, it never does.
+            room = problem.latest_location - latest_tried(problem)
+            if not (problem.allows(problem.latest_location) or problem.design) and row.min() >= 0:
+                highest = row.sum() * np.log(_SWIFT * layout.unit / room)
+                self._bounds = (self._bounds[0], max(highest, self.centre))
+        self._searches = (
+            layout.location is not None and not self._is_mu and problem.seen.has_intervals
+        )
         self._known = {self.centre: start}
 
-    def fit_at(self, value: float) -> Optimum | None:
-        """Fit with the function fixed at `value`; None where the data are impossible."""
+    def fit_at(self, value: float, held: bool = False) -> Optimum | None:
+        """Fit with the function fixed at `value`; None where the data are impossible.
+
+        With `held`, a location stays where it was at the nearest value so far.
+        """
         nearest = min(self._known, key=lambda known: abs(known - value))
+        space = self._space.where(self._row, value)
+        if held and (j := self._problem.layout.location) is not None:
+            space = space.holding([j], self._known[nearest])
         start = self._known[nearest] + self._line * (value - nearest)
         try:
-            optimum = maximise(self._problem, self._space.where(self._row, value), start=start)
+            optimum = maximise(self._problem, space, start=start, roughly=True)
         except DataError:
             return None
         self._known[value] = optimum.theta
         return optimum
 
-    def drop(self, value: float) -> float:
+    def drop(self, value: float, held: bool = False) -> float:
         """Return how far the log-likelihood at `value` lies below its maximum."""
-        optimum = self.fit_at(value)
+        optimum = self.fit_at(value, held)
         return np.inf if optimum is None else max(self._optimum.llf - optimum.llf, 0.0)
 
     def limit(self, side: int, drop: float) -> tuple[float, Array]:
@@ -78,10 +97,13 @@ class Profile:
         near, distance = self.centre, self.step * 1.1 * np.sqrt(2 * min(drop, 50))
         while near != end:
             far = float(np.clip(self.centre + direction * distance, *self._bounds))
-            if (excess(far) > 0) != outside:
-                value = brentq(excess, near, far, xtol=1e-9 * self.step)
+            # A point that is inside with the location held needs no search over it.
+            inside = self._searches and not outside and self.drop(far, held=True) < drop / 10
+            if not inside and (excess(far) > 0) != outside:
+                value = brentq(excess, near, far, xtol=1e-7 * self.step)
                 return value, self._known.get(value, self._optimum.theta)
             near, distance = far, distance * 2
-        return (end if self._is_mu else direction * np.inf), self._known.get(
-            end, self._optimum.theta
+        last = (
+            self._problem.latest_location * (direction > 0) if self._is_mu else direction * np.inf
         )
+        return last, self._known.get(end, self._optimum.theta)

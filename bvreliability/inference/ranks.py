@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bvreliability._util import Array, quiet
+from bvreliability._util import Array, distinct_columns, quiet
 from bvreliability.data.records import Records
 from bvreliability.errors import DataError
 from bvreliability.estimation.problem import Problem
@@ -94,7 +94,7 @@ def rank_test(problem: Problem, only: int | None = None) -> RankTest:
     strata, columns, adjustment = component, [after * 1.0], None
     if problem.design:
         x = np.vstack(problem.design)
-        labels = np.unique(x, axis=1, return_inverse=True)[1].ravel()
+        labels = distinct_columns(len(records), x)[1]
         if (labels.max() + 1) * _STRATUM <= records.nobs:
             strata, adjustment = 2 * labels[rows] + component, "strata"
         else:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bvreliability._util import Array, quiet
+from bvreliability._util import Array, distinct_columns, quiet
 from bvreliability.data.records import Records
 from bvreliability.distributions.law import Law, Life
 from bvreliability.distributions.masking import Events
@@ -61,9 +61,8 @@ class Risk(Quantity):
         """Return one of each kind of row, and the kind of every row."""
         records = self.records
         parts = [records.lower, records.upper, records.unlabelled, self.now, *self.design]
-        stacked = np.nan_to_num(np.vstack(parts), nan=np.inf)
-        _, rows, kinds = np.unique(stacked, axis=1, return_index=True, return_inverse=True)
-        return self.take(rows), kinds.ravel()
+        rows, kinds = distinct_columns(len(records), *parts)
+        return self.take(rows), kinds
 
     @cached_property
     def _events(self) -> Events:

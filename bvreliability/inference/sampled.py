@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bvreliability._util import Array, listing, quiet
+from bvreliability._util import Array, distinct_columns, listing, quiet
 from bvreliability.errors import DataError
 from bvreliability.estimation.layout import Layout
 from bvreliability.estimation.problem import Problem
@@ -101,10 +101,8 @@ class SampledPosterior:
         """Return the posterior of a quantity, and its equal-tailed limits for any alpha."""
         back: Array | slice = slice(None)
         if quantity.design and quantity.rows:
-            stacked = np.vstack(quantity.design)
-            _, rows, labels = np.unique(stacked, axis=1, return_index=True, return_inverse=True)
+            rows, back = distinct_columns(quantity.rows, *quantity.design)
             quantity = replace(quantity, design=[x[:, rows] for x in quantity.design])
-            back = labels.ravel()
         (thetas, weights), far = self._affordable(quantity), self.rays.thetas
         sizes = None if np.all(quantity.ceiling < np.inf) else np.log(quantity.values(far))
         found = self._estimate(values := quantity.values(thetas), weights, sizes)

@@ -2,24 +2,32 @@
 
 import codecs
 import io
-from collections.abc import Iterator
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array
-from bvreliability.errors import DataError
+from bvreliability.errors import DataError, among_threads
 from bvreliability.io.columns import STATUSES, TIMES
 from bvreliability.io.grids import split_text
 from bvreliability.io.numerals import Numerals, not_numbers
 from bvreliability.io.tables import find_table
 
 LEAST_BYTES = 1 << 17
-_BLOCK = 1 << 20
+_BLOCK = 1 << 21
+_SLICE = 1 << 18  # bytes that are checked at once, and stay in the cache
 _HEAD_LINES = 400
 # From 3.1, pandas always rounds correctly and warns of the option.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+# From then on it also parses a file in threads, so its parser is safe in them.
+_THREADS = 1 if _PANDAS < (3, 1) else min((os.cpu_count() or 1) + 1, 4)
 
 
 class _NotCleanError(Exception):
@@ -40,18 +48,21 @@ def _require(condition: object) -> None:
         raise _NotCleanError
 
 
+def _count(codes: Array, compare: np.ufunc, character: str) -> int:
+    slices = (codes[start : start + _SLICE] for start in range(0, len(codes), _SLICE))
+    return sum(int(np.count_nonzero(compare(some, ord(character)))) for some in slices)
+
+
 def _read(content: bytes, start: int) -> pd.DataFrame:
     body, end = content.index(b"\n") + 1, len(content) - content.endswith(b"\n")
     is_word = _survey(content, start, end)
-    codes = np.frombuffer(content, dtype=np.uint8)[body:end]
-    pieces = np.array_split(codes, 1 + len(codes) // _BLOCK)
-    count = 1 + sum(np.count_nonzero(piece == ord("\n")) for piece in pieces)
-    types = {at: "category" for at, worded in enumerate(is_word.values()) if worded}
+    count = 1 + _count(np.frombuffer(content, dtype=np.uint8)[body:end], np.equal, "\n")
+    types = {at: pd.CategoricalDtype() for at, worded in enumerate(is_word.values()) if worded}
     found: dict[str, Array] = {}
     labels: dict[str, dict[str, int]] = {name: {} for name in is_word}
     done = 0
-    for block in _blocks(content, body, end):
-        part = _parse(block, len(is_word), types)
+    parse = partial(_parse, width=len(is_word), types=types)
+    for part in _in_threads(parse, _blocks(content, body, end)):
         rows = slice(done, done := done + len(part))
         for name, (_, column) in zip(is_word, part.items(), strict=True):
             if is_word[name]:
@@ -61,9 +72,6 @@ def _read(content: bytes, start: int) -> pd.DataFrame:
                 values = np.array(numbers)[column.cat.codes]
             else:
                 values = column.to_numpy()
-                _require(
-                    values.dtype.kind in "if" and not ((values >= 1e14) | (values <= -1e14)).any()
-                )
             if name not in found:
                 found[name] = np.empty(count, values.dtype)
             elif found[name].dtype.kind == "i" and values.dtype.kind == "f":
@@ -101,24 +109,40 @@ def _blocks(content: bytes, start: int, end: int) -> Iterator[bytes]:
     while start <= end:
         stop = content.find(b"\n", start + _BLOCK, end)
         stop = end if stop < 0 else stop
-        yield content[start - 1 : stop] + b"\n"
+        yield content[start - 1 : stop + 1] + b"\n" * (stop == len(content))
         start = stop + 1
 
 
-def _parse(block: bytes, width: int, types: dict[int, str]) -> pd.DataFrame:
+def _in_threads(
+    parse: Callable[[bytes], pd.DataFrame], blocks: Iterator[bytes]
+) -> Iterator[pd.DataFrame]:
+    """Parse the blocks in order, with only a few of them in memory at once."""
+    if _THREADS == 1:
+        yield from map(parse, blocks)
+        return
+    with among_threads(), ThreadPoolExecutor(_THREADS) as pool:
+        pending = deque(pool.submit(parse, block) for block in islice(blocks, _THREADS))
+        for block in blocks:
+            pending.append(pool.submit(parse, block))
+            yield pending.popleft().result()
+        yield from (one.result() for one in pending)
+
+
+def _parse(block: bytes, width: int, types: dict[int, pd.CategoricalDtype]) -> pd.DataFrame:
     _require(block.isascii() and b'"' not in block)
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n")
     codes = np.frombuffer(block, dtype=np.uint8)
-    count = np.count_nonzero(codes == ord("\n")) - 1
-    _require(np.count_nonzero(codes < ord(" ")) == count + 1)
+    count = _count(codes, np.equal, "\n") - 1
+    _require(_count(codes, np.less, " ") == count + 1)
     # pandas refuses a long row, so the right total shows that no row is short.
-    _require(np.count_nonzero(codes == ord(",")) == count * (width - 1))
+    _require(_count(codes, np.equal, ",") == count * (width - 1))
     # A number that begins with 0 and another digit may be a label. Only a space, a sign, a comma or
     # a line end can come before it, and all of these come before "-".
-    _require(
-        not ((codes[:-2] < ord("-")) & (codes[1:-1] == ord("0")) & (codes[2:] >= ord("0"))).any()
-    )
+    for start in range(0, len(codes), _SLICE):
+        some = codes[start : start + _SLICE + 2]
+        padded = (some[:-2] < ord("-")) & (some[1:-1] == ord("0")) & (some[2:] >= ord("0"))
+        _require(not padded.any())
     part = pd.read_csv(
         io.BytesIO(block),
         header=None,
@@ -129,8 +153,11 @@ def _parse(block: bytes, width: int, types: dict[int, str]) -> pd.DataFrame:
         **_EXACT,
     )
     _require(part.shape == (count, width))
+    numeric = [column.to_numpy() for at, column in part.items() if at not in types]
+    for values in numeric:
+        _require(values.dtype.kind in "if")
+        _require(not (np.fmax.reduce(values) >= 1e14 or np.fmin.reduce(values) <= -1e14))
     # The general reader skips a row of empty cells.
-    numeric = [column for at, column in part.items() if at not in types]
-    if all(column.dtype.kind == "f" for column in numeric):
-        _require(not np.all([column.isna() for column in numeric], axis=0).any())
+    if all(values.dtype.kind == "f" for values in numeric):
+        _require(not np.isnan(numeric).all(axis=0).any())
     return part

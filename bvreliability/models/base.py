@@ -426,6 +426,8 @@ class Model(ModelLikelihood):
     def plot_pairs(self, ax: Any = None) -> Any:
         """Plot each system's two times, with censoring marks and the diagonal.
 
+        Beyond 5,000 rows, marks that would hide each other are drawn once. The legend counts all.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -445,7 +447,9 @@ class Model(ModelLikelihood):
         ('Component 1: time1', 'Component 2: time2')
         """
         records = self._problem.records
-        return plots.pairs(records.lower, records.upper, records.unlabelled, self._labels, ax)
+        return plots.pairs(
+            records.lower, records.upper, records.unlabelled, records.frequencies, self._labels, ax
+        )
 
     def save(self, fname: str | os.PathLike[str] | IO[bytes]) -> None:
         """Save the model and its data; `bvreliability.load` opens the file.

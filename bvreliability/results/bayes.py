@@ -20,7 +20,6 @@ from bvreliability.inference.tails import Doubt, Rays, carried_by_few
 from bvreliability.results.core import Saveable
 from bvreliability.results.predictions import Prediction
 from bvreliability.results.priors import describe
-from bvreliability.results.priors import gamma_prior as gamma_prior
 from bvreliability.results.requests import Request, request, typical_mttf
 from bvreliability.results.summaries import (
     SYSTEMS,

@@ -40,10 +40,8 @@ def observed_curve(self: "Results", system: str) -> pd.Series | None:
     records = self._fit.problem.records
     if nonparametric.obstacle(records) or not nonparametric.visible(records, system):
         return None
-    by_states = system == "parallel" and nonparametric.has_unwatched(records)
-    steps, curve, last = nonparametric.reliability_curve(records, system, by_states)
+    steps, curve, last, name = nonparametric.product_limit(records, system)
     levels = np.append(1.0, curve)
-    name = "Aalen-Johansen" if by_states else "Kaplan-Meier"
     return pd.Series(np.append(levels, levels[-1]), [0.0, *steps, last], name=name)
 
 

@@ -25,7 +25,7 @@ from bvreliability.inference.delta import Delta, blends, delta, regular_delta, w
 from bvreliability.inference.expansions import has_exact_expansion
 from bvreliability.inference.intervals import FAINT
 from bvreliability.inference.quantities import Quantity
-from bvreliability.results.bayes import gamma_prior
+from bvreliability.results.priors import gamma_prior
 
 Batch = tuple[Array, list[Array]]
 NOTHING: Batch = np.zeros(0, dtype=int), []

@@ -16,8 +16,10 @@ def fit(model, *data, **options):
     return estimates.to_numpy()
 
 
-def llf(model, data, **options):
-    return getattr(bvr, model)(data, **options).fit().llf
+def summarised(data):
+    result = bvr.FreundLocation(data, resolution=2).fit()
+    result.summary()
+    return result.llf
 
 
 def bootstrap(data, reps):

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import peers
-from jobs import fit, llf
+from jobs import fit, summarised
 from released import Released
 from timing import peak_memory, race, row, skipped, timed
 
@@ -27,6 +27,11 @@ def inspected(lifetimes, offsets=0.0):
     return pd.DataFrame(np.c_[lower, upper], columns=[*TIMES, "upper1", "upper2"])
 
 
+def near_the_truth(model):
+    result = model.fit()
+    assert (abs(result.params - pd.Series(LOADED.params)) < 4 * result.bse).all()
+
+
 def weibull():
     for power in (4, 6):
         data = bvr.simulate(WEIBULL, 10**power, STOP, rng=0)
@@ -39,10 +44,10 @@ def load():
     data, work = bvr.simulate(LOADED, 10**4, STOP, rng=0), "DependentPair, Weibull, load, n = 1e4"
     if not (theirs := peers.surpyval_margins(data)):
         return skipped(work, "surpyval is not installed")
-    seconds, (estimates, margins) = timed(partial(fit, "DependentPair", data), theirs)
+    seconds, (_, margins) = timed(partial(fit, "DependentPair", data), theirs)
     # Separate fits know no load, so they check the fit without one.
     np.testing.assert_allclose(fit("DependentPair", data, dependence=None), margins, rtol=1e-4)
-    np.testing.assert_allclose(estimates, list(LOADED.params.values()), rtol=0.08)
+    near_the_truth(bvr.DependentPair(data))
     row(work, "surpyval, two Weibull fits", *seconds, 5)
 
 
@@ -72,23 +77,28 @@ def inspections():
         partial(fit, "DependentPair", part, upper=("upper1", "upper2"))
         for part in (data, data[: 10**4])
     ]
-    seconds, (estimates, _) = timed(*calls, budget=0)
-    np.testing.assert_allclose(estimates, list(LOADED.params.values()), rtol=0.03)
+    seconds, _ = timed(*calls, budget=0)
+    near_the_truth(bvr.DependentPair(data, upper=("upper1", "upper2")))
     row(work, "the same at n = 1e4", *seconds, -13)
     peaks = map(peak_memory, calls)
     row(f"{work}, peak memory", "the same at n = 1e4", *peaks, -3, "MB")
 
 
 def location():
-    dist, calls = bvr.FreundDistribution(1, 1.2, 1.4, 1.6, mu=0.5), []
-    for seed in range(12):
-        data = bvr.simulate(dist, 5, bvr.TypeI(2.5), rng=seed)
-        data[TIMES] = np.where(data[["status1", "status2"]], np.round(data[TIMES]), 2.5)
-        calls.append(partial(llf, "FreundLocation", data, resolution=1))
+    # The slowest of some dozens of random samples, for this code and for the release.
+    samples = [
+        [[2, 4, 4, 4, 4], [2, 2, 2, 2, 2], [1, 0, 1, 0, 1], [1, 1, 1, 1, 1]],
+        [[2, 2, 2, 2, 2], [2, 2, 6, 6, 6], [1, 1, 1, 0, 0], [1, 1, 1, 0, 0]],
+        [[0, 0, 0, 0, 0], [0, 2, 0, 0, 0], [1, 1, 1, 1, 1], [1, 1, 1, 1, 1]],
+        [[12, 12, 10, 14, 10], [12, 10, 12, 10, 12], [1, 1, 1, 1, 1], [1, 1, 1, 1, 1]],
+    ]
+    calls = [partial(summarised, np.transpose(rows) * 1.0) for rows in samples]
     seconds, answers = timed(*calls, *map(Released, calls), budget=0)
-    np.testing.assert_allclose(*np.split(np.array(answers), 2), atol=1e-4)
-    work = "FreundLocation, five rounded systems; the slowest of 12"
-    row(work, "released", *seconds.reshape(2, -1).max(axis=1), 3)
+    # Only the last two have no stop, at which the release did not cut its rounding cells.
+    np.testing.assert_allclose(answers[2:4], answers[6:], atol=1e-5)
+    print(seconds)
+    work = "FreundLocation, five rounded systems, with the summary; the slowest of 4"
+    row(work, "released", *seconds.reshape(2, -1).max(axis=1), -1)
 
 
 BENCHMARKS = weibull, load, frailty, months, inspections, location

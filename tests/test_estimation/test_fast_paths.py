@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import CASES, FREUND, randomly_censored
+from support import CASES, FREUND, OPTIONS, ignoring, randomly_censored, with_option
 
 import bvreliability as bvr
-from bvreliability.estimation import counts, em, likelihood, tally
+from bvreliability.estimation import counts, em, likelihood, methods, separable, tally
 
 
 @np.errstate(all="ignore")
@@ -18,6 +18,7 @@ def assert_same_likelihood(model, kind):
         problem.likelihood.derivatives(values), problem.general.derivatives(values), strict=True
     ):
         assert fast == pytest.approx(general, rel=1e-10, abs=1e-9)
+    assert problem.likelihood.value(values) == pytest.approx(problem.general.value(values), 1e-12)
 
 
 @pytest.mark.parametrize("name", ["freund", "marshall-olkin", "block-basu", "freund-shock"])
@@ -45,6 +46,76 @@ def test_weibull_counts(name, option):
     options = {"entry": entry, "freq_weights": rng.integers(1, 4, 200)}
     chosen = {option: options[option]} if option else {}
     assert_same_likelihood(model(data, **keywords, **chosen), counts.WeibullCounts)
+
+
+@pytest.mark.parametrize("option", OPTIONS)
+@pytest.mark.parametrize(
+    "structure",
+    [
+        {},
+        {"identical": True},
+        {"dependence": None},
+        {"baseline": ("exponential", "weibull")},
+        {"baseline": "exponential"},
+    ],
+    ids=str,
+)
+def test_a_separable_pair(structure, option):
+    data, keywords = with_option(CASES["pair-load"][2], 60, option)
+    if option == "own exog" and "identical" in structure:
+        keywords = {"exog": {"scale": keywords["exog"]["scale1"]}}
+    model = bvr.DependentPair(data, **structure, **keywords)
+    quick = option in ("none", "complete", "entry", "freq_weights", "ties", "first failures")
+    quick |= option == "unwatched" and "dependence" in structure
+    assert_same_likelihood(
+        model, separable.SeparableLikelihood if quick else likelihood.RowLikelihood
+    )
+
+
+@pytest.mark.parametrize(
+    "structure",
+    [
+        {"baseline": "lognormal"},
+        {"load_effect": "age"},
+        {"dependence": "frailty"},
+        {"dependence": ("load", "shock")},
+    ],
+    ids=str,
+)
+def test_other_pairs_are_not_taken_for_separable(structure):
+    data, _ = with_option(CASES["pair-load"][2], 30, "none")
+    problem = bvr.DependentPair(data, **structure)._problem
+    assert problem.likelihood is problem.general
+
+
+@pytest.mark.parametrize("name", ["freund-weibull", "marshall-olkin-weibull", "pair-load"])
+def test_survivors_at_age_zero_add_nothing(name):
+    model, keywords, dist = CASES[name]
+    data = bvr.simulate(dist, 40, bvr.TypeI(1), rng=0)
+    more = pd.concat([data, 0 * data[:3]])
+    assert model(more, **keywords).fit().llf == pytest.approx(model(data, **keywords).fit().llf)
+
+
+@pytest.mark.parametrize("option", OPTIONS)
+@pytest.mark.parametrize("name", ["freund-weibull", "freund-shock-weibull", "pair-frailty"])
+def test_a_head_start_leads_to_the_same_fit(name, option, monkeypatch):
+    monkeypatch.setattr(methods, "_MANY_ROWS", 100)
+    model, keywords, dist = CASES[name]
+    data, extra = with_option(dist, 400, option)
+    with ignoring(bvr.EstimationWarning, bvr.TieWarning):
+        quick, plain = (model(data, **keywords, **extra).fit(how) for how in (None, "newton"))
+    assert quick.llf == pytest.approx(plain.llf, abs=1e-8)
+    assert np.r_[quick.params, quick.bse] == pytest.approx(
+        np.r_[plain.params, plain.bse], rel=1e-5, nan_ok=True
+    )
+
+
+def test_the_weibull_profile_starts_at_the_maximum():
+    data = bvr.simulate(CASES["freund-weibull"][2], 100, bvr.TypeI(1), rng=0)
+    model = bvr.FreundCensored(data, baseline="weibull")
+    with np.errstate(all="ignore"):
+        start = model._problem.fast_path.start()
+    assert start == pytest.approx(model.fit("bfgs")._fit.optimum.theta, abs=1e-7)
 
 
 def test_complete_bvge():

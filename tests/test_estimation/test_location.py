@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import FREUND, SURV, dataset, frame, inspected
+from support import FREUND, SURV, dataset, frame, ignoring, inspected
 
 import bvreliability as bvr
 
@@ -127,3 +127,37 @@ def test_coarse_rounding_needs_little_correction():
         for seed in range(5)
     ]
     assert np.mean([fit.params["mu"] - fit.bias_corrected_mu() for fit in fits]) < 0.002
+
+
+# The likelihood rises as mu nears 11, the end of the earliest cell.
+CROWDED = np.array([[12, 12, 10, 14, 10], [12, 10, 12, 10, 12]], dtype=float).T
+
+
+def dense_profile(model, held):
+    """The highest log-likelihood over a fine grid of mu, with some parameters held."""
+    places = 11 - np.geomspace(1e-5, 11, 60)
+    return max(model.fit_constrained(held | {"mu": max(mu, 0)}).llf for mu in places)
+
+
+@pytest.mark.filterwarnings("ignore::bvreliability.EstimationWarning")
+def test_rates_that_diverge_as_mu_nears_the_end_of_its_cell_are_no_estimates():
+    model = bvr.FreundLocation(CROWDED, resolution=2, status=None)
+    with pytest.warns(bvr.NoMaximumWarning, match="No finite maximum for alpha, beta\\."):
+        result = model.fit()
+    assert not result.converged
+    assert result.params[["alpha", "beta", "mu"]].tolist() == pytest.approx([np.inf, np.inf, 11])
+    with ignoring(bvr.NoMaximumWarning):
+        limits = result.conf_int()
+        assert (limits.loc[["alpha", "beta", "beta_prime"], 1] == np.inf).all()
+        # The lower limit lets mu move; with mu held at 11 it would be in the thousands.
+        at_limit = dense_profile(model, {"alpha": limits.loc["alpha", 0]})
+    assert result.llf - at_limit == pytest.approx(-np.log(0.025), abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::bvreliability.EstimationWarning")
+@pytest.mark.filterwarnings("ignore::bvreliability.NoMaximumWarning")
+@pytest.mark.parametrize("alpha", [0.3, 30, 3e4])
+def test_the_search_finds_a_peak_however_near_the_end_of_the_cell(alpha):
+    model = bvr.FreundLocation(CROWDED, resolution=2, status=None)
+    best = dense_profile(model, {"alpha": alpha})
+    assert best - 1e-7 <= model.fit_constrained({"alpha": alpha}).llf < best + 0.05

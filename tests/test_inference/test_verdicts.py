@@ -185,3 +185,8 @@ def test_a_frailty_beside_a_load_gets_the_plain_chi_square():
     test = result.test_mechanism("frailty")
     assert test.pvalue == pytest.approx(stats.chi2.sf(test.statistic, 1))
     assert result.compare_lr_test(test.restricted)[1] == pytest.approx(test.pvalue)
+
+
+def test_the_shock_of_bvge_is_all_of_its_dependence():
+    result = bvr.BVGE(bvr.datasets.load("uefa"), resolution=1).fit()
+    assert 0 < result.test_mechanism("shock").pvalue == result.test_independence().pvalue

@@ -192,6 +192,7 @@ def outcome(content, fast):
         warnings.simplefilter("always")
         patch.setattr(clean_csv, "LEAST_BYTES", 0 if fast else np.inf)
         patch.setattr(clean_csv, "_BLOCK", 4000)
+        patch.setattr(clean_csv, "_SLICE", 97)
         try:
             found = read_numbered(io.BytesIO(content))
         except bvr.DataError as error:

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from scipy.spatial import KDTree
 from support import FREUND, dataset, frame
 
 import bvreliability as bvr
@@ -105,3 +106,22 @@ def test_nothing_is_cut_off_the_pairs():
         min(drawn.x0, drawn.y0, figure.get_figwidth() - drawn.x1, figure.get_figheight() - drawn.y1)
         >= 0
     )
+
+
+def test_the_legend_of_pairs_counts_systems():
+    data = dataset("freund_type1")
+    plain, weighted = (
+        bvr.FreundCensored(data, freq_weights=np.full(20, k)).plot_pairs() for k in (1, 1000)
+    )
+    labels = [text.get_text() for text in plain.get_legend().get_texts()]
+    expected = [label.replace(")", "000)") for label in labels]
+    assert [text.get_text() for text in weighted.get_legend().get_texts()] == expected != labels
+
+
+def test_very_many_pairs_keep_every_place_and_their_count():
+    lives = np.random.default_rng(0).exponential(size=(20_000, 2))
+    ax = bvr.FreundCensored(lives, status=None).plot_pairs()
+    marks = ax.collections[0].get_offsets()
+    assert len(marks) < 3000
+    assert KDTree(marks).query(lives, p=np.inf)[0].max() < 0.011 * lives.max()
+    assert "Both failed (20000)" in [text.get_text() for text in ax.get_legend().get_texts()]

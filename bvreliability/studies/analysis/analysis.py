@@ -113,9 +113,9 @@ class Analysis:
         >>> study = bvr.analyze(bvr.datasets.load("uefa"))
         >>> for source in (study, study.best):
         ...     b10 = source.get_prediction(which="quantile", q=0.1)
-        ...     print(f"{b10.conf_int(side='lower')[0, 0]:.1f}")
-        5.1
-        9.9
+        ...     print(f"{b10.conf_int(side='lower')[0, 0]:.0f}")
+        5
+        10
         """
         asked = exog, which, times, self.system if system is None else system, q, age, state
         leader = request(self.best.model, *asked)

@@ -18,7 +18,7 @@ from bvreliability.inference.evidence import rests_on_model
 from bvreliability.inference.quantities import Quantity, predict
 from bvreliability.models.base import Model
 from bvreliability.results.mle import Results
-from bvreliability.results.requests import typical_design
+from bvreliability.results.requests import typical_quantity
 from bvreliability.results.verdicts import GoodnessOfFit
 from bvreliability.studies.analysis.search import Search
 from bvreliability.studies.analysis.verdicts import Verdict, decide
@@ -111,10 +111,7 @@ class Findings:
 
     def typical(self, which: str, at: Array | list[float]) -> Quantity:
         """Return a quantity of the leader, for the system at the covariates' means."""
-        model = self.best.model
-        return Quantity(
-            model._layout, typical_design(model), which, Life(self.system), np.array(at)
-        )
+        return typical_quantity(self.best.model, which, self.system, at)
 
     @quiet
     def envelope(self, quantity: Quantity) -> Envelope:

@@ -26,9 +26,8 @@ _FAILURES_EACH = 3  # for a parameter to be worth estimating
 _MAXITER = 60  # a pair that needs more is creeping along a ridge
 _VAST = 4.0  # a frailty that is most of a life's spread; fits with a load then take minutes
 _ALWAYS = 3  # parameters: a scale, a shape and one mechanism
-_EXPONENTIAL, _WEIBULL, _LOGNORMAL = _PLAIN = tuple(
-    (name, name) for name in ("exponential", "weibull", "lognormal")
-)
+_PLAIN = tuple((name, name) for name in ("exponential", "weibull", "lognormal"))
+_EXPONENTIAL, _WEIBULL = _PLAIN[:2]
 _MIXED = ("weibull", "lognormal"), ("lognormal", "weibull")
 # These families are the same models as some exponential pairs, and quicker.
 _CHAINS: dict[tuple[str, ...], type[Model]] = {

@@ -64,7 +64,7 @@ class ChainLaw(MarkovLaw):
     def occupancy(
         self, time: Array, age: Value, state: str, wanted: Sequence[str] = STATES
     ) -> dict[str, Array]:
-        """Return the log probability of each state, `time` after being in `state` at `age`."""
+        """Return the log probability of each wanted state, `time` after `state` at `age`."""
         a, b, g, after1, after2 = self.rates
         log_u = self.timescale.log_span(self.parameter, *self._stretch(time, age))
         log_u = np.minimum(log_u, _LOG_FOREVER)
@@ -74,12 +74,17 @@ class ChainLaw(MarkovLaw):
             nowhere = dict.fromkeys(STATES, np.full(np.shape(decay), -np.inf))
             return nowhere | {state: -decay, "none": log1mexp(decay)}
         x, y1, y2 = self._total * u, after1 * u, after2 * u
-        gone = [np.log(a * after2) + 2 * log_u + log_triangle(x, y2)]
-        gone.append(np.log(b * after1) + 2 * log_u + log_triangle(x, y1))
-        if self.shock:
-            gone.append(np.log(g) + log_u + log_line(x, 0.0))
-        only1, only2 = np.log(b) + log_u + log_line(x, y1), np.log(a) + log_u + log_line(x, y2)
-        return {"both": -x, "only1": only1, "only2": only2, "none": log_sum(*gone)}
+        logs = {"both": -x}
+        for name, rate, y in (("only1", b, y1), ("only2", a, y2)):
+            if name in wanted:
+                logs[name] = np.log(rate) + log_u + log_line(x, y)
+        if "none" in wanted:  # it costs more than all the others
+            gone = [np.log(a * after2) + 2 * log_u + log_triangle(x, y2)]
+            gone.append(np.log(b * after1) + 2 * log_u + log_triangle(x, y1))
+            if self.shock:
+                gone.append(np.log(g) + log_u + log_line(x, 0.0))
+            logs["none"] = log_sum(*gone)
+        return logs
 
     def intensities(self, time: Array, age: Value) -> list[Array]:
         """Return the log intensity of each of `MOVES` at `age + time`."""

@@ -26,16 +26,16 @@ def bracket(
     def values(x: Array) -> Array:
         return np.fmin(function(x), np.inf)
 
-    other = np.array(np.clip(np.nan_to_num(guess), low, high))
+    other = np.array(np.fmin(np.fmax(guess, low), high))
     other, f_other = new, f_new = np.broadcast_arrays(other, values(other))
-    step, end = -np.clip(1.2 * f_new, -3, 3), np.where(f_new < 0, high, low)
+    step, end = -(1.2 * f_new).clip(-3, 3), np.where(f_new < 0, high, low)
     while (short := (np.sign(f_new) == np.sign(f_other)) & (f_new != 0) & (new != end)).any():
         other, f_other = np.where(short, new, other), np.where(short, f_new, f_other)
-        new = np.where(short, np.clip(new + step, low, high), new)
+        new = np.where(short, (new + step).clip(low, high), new)
         f_new = np.where(short, values(new), f_new)
         # Half as far again as the secant asks, and ever further where that says nothing.
-        ahead = np.nan_to_num(1.5 * f_new / (f_other - f_new), nan=np.inf)
-        step = step * np.clip(np.where(ahead > 0, ahead, np.inf), 1.5, 8)
+        ahead = 1.5 * f_new / (f_other - f_new)
+        step = step * np.where(ahead > 0, ahead, np.inf).clip(1.5, 8)
     other = np.where(np.sign(f_new) == np.sign(f_other), new, other)
     # `new` and `other` bracket the root; `old` is the point that was dropped last.
     share = f_new / (f_new - f_other)
@@ -44,7 +44,7 @@ def bracket(
         margin = (tolerance + 4e-16 * np.maximum(np.abs(new), 1)) / np.abs(other - new)
         if not (open_ := (margin < 0.5) & (f_new != 0)).any():
             break
-        x = np.where(open_, new + np.clip(share, margin, 1 - margin) * (other - new), new)
+        x = np.where(open_, new + share.clip(margin, 1 - margin) * (other - new), new)
         f = np.where(open_, values(x), f_new)
         kept = (f < 0) == (f_new < 0)
         old, f_old = np.where(kept, new, other), np.where(kept, f_new, f_other)

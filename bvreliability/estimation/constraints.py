@@ -65,9 +65,8 @@ class ParameterSpace:
     @cached_property
     def groups(self) -> list[Array]:
         """The sets of tied parameters that are free to go to 0 together."""
-        if not len(self.rows):
+        if not len(self.rows) or not (own := self.rows[:, self.may_vanish]).any():
             return list(self.may_vanish[:, None])
-        own = self.rows[:, self.may_vanish]
         count, labels = connected_components(np.abs(own).T @ np.abs(own) > 0, directed=False)
         groups = [self.may_vanish[labels == label] for label in range(count)]
         return [group for group in groups if np.abs(self.rows[:, group].sum(axis=1)).max() < 1e-9]

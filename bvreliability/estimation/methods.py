@@ -57,7 +57,10 @@ def maximise(
                 f"{problem.layout.base[j]} cannot be later than the first failure, at "
                 f"{problem.latest_location:g}."
             )
-        return fit_at(space.origin[j], None)
+        mu = space.origin[j]
+        if roughly and len(space.rows) == 1:  # the rates are all free, and may have a closed form
+            space = ParameterSpace.free(problem.layout)
+        return fit_at(mu, None)
     optimum = location.search(problem, fit_at, roughly)
     return optimum if roughly else location.with_error(problem, optimum)
 

@@ -19,7 +19,7 @@ Taylor = tuple[float, Array, Array]
 
 _STEP = 3e-3
 _SPAN = (-35.0, 25.0)  # e-folds around a typical time over which a mean is taken
-_ROOT_ERROR = 1e-7
+_ROOT_ERROR = 1e-6
 _REPLAN = 0.7  # a move of theta after which the nodes of a mean are chosen again
 
 

@@ -1,7 +1,8 @@
 """Likelihood limits for any function of the parameters: by the profile, or by its adjusted root."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -24,6 +25,21 @@ _ANGLES = np.radians([8, 28, 48, 68, 86])
 
 class NoRegion(DataError):
     """The likelihood has no clear peak to draw a region around."""
+
+
+def _highest(function: Callable[[float], float], places: Array) -> float:
+    """Return the highest value at some places, of a function that has one peak."""
+    middle = len(places) // 2
+    top = function(places[middle])
+    for onwards in (places[middle + 1 :], places[middle - 1 :: -1]):
+        start = top
+        for place in onwards:
+            if (value := function(place)) < top:
+                break
+            top = np.maximum(top, value)
+        if top > start:
+            break
+    return top
 
 
 class Limits:
@@ -137,15 +153,6 @@ class Limits:
             return fit.limit(row, -1, float(ndtr(z)), "location")[0]
         return fit.limit(row, 1 if z > 0 else -1, float(2 * ndtr(-abs(z))), "location")[0]
 
-    def _extreme(
-        self, function: Function, guide: Function, side: int, z: float, mu: float, adjusted: bool
-    ) -> Extreme:
-        if adjusted:
-            fractions = self._leaning(guide, side, direct=guide is not function)
-        else:  # only to find a centre well inside the region
-            fractions = np.full(len(self._kinds), min(0.2, z * z / 8 / max(len(self._kinds), 1)))
-        return self._region(fractions, mu, adjusted).extreme(function, side, z)
-
     @quiet
     def of_function(self, function: Function, side: int, tail: float) -> Extreme:
         """Return the adjusted limit of a function of theta in which the location has no part."""
@@ -154,7 +161,8 @@ class Limits:
             if self._moves_location and self._fit.optimum.location_error
             else self._mu
         )
-        return self._extreme(function, function, side, -ndtri(tail), mu, True)
+        region = self._region(self._leaning(function, side, direct=False), mu, True)
+        return region.extreme(function, side, -ndtri(tail))
 
     @quiet
     def of_quantity(self, cell: Quantity, side: int, tail: float, adjusted: bool) -> float:
@@ -173,25 +181,28 @@ class Limits:
                 link, grad, hess = failing(theta, basis)
                 return link, -longer[0] * towards * grad, hess
 
-        splits = [(self._mu, z)]
-        if self._moves_location:
-            splits = [
-                (self._location(sign * z * np.cos(a)), z * np.sin(a))
-                for sign in longer
-                for a in _ANGLES
-            ]
-        values = []
-        for mu, share in splits:
-            found = self._extreme(function, guide, towards, share, mu, adjusted)
-            drift = self._drift(found)
-            value = limiting_values(cell, found.theta, drift).item()
+        leaning = self._leaning(guide, towards, direct=guide is not function) if adjusted else None
+
+        def outwards(mu: float, share: float) -> float:
+            # A plain profile adds events only to find a centre well inside its region.
+            little = np.full(len(self._kinds), min(0.2, share**2 / 8 / max(len(self._kinds), 1)))
+            region = self._region(little if leaning is None else leaning, mu, adjusted)
+            found = region.extreme(function, towards, share)
+            value = limiting_values(cell, found.theta, self._drift(found)).item()
             # A mean that is infinite even here is at least its part within the horizon.
-            values.append(
-                np.exp(found.link)
-                if side < 0 and cell.which == "mttf" and value == np.inf
-                else value
-            )
-        return side * np.max(side * np.array(values))
+            endless = side < 0 and cell.which == "mttf" and value == np.inf
+            return side * (np.exp(found.link) if endless else value)
+
+        if not self._moves_location:
+            return side * outwards(self._mu, z)
+
+        def split(sign: int, angle: float) -> float:
+            return outwards(self._location(sign * z * np.cos(angle)), z * np.sin(angle))
+
+        if len(longer) == 1:
+            return side * _highest(partial(split, longer[0]), _ANGLES)
+        # A density can have several peaks over the angle.
+        return side * np.max([split(sign, angle) for sign in longer for angle in _ANGLES])
 
     def _drift(self, found: Extreme) -> Array:
         """Return the direction in which an open region goes on, or zeros."""

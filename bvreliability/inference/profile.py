@@ -83,11 +83,13 @@ class Profile:
 
     def limit(self, side: int, drop: float) -> tuple[float, Array]:
         """Return the value on one `side` where the profile has fallen by `drop`, and its point."""
-        seen = {} if self.at_zero else {self.centre: -np.sqrt(drop)}
+        # The power of the fall that is nearly straight: exact times give a location no parabola.
+        power = 1.0 if self._is_mu and not self._problem.seen.has_intervals else 0.5
+        seen = {} if self.at_zero else {self.centre: -(drop**power)}
 
         def excess(value: float) -> float:
             if value not in seen:
-                seen[value] = np.sqrt(min(self.drop(value), 1e6)) - np.sqrt(drop)
+                seen[value] = min(self.drop(value), 1e6) ** power - drop**power
             return seen[value]
 
         # From a rate of 0 the search starts at a typical rate, which may already be too far.

@@ -168,7 +168,7 @@ class Region:
     def _directly(self, function: Function, side: int, z: float, place: Array) -> Extreme | None:
         """Step towards the edge and along it at once; give up unless all is nearly quadratic."""
         longest = _DIRECT_STEP
-        for _ in range(_DIRECT_ROUNDS if z > 1 else 0):
+        for _ in range(_DIRECT_ROUNDS if z > 0.8 else 0):
             theta = self._theta(place)
             value, normal, curve = self.objective.expansion(theta, self.basis)
             if not (np.isfinite(curve.sum()) and 0.125 < self.top - value < 2 * z * z):

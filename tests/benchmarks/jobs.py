@@ -16,8 +16,8 @@ def fit(model, *data, **options):
     return estimates.to_numpy()
 
 
-def summarised(data):
-    result = bvr.FreundLocation(data, resolution=2).fit()
+def summarised(data, resolution):
+    result = bvr.FreundLocation(data, resolution=resolution).fit()
     result.summary()
     return result.llf
 
@@ -33,7 +33,7 @@ def study(family, params, n, reps, stop):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
+    warnings.showwarning = lambda *_: None  # the release overrides filters
     answer = bvr.__file__
     while True:
         pickle.dump(answer, sys.stdout.buffer)

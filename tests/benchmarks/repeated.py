@@ -1,10 +1,12 @@
 """The rows for work that fits many times over."""
 
+from dataclasses import replace
 from functools import partial
 
 import jobs
 import numpy as np
 import pandas as pd
+from exponential import FREUND
 from released import Released
 from timing import race, row, timed
 from wear import STOP, WEIBULL
@@ -50,25 +52,21 @@ def fleets():
 
 
 def limits():
-    data = bvr.simulate(WEIBULL, 30, STOP, rng=0)
-
-    def bounded(baseline, **asked):
-        result = bvr.FreundCensored(data, baseline=baseline).fit()
-        prediction = result.get_prediction(**asked)
+    def bounded(model, data, options, **asked):
+        prediction = getattr(bvr, model)(data, **options).fit().get_prediction(**asked)
         assert prediction.method == "adjusted"
         return prediction.conf_int()
 
-    asked = {
-        "R(t)": {"times": 0.5},
-        "MTTF": {"which": "mttf"},
-        "B10": {"which": "quantile", "q": 0.1},
-    }
-    for baseline in ("weibull", "exponential"):
-        calls = [partial(bounded, baseline, **one) for one in asked.values()]
-        single = Released(partial(jobs.fit, "FreundCensored", data, baseline=baseline))
-        (*seconds, theirs), _ = timed(*calls, single)
-        slowest = list(asked)[np.argmax(seconds)]
-        work = f"default limits, Freund, {baseline}, n = 30; the slowest, {slowest}"
+    asked = {"times": 0.5}, {"which": "mttf"}, {"which": "quantile", "q": 0.1}
+    for name, model, dist, options in (
+        ("Freund", "FreundCensored", FREUND, {}),
+        ("Freund, Weibull", "FreundCensored", WEIBULL, {"baseline": "weibull"}),
+        ("FreundLocation", "FreundLocation", replace(FREUND, mu=0.3), {}),
+    ):
+        data = bvr.simulate(dist, 30, STOP, rng=0)
+        calls = [partial(bounded, model, data, options, **one) for one in asked]
+        (*seconds, theirs), _ = timed(*calls, Released(partial(jobs.fit, model, data, **options)))
+        work = f"default limits, {name}, n = 30; the slowest of R(t), MTTF and B10"
         row(work, "one released fit", max(seconds), theirs, -50)
 
 

@@ -89,14 +89,14 @@ def location():
     samples = [
         [[2, 4, 4, 4, 4], [2, 2, 2, 2, 2], [1, 0, 1, 0, 1], [1, 1, 1, 1, 1]],
         [[2, 2, 2, 2, 2], [2, 2, 6, 6, 6], [1, 1, 1, 0, 0], [1, 1, 1, 0, 0]],
-        [[0, 0, 0, 0, 0], [0, 2, 0, 0, 0], [1, 1, 1, 1, 1], [1, 1, 1, 1, 1]],
+        [[0, 0, 0, 0, 0], [0, 5, 0, 0, 0], [1, 1, 1, 1, 1], [1, 1, 1, 1, 1]],
         [[12, 12, 10, 14, 10], [12, 10, 12, 10, 12], [1, 1, 1, 1, 1], [1, 1, 1, 1, 1]],
     ]
-    calls = [partial(summarised, np.transpose(rows) * 1.0) for rows in samples]
+    steps = zip(samples, (2, 2, 5, 2), strict=True)
+    calls = [partial(summarised, np.transpose(rows) * 1.0, step) for rows, step in steps]
     seconds, answers = timed(*calls, *map(Released, calls), budget=0)
     # Only the last two have no stop, at which the release did not cut its rounding cells.
     np.testing.assert_allclose(answers[2:4], answers[6:], atol=1e-5)
-    print(seconds)
     work = "FreundLocation, five rounded systems, with the summary; the slowest of 4"
     row(work, "released", *seconds.reshape(2, -1).max(axis=1), -1)
 

@@ -1,14 +1,13 @@
 """The censored log-likelihood of any family, for any records and covariates."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-import pandas as pd
 
 from bvreliability._util import Array
+from bvreliability.data.equal_rows import distinct
 from bvreliability.data.records import Records
 from bvreliability.distributions import jets
 from bvreliability.distributions.jets import Value
@@ -18,7 +17,6 @@ from bvreliability.distributions.paths import Bounds
 from bvreliability.estimation.layout import Layout
 
 _CHUNK = 2048
-_ALIKE = 0.9  # the largest share of distinct rows at which the others are worth leaving out
 _MOST_CACHED = 300_000  # rows whose paths are kept between evaluations
 
 
@@ -60,22 +58,6 @@ def pieces(
         else:
             events = Events.of(part.lower, part.upper, part.masked, layout.family.typical.shock)
         yield Piece(events, survival, part.frequencies, [matrix[:, rows] for matrix in design])
-
-
-def distinct(
-    records: Records, design: Sequence[Array]
-) -> tuple[Records, Sequence[Array], Array | slice]:
-    """Count equal rows once, if there are many. Also return where each row went."""
-    parts = [x for name, x in records.arrays().items() if name != "weights"]
-    columns = [column for part in (*parts, *design) for column in np.atleast_2d(part)]
-    # Hashing one mixture of the columns is far quicker than comparing rows, and is checked below.
-    kinds, found = pd.factorize(sum(np.sqrt(np.pi + j) * x for j, x in enumerate(columns)))
-    if len(found) <= _ALIKE * len(records):
-        rows = np.flatnonzero(np.diff(np.maximum.accumulate(kinds), prepend=-1))
-        if all((x[rows][kinds] == x).all() for x in columns):
-            counted = replace(records.take(rows), weights=np.bincount(kinds, records.frequencies))
-            return counted, [x[:, rows] for x in design], kinds
-    return records, design, slice(None)
 
 
 class RowLikelihood:

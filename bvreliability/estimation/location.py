@@ -90,12 +90,8 @@ def search(
     last = latest_tried(problem)
     grid = [*(bound - gap * bound for gap in _GAPS if gap * bound > 10 * (bound - last)), last]
     heights = np.array([height(mu) for mu in grid])
-    earlier = max(2 * last - bound, 0.0)
-    if (
-        not closed
-        and heights[-1] + _LEVEL > heights.max()
-        and heights[-1] + _LEVEL > height(earlier)
-    ):
+    earlier, level = max(2 * last - bound, 0.0), heights[-1] + _LEVEL
+    if not closed and level > heights.max() and level > height(earlier):
         return _at_open_end(fits[last], fits[earlier])
     best = int(heights.argmax())
     low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
@@ -108,12 +104,8 @@ def search(
             height(kink + side * step) <= height(kink) + _ROUNDING for side in (1, -1)
         ):
             return fits[kink]
-    gaps = np.log([bound - high, bound - low])
-    settings = {
-        "bounds": gaps,
-        "method": "bounded",
-        "options": {"xatol": 1e-3 if roughly else 1e-6},
-    }
+    gaps, error = np.log([bound - high, bound - low]), 1e-3 if roughly else 1e-6
+    settings = {"bounds": gaps, "method": "bounded", "options": {"xatol": error}}
     minimize_scalar(lambda gap: -height(bound - np.exp(gap)), **settings)
     smooth = max(fits, key=height)
     kink = min(kinks, key=lambda one: abs(one - smooth), default=smooth)

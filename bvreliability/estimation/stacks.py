@@ -13,11 +13,12 @@ from itertools import accumulate, compress, islice
 import numpy as np
 
 from bvreliability._util import Array, quiet
+from bvreliability.data.equal_rows import distinct
 from bvreliability.data.records import Records
 from bvreliability.distributions import jets
 from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.diagnosis import LOG_LIMIT
-from bvreliability.estimation.likelihood import distinct, pieces
+from bvreliability.estimation.likelihood import pieces
 from bvreliability.estimation.newton import FAINT, LONGEST_STEP, SLIVER, is_settled
 from bvreliability.estimation.optimum import Optimum, highest
 from bvreliability.estimation.problem import Problem

@@ -48,16 +48,23 @@ class Profile:
         elif layout.unlogged[row != 0].all():
             self._bounds = (1e-4 * min(self.centre, 1.0), 1e3 * self.centre)
         elif layout.location is not None and space.basis[layout.location].any():
-            # A rate this high fits only with a location later than the search tries. So if the
-            # profile has not fallen by then, it never does.
-            room = problem.latest_location - latest_tried(problem)
-            if not (problem.allows(problem.latest_location) or problem.design) and row.min() >= 0:
-                highest = row.sum() * np.log(_SWIFT * layout.unit / room)
-                self._bounds = (self._bounds[0], max(highest, self.centre))
+            self._bounds = (self._bounds[0], min(self._bounds[1], self._swiftest(start)))
         self._searches = (
             layout.location is not None and not self._is_mu and problem.seen.has_intervals
         )
         self._known = {self.centre: start}
+
+    def _swiftest(self, start: Array) -> float:
+        """Return the value beyond which a rate needs a later location than the search tries.
+
+        If the profile has not fallen by then, it never does.
+        """
+        problem, rates = self._problem, np.flatnonzero(self._row[: len(self._problem.layout.base)])
+        weights = self._row[rates]
+        if problem.allows(problem.latest_location) or not len(rates) or weights.min() < 0:
+            return np.inf
+        room = (problem.latest_location - latest_tried(problem)) / problem.layout.unit
+        return self.centre + max(weights @ (np.log(_SWIFT / room) - start[rates]), 0.0)
 
     def fit_at(self, value: float, held: bool = False) -> Optimum | None:
         """Fit with the function fixed at `value`; None where the data are impossible.

@@ -1,0 +1,28 @@
+"""Counting equal rows once. Rounded times, inspections and the survivors of a test all repeat."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bvreliability._util import Array
+from bvreliability.data.records import Records
+
+_ALIKE = 0.9  # the largest share of distinct rows at which the others are worth leaving out
+
+
+def distinct(
+    records: Records, design: Sequence[Array]
+) -> tuple[Records, Sequence[Array], Array | slice]:
+    """Return one weighted row of each kind, in order, if many are equal; and each row's place."""
+    parts = [x for name, x in records.arrays().items() if name != "weights"]
+    columns = [column for part in (*parts, *design) for column in np.atleast_2d(part)]
+    # Hashing one mixture of the columns is far quicker than comparing rows, and is checked below.
+    kinds, found = pd.factorize(sum(np.sqrt(np.pi + j) * x for j, x in enumerate(columns)))
+    if len(found) <= _ALIKE * len(records):
+        rows = np.flatnonzero(np.diff(np.maximum.accumulate(kinds), prepend=-1))
+        if all((x[rows][kinds] == x).all() for x in columns):
+            counted = replace(records.take(rows), weights=np.bincount(kinds, records.frequencies))
+            return counted, [x[:, rows] for x in design], kinds
+    return records, design, slice(None)

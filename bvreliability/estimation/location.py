@@ -6,6 +6,7 @@ kept out of Newton's method and differentiated from one side.
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,7 @@ from bvreliability.estimation.problem import Problem
 
 # With this many failures in the earliest interval, mu behaves like any other parameter.
 _REGULAR_COUNT = 5
-# Where the profile is first looked at: shares of the latest location, counted back from it.
-_GAPS = (1.0, 0.65, 0.35, 0.12, 0.03, 3e-3, 1e-4)
+_GAPS = np.array([1.0, 0.65, 0.35, 0.12, 0.03, 3e-3, 1e-4])  # back from the latest location
 _LEVEL, _ROUNDING = 1e-7, 1e-10  # differences of log-likelihood that show nothing
 _FEW_KINKS = 3
 _DIVERGING = 0.3  # e-folds, where a rate that goes as 1 / room has 0.69
@@ -87,29 +87,58 @@ def search(
         exact = bound == 0 or not problem.at(bound).seen.has_intervals
         if exact or height(bound - 1e-6 * problem.layout.unit) < edge:
             return fits[bound]
-    last = latest_tried(problem)
-    grid = [*(bound - gap * bound for gap in _GAPS if gap * bound > 10 * (bound - last)), last]
-    heights = np.array([height(mu) for mu in grid])
-    earlier, level = max(2 * last - bound, 0.0), heights[-1] + _LEVEL
-    if not closed and level > heights.max() and level > height(earlier):
+    grid = _grid(problem)
+    for mu in grid:
+        height(mu)
+    # Warm starts can stay on a lower branch, so a fresh one goes back until the two meet.
+    start = None
+    for mu in reversed(grid):
+        other = fit_at(mu, start)
+        if abs(other.llf - fits[mu].llf) < _LEVEL:
+            break
+        fits[mu] = max(fits[mu], other, key=lambda one: one.llf)
+        start = None if other.unbounded else other.theta
+    heights = np.array([-np.inf, *map(height, grid), -np.inf])
+    last, earlier = grid[-1], max(2 * grid[-1] - bound, 0.0)
+    is_peak = heights[1:-1] > np.maximum(heights[:-2], heights[2:]) + _LEVEL
+    rises_to_end = not closed and heights[-2] + _LEVEL > max(heights[-3], height(earlier))
+    # The best place gets a search even on a plateau; an open end gets none.
+    is_peak[heights[1:-1].argmax()] |= not rises_to_end or heights.max() > heights[-2] + _LEVEL
+    is_peak[-1] &= not rises_to_end
+    ends = [0.0, *grid, last]
+    tops = [_top(problem, height, ends[i : i + 3], roughly) for i in np.flatnonzero(is_peak)]
+    best = max([*tops, bound if closed else last], key=height)
+    if rises_to_end and height(last) + _LEVEL > height(best):
         return _at_open_end(fits[last], fits[earlier])
-    best = int(heights.argmax())
-    low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    return fits[best]
+
+
+def _grid(problem: Problem) -> list[float]:
+    """Return rising locations at which to look first. They are closer where the profile bends."""
+    bound, last, whole = problem.latest_location, latest_tried(problem), problem.recorded
+    width = bound - whole.lower[whole.upper == bound].min()
+    gaps = min(bound, max(3 * problem.layout.unit, 1.5 * width)) * _GAPS
+    return sorted({0.0, *(bound - gaps[gaps > 10 * (bound - last)]).tolist(), last})
+
+
+def _top(
+    problem: Problem, height: Callable[[float], float], places: list[float], roughly: bool
+) -> float:
+    """Return the location of the peak beside the middle one of three places."""
+    (low, middle, high), bound = places, problem.latest_location
     kinks = np.unique(np.append(problem.seen.lower, 0.0))
-    kinks = kinks[(kinks >= low) & (kinks <= high)]
+    kinks = kinks[(kinks >= low) & (kinks <= high)].tolist()
     # A search closes in on a kink only slowly, so a few are tried outright.
     for kink in kinks if len(kinks) <= _FEW_KINKS else ():
-        step = 1e-5 * (bound - kink)
-        if height(kink) >= max(one.llf for one in fits.values()) and all(
-            height(kink + side * step) <= height(kink) + _ROUNDING for side in (1, -1)
-        ):
-            return fits[kink]
+        beside = (kink + side * 1e-5 * (bound - kink) for side in (1, -1))
+        if all(height(mu) <= height(kink) + _ROUNDING for mu in chain([middle], beside)):
+            return kink
     gaps, error = np.log([bound - high, bound - low]), 1e-3 if roughly else 1e-6
     settings = {"bounds": gaps, "method": "bounded", "options": {"xatol": error}}
-    minimize_scalar(lambda gap: -height(bound - np.exp(gap)), **settings)
-    smooth = max(fits, key=height)
+    gap = minimize_scalar(lambda gap: -height(bound - np.exp(gap)), **settings).x
+    smooth = max(max(float(bound - np.exp(gap)), 0.0), middle, key=height)
     kink = min(kinks, key=lambda one: abs(one - smooth), default=smooth)
-    return fits[kink if height(kink) >= height(smooth) - _ROUNDING else smooth]
+    return kink if height(kink) >= height(smooth) - _ROUNDING else smooth
 
 
 def _at_open_end(last: Optimum, earlier: Optimum) -> Optimum:

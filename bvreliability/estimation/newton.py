@@ -15,7 +15,6 @@ MAXITER = 300
 LONGEST_STEP = 3.0  # e-folds
 _DECREMENT = 1e-15  # the squared distance to the optimum, in standard errors, at which to stop
 SLIVER = 1e-7  # a gain that the rounding of the log-likelihood can hide
-_FAR = 10.0  # a gain that is still to be had
 _GAIN = 1e-8  # the least gain that frees a parameter from 0
 _LEVEL, _RELATIVELY_LEVEL = 1e-9, 1e-13  # curvatures that count as none
 FAINT = 1e-5  # a share of the largest curvature that may yet turn out to be none
@@ -101,15 +100,11 @@ class Search(Surface):
         steps = steps / np.maximum(np.abs(sizes), floor)
         gain, upward = steps @ slopes, sizes < -floor
         stationary = is_settled(gain, state.llf) and not upward.any()
-        # Far from the top, a parameter seems to want 0 because the others are wrong.
-        least = gain / 4 if gain > _FAR else 0.0
-        if (better := self._snapped(state, least)) or stationary:
+        if (better := self._snapped(state)) or stationary:
             return better, stationary
         # A saddle has no slope to follow, so step along its upward curve.
         steps = np.where(upward, np.copysign(np.maximum(np.abs(steps), 0.5), slopes), steps)
         better = self._line_search(state, vectors @ steps.clip(-LONGEST_STEP, LONGEST_STEP), gain)
-        if better is None and least:
-            better = self._snapped(state, 0.0)
         return better, better is None and gain < SLIVER and not (sizes < -_SADDLE).any()
 
     def _free(self, state: State, frozen: list[int]) -> Array:
@@ -138,15 +133,12 @@ class Search(Surface):
                 return trial
         return None
 
-    def _snapped(self, state: State, least: float) -> State | None:
-        """Set a parameter to exactly 0 if a Newton step on its natural scale would cross 0.
-
-        Its slope must promise a gain of more than `least`.
-        """
+    def _snapped(self, state: State) -> State | None:
+        """Set a parameter to exactly 0 if a Newton step on its natural scale would cross 0."""
         members = self._space.members
         slopes, bends = members @ state.grad, (members @ state.hess * members).sum(axis=1)
         for group, slope, bend in zip(self._space.groups, slopes, bends, strict=True):
-            if slope < -least and 2 * slope <= bend:
+            if slope < 0 and 2 * slope <= bend:
                 zero = state.zero.copy()
                 zero[group] = True
                 if self._value(state.finite, zero) >= state.llf - noise(state.llf):

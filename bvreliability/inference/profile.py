@@ -13,6 +13,7 @@ from bvreliability.estimation.problem import Problem
 
 # A limit further than this many e-folds from the estimate is 0 or infinite.
 _FURTHEST = 45.0
+_LONGEST_LEAD = 5.0  # e-folds by which a start is moved along the line
 _SWIFT = 1e-2  # failures of a component in the room that the latest location tried leaves
 
 
@@ -52,6 +53,7 @@ class Profile:
         self._searches = (
             layout.location is not None and not self._is_mu and problem.seen.has_intervals
         )
+        self._follow = (row == 0) & ~layout.linked("shift")
         self._known = {self.centre: start}
 
     def _swiftest(self, start: Array) -> float:
@@ -69,13 +71,19 @@ class Profile:
     def fit_at(self, value: float, held: bool = False) -> Optimum | None:
         """Fit with the function fixed at `value`; None where the data are impossible.
 
-        With `held`, a location stays where it was at the nearest value so far.
+        With `held`, a location stays where it was at the nearest value on the way.
         """
-        nearest = min(self._known, key=lambda known: abs(known - value))
+        # A point further out may be degenerate, and lead to a lower branch.
+        low, high = sorted((self.centre, value))
+        inner = (known for known in self._known if low <= known <= high)
+        nearest = min(inner, key=lambda known: abs(known - value))
         space = self._space.where(self._row, value)
         if held and (j := self._problem.layout.location) is not None:
             space = space.holding([j], self._known[nearest])
-        start = self._known[nearest] + self._line * (value - nearest)
+        # Beside a flat direction the line is steep, and would lead far off the ridge.
+        known, step = self._known[nearest], self._line * (value - nearest)
+        reach = np.abs(step / self._problem.layout.scales(known))[self._follow].max(initial=0.0)
+        start = known + step / max(reach / _LONGEST_LEAD, 1.0)
         try:
             optimum = maximise(self._problem, space, start=start, roughly=True)
         except DataError:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import FREUND, SURV, dataset, frame, ignoring, inspected
+from support import FREUND, SURV, censor, dataset, frame, ignoring, inspected
 
 import bvreliability as bvr
 
@@ -161,3 +161,43 @@ def test_the_search_finds_a_peak_however_near_the_end_of_the_cell(alpha):
     model = bvr.FreundLocation(CROWDED, resolution=2, status=None)
     best = dense_profile(model, {"alpha": alpha})
     assert best - 1e-7 <= model.fit_constrained({"alpha": alpha}).llf < best + 0.05
+
+
+def whole_units(seed, n):
+    lives = bvr.FreundDistribution(1, 1.5, 2, 2, mu=1.0).rvs(n, np.random.default_rng(seed))
+    return bvr.FreundLocation(censor(np.round(lives), 4.0), np.arange(n) % 2.0, resolution=1)
+
+
+@pytest.mark.filterwarnings("ignore::bvreliability.EstimationWarning")
+@pytest.mark.filterwarnings("ignore::bvreliability.NoMaximumWarning")
+def test_warm_starts_do_not_keep_the_search_on_a_lower_branch():
+    model = whole_units(57, 8)
+    assert model.fit().llf >= model.fit_constrained({"mu": 1.4999}).llf > -7.21
+
+
+@pytest.mark.filterwarnings("ignore::bvreliability.EstimationWarning")
+@pytest.mark.filterwarnings("ignore::bvreliability.NoMaximumWarning")
+def test_the_upper_limit_of_mu_is_where_a_fresh_fit_has_fallen_by_the_cutoff():
+    model = whole_units(3, 12)
+    result = model.fit()
+    at_limit = model.fit_constrained({"mu": result.conf_int(cols=["mu"]).loc["mu", 1]})
+    assert result.llf - at_limit.llf == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::bvreliability.EstimationWarning")
+@pytest.mark.filterwarnings("ignore::bvreliability.NoMaximumWarning")
+def test_a_rate_that_its_partner_can_replace_has_no_lower_limit():
+    data = frame([[1, 1, 1, 1], [0, 0, 1, 1], [0, 0, 1, 1], [1, 1, 0, 0], [0, 0, 1, 1]])
+    model = bvr.FreundLocation(data, resolution=1)
+    result = model.fit()
+    assert model.fit_constrained({"alpha": 0}).llf == pytest.approx(result.llf, abs=1e-7)
+    assert result.conf_int(method="profile").loc["alpha", 0] == 0
+
+
+@pytest.mark.filterwarnings("ignore::bvreliability.EstimationWarning")
+def test_a_peak_well_inside_a_late_cell_beats_the_end_of_the_cell():
+    times = np.array([[42.0, 40, 40, 40, 41], [40, 40, 40, 40, 41]]).T
+    model = bvr.FreundLocation(times, np.array([0.0, 1, 1, 1, 1]), status=None, resolution=1)
+    result = model.fit()
+    assert result.params["mu"] == pytest.approx(39.709, abs=1e-3)
+    assert result.llf >= model.fit_constrained({"mu": 39.7}).llf > -6

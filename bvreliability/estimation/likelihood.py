@@ -16,7 +16,7 @@ from bvreliability.distributions.masking import Events
 from bvreliability.distributions.paths import Bounds
 from bvreliability.estimation.layout import Layout
 
-_CHUNK = 2048
+_CHUNK = 4096
 _MOST_CACHED = 300_000  # rows whose paths are kept between evaluations
 
 

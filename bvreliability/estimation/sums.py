@@ -18,17 +18,17 @@ class PowerSums:
 
     def __init__(self, problem: Problem) -> None:
         records, self._problem, unit = problem.seen, problem, problem.layout.unit
-        (x, y), weights, top = records.time, records.weights, records.time.max()
-        longer1, longer2 = x > y, x < y
-        groups = [(x, x == y), (y, longer1), (x, longer1), (x, longer2), (y, longer2)]
-        groups += [] if records.entry is None else [(records.entry, np.True_)]
+        time, weights, top = records.time, records.weights, records.time.max()
+        longer1, longer2 = time[0] > time[1], time[0] < time[1]
+        groups = [(0, ~(longer1 | longer2)), (1, longer1), (0, longer1), (0, longer2), (1, longer2)]
+        if records.entry is not None:
+            time, groups = np.vstack([time, records.entry]), [*groups, (2, np.True_)]
         # The survivors of a test share one age, which then needs only one power.
-        self._top = np.log(top / unit) if top else 0.0
-        self._at_top = np.array([problem.total(mask & (t == top)) for t, mask in groups])
-        self._at_top *= top > 0
-        self._orders = self._top ** np.arange(3.0)[:, None]
-        rows = [(mask & (t < top) & (t > 0)).nonzero()[0] for t, mask in groups]
-        ages = np.concatenate([t.take(some) for (t, _), some in zip(groups, rows, strict=True)])
+        self._top, at_top = np.log(top / unit) if top else 0.0, time == (top or np.nan)
+        self._at_top = np.array([problem.total(mask & at_top[i]) for i, mask in groups])
+        self._orders, below = self._top ** np.arange(3.0)[:, None], (time > 0) ^ at_top
+        rows = [(mask & below[i]).nonzero()[0] for i, mask in groups]
+        ages = np.concatenate([time[i].take(one) for (i, _), one in zip(groups, rows, strict=True)])
         self._logs = np.log(np.divide(ages, unit, out=ages), out=ages)
         self._weights = None if weights is None else weights.take(np.concatenate(rows))
         ends = np.array([some.searchsorted(problem.edges) for some in rows])

@@ -17,7 +17,7 @@ from bvreliability.estimation.problem import Problem
 
 FAST_METHODS = ("closed_form", "moments", "em")
 METHODS = (*FAST_METHODS, "newton", *optimisers.OPTIMISERS)
-_MANY_ROWS, _THINNING = 5000, 7  # a prime, so that it keeps no step with a design
+_MANY_ROWS, _THINNING = 5000, 7
 _ROUGH_STEPS = 30
 
 

@@ -45,11 +45,8 @@ class SeparableLikelihood:
         self._events = problem.counts.events
 
     def _llf(self, values: list[Value]) -> Value:
-        named, (*first, ties), after = (
-            dict(zip(self._layout.base, values, strict=True)),
-            self._events[:3],
-            self._events[3:],
-        )
+        named = dict(zip(self._layout.base, values, strict=True))
+        first, ties, after = self._events[:2], self._events[2], self._events[3:]
         loads, terms = [named.get("load" + digit, 1.0) for digit in self._digits], []
         for i, digit in enumerate(self._digits):
             shape, failures = named.get("shape" + digit, 1.0), first[i] + after[i] + ties

@@ -60,10 +60,11 @@ class PowerSums:
 
         The axes are the order of the derivative, the state and any samples.
         """
-        shape = np.asarray(shape)
-        if (key := shape.tobytes()) != self._last[0]:
-            self._last = key, _SIGNS[:, : len(self._at_top)] @ self._by_group(shape)
-        return self._last[1].reshape(3, 3, *self._at_top.shape[1:])
+        shape, (key, sums) = np.asarray(shape), self._last  # read once: threads may share this
+        if key != shape.tobytes():
+            sums = _SIGNS[:, : len(self._at_top)] @ self._by_group(shape)
+            self._last = shape.tobytes(), sums
+        return sums.reshape(3, 3, *self._at_top.shape[1:])
 
     def _by_group(self, shape: Array) -> Array:
         each = shape

@@ -193,22 +193,24 @@ def path_terms(
     own = jets.take(parameter, paths.span_row)
     measured = timescale.log_span(own, paths.span_start, paths.span_width)
     logs, spans = _padded(measured, size), _padded(jets.exp(measured), size)
-    log_windows = jets.take(logs, paths.slot[1]) + jets.take(logs, paths.slot[3])
-    lead, window, gap, last = (jets.take(spans, slot) for slot in paths.slot)
-
+    lead, gap = (jets.take(spans, paths.slot[j]) for j in (0, 2))
     total = jets.take(rates.first1 + rates.first2 + rates.shock, paths.row)
     survivor = _choose((rates.after2, rates.after1, 0.0, 0.0), paths)
-    x, y = total * window, survivor * window
-    inner = log_line(x, y)
-    if count := len(double := np.flatnonzero(paths.double)):
-        both = log_triangle(jets.take(x, double), jets.take(y, double))
-        index = np.arange(len(paths.row))
-        index[double] = len(index) + np.arange(count)
-        inner = jets.take(jets.concatenate([inner, both], [len(index), count]), index)
-        log_windows = log_windows + jets.take(logs, paths.slot[1] * paths.double)
-    exponent = inner - (total * lead + survivor * gap) + log_windows
+    exponent = -(total * lead + survivor * gap)
+    if paths.slot[1].any():  # exact times have no window, and no last stretch
+        window = jets.take(spans, paths.slot[1])
+        x, y = total * window, survivor * window
+        inner, log_window = log_line(x, y), jets.take(logs, paths.slot[1])
+        if count := len(double := np.flatnonzero(paths.double)):
+            both = log_triangle(jets.take(x, double), jets.take(y, double))
+            index = np.arange(len(paths.row))
+            index[double] = len(index) + np.arange(count)
+            inner = jets.take(jets.concatenate([inner, both], [len(index), count]), index)
+            log_window = log_window * (1 + paths.double)
+        exponent = exponent + inner + log_window
     if paths.slot[3].any():
-        exponent = exponent + log_line(survivor * last, 0.0)
+        last, log_last = (jets.take(part, paths.slot[3]) for part in (spans, logs))
+        exponent = exponent + log_line(survivor * last, 0.0) + log_last
     first = _choose((rates.first1, rates.first2, rates.shock, 1.0), paths)
     return first * (survivor * (paths.second * paths.share) + ~paths.second), exponent
 

@@ -176,10 +176,8 @@ class Region:
             link, grad, hess = function(theta, self.basis)
             if not (np.isfinite(link + hess.sum()) and side * grad @ normal < 0):
                 break
-            contact, root = (
-                _Contact(normal, curve, side * grad, side * hess),
-                (2 * (self.top - value)) ** 0.5,
-            )
+            contact = _Contact(normal, curve, side * grad, side * hess)
+            root = (2 * (self.top - value)) ** 0.5
             if not (contact.sizes > _DIRECT_CURVATURE).all():
                 break
             miss = z - (self._adjusted(root, contact.log_q) if self.adjusted else root)

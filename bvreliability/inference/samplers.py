@@ -147,6 +147,19 @@ def _horizons(problem: Problem, theta: Array, censoring: Any) -> Array:
     return np.full(len(records), np.exp(log_age))
 
 
+def _crowded(problem: Problem, theta: Array, censoring: Any) -> tuple[Array, list[Array]]:
+    """Tell which rows are crowds; for those, give the entry, the horizon and a failure's chance."""
+    records = problem.records
+    crowded = ~records.status.any(axis=0) & (records.frequencies >= _CROWD)
+    if records.count(crowded) < _MANY:
+        return np.zeros_like(crowded), []
+    entry = np.zeros(len(records)) if records.entry is None else records.entry
+    horizons = _horizons(problem, theta, censoring)
+    chances = early.chance(problem.layout.law(theta, problem.design), entry, horizons)
+    crowded &= (chances < _RARE) & (horizons < np.inf)
+    return crowded, [entry[crowded], horizons[crowded], chances[crowded]]
+
+
 class Simulate:
     """Samples from the model at `theta`, with the covariates and the kinds of record seen.
 
@@ -160,16 +173,8 @@ class Simulate:
             stops = records.stops(problem.resolution)
             records = replace(records, time=np.minimum(records.time, stops))
         self._crowds = np.zeros(0, dtype=int)
-        if records.weights is not None:
-            weights, crowded = records.weights, ~records.status.any(axis=0)
-            if weights @ (crowded := crowded & (weights >= _CROWD)) >= _MANY:
-                entry = np.zeros(len(records)) if records.entry is None else records.entry
-                horizons = _horizons(problem, theta, censoring)
-                chances = early.chance(problem.layout.law(theta, problem.design), entry, horizons)
-                crowded &= (chances < _RARE) & (horizons < np.inf)
-                self._early = entry[crowded], horizons[crowded], chances[crowded]
-            else:
-                crowded[:] = False
+        if (weights := records.weights) is not None:
+            crowded, self._early = _crowded(problem, theta, censoring)
             rows = np.repeat(np.arange(len(records)), np.where(crowded, 1, weights).astype(int))
             self._crowds = np.flatnonzero(crowded[rows])
             kept = np.where(crowded, weights, 1.0)[rows] if crowded.any() else None

@@ -18,7 +18,8 @@ class BatchLikelihood:
     """Called with thetas of shape (n, size). A location must lie before the first failure."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._layout, seen = problem, problem.layout, problem.seen
+        self._problem, self._layout = problem, problem.layout
+        seen, self._first_only = problem.evaluated
         # How far each time moves when it is counted from the location.
         pace = np.ones(seen.time.shape)
         if problem.fractions is not None:
@@ -64,7 +65,10 @@ class BatchLikelihood:
             shift = (self._pace[:, None] * thetas[:, location, None]).reshape(2, -1)
             lower, upper = np.maximum(lower - shift, 0), np.maximum(upper - shift, 0)
         masked = np.tile(self._masked > 0, copies) if self._masked.any() else None
-        events = [Events.of(lower, upper, masked, self._layout.family.typical.shock)]
+        if self._first_only:
+            events = [Events.of_first_failures(lower, upper, masked)]
+        else:
+            events = [Events.of(lower, upper, masked, self._layout.family.typical.shock)]
         if self._entry.any():
             ages = np.tile(self._entry, (2, copies))
             events.append(Events.of(ages, np.full(ages.shape, np.inf), None, False))

@@ -7,6 +7,7 @@ from support import CASES, FREUND, OPTIONS, ignoring, randomly_censored, with_op
 
 import bvreliability as bvr
 from bvreliability.estimation import counts, em, likelihood, methods, separable, tally
+from bvreliability.inference.batches import BatchLikelihood
 
 
 @np.errstate(all="ignore")
@@ -187,3 +188,18 @@ def test_batched_studies(name, plan, fast, one_by_one, quantities):
     )
     table = study.summary_frame()
     pd.testing.assert_frame_equal(table.loc["fast"], table.loc["slow"])
+
+
+@pytest.mark.parametrize("option", OPTIONS)
+@pytest.mark.parametrize("name", ["marshall-olkin", "freund-weibull", "location", "pair-load"])
+@np.errstate(all="ignore")
+def test_the_posterior_s_likelihood_is_the_fit_s(name, option):
+    model, keywords, dist = CASES[name]
+    data, extra = with_option(dist, 60, option)
+    if (name, option) == ("location", "entry"):  # a location refuses late entry
+        extra = {}
+    problem = model(data, **keywords, **extra)._problem
+    thetas = problem.start() + np.array([[0.02], [0.2]])
+    values = problem.layout.natural(thetas)
+    right = [problem.located(one).general.value(one) for one in values]
+    assert BatchLikelihood(problem)(thetas) == pytest.approx(right, abs=1e-8)

@@ -25,7 +25,8 @@ from bvreliability.estimation.problem import Problem
 from bvreliability.estimation.surface import noise
 from bvreliability.estimation.tally import Tally, tally_rows
 
-#: A sample with more rows than this spends its time on them, and gains nothing from a stack.
+#: A sample with more rows than this spends its time on them: it gains nothing from a stack, and
+#: every further search of its likelihood is slow.
 MOST_ROWS = 2000
 _ROUNDS = 25
 

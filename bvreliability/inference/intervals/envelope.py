@@ -15,11 +15,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bvreliability._util import Array, quiet
+from bvreliability.estimation.fast.stacks import MOST_ROWS
 from bvreliability.inference.intervals.adjusted import Limits
 from bvreliability.inference.intervals.choice import BoundedQuantity, IntervalMethod
 
 _SEARCHED = 3  # other models searched for each limit: the widest by the delta method
-_MANY_ROWS = 2000
 
 
 def _rough(members: Sequence[BoundedQuantity], side: int, alpha: float) -> Array:
@@ -49,7 +49,7 @@ class Envelope(BoundedQuantity):
         ends = [best.end(side, alpha), *(member.delta.value for member in others)]
         ends += [member.end(side, alpha) for member in others if member.choice.method == "delta"]
         searched = [member for member in others if member.choice.method != "delta"]
-        is_large = len(best._fit.problem.records) > _MANY_ROWS
+        is_large = len(best._fit.problem.records) > MOST_ROWS
         if searched and is_large and best.choice.method != "delta":
             # Searches are slow here, and the best model's correction serves the others too.
             own, *guesses = _rough([best, *searched], side, alpha)

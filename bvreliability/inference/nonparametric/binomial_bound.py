@@ -29,13 +29,8 @@ from bvreliability.inference.nonparametric.failure_curves import (
     life_intervals,
     obstacle,
 )
-from bvreliability.inference.nonparametric.risk_sets import RiskSets, hazard_increments
-
-
-def _kaplan_meier(records: Records, exits: Array, failed: Array) -> tuple[Array, Array]:
-    steps = np.unique(exits[failed])
-    hazards = hazard_increments(steps, records.entry, exits, failed, records.frequencies)
-    return steps, 1 - np.cumprod(1 - hazards)
+from bvreliability.inference.nonparametric.product_limit import kaplan_meier
+from bvreliability.inference.nonparametric.risk_sets import RiskSets
 
 
 def _at(ages: Array, steps: Array, shares: Array) -> Array:
@@ -73,8 +68,9 @@ class FailureCount:
             # Those last seen at an inspection were not at risk of the failures found at the next.
             afterwards = failed & (~exact | (leaves == begin))
             leaves = np.where(afterwards, np.nextafter(leaves, np.inf), leaves)
-            early = _kaplan_meier(records, leaves, failed)
-            late = _kaplan_meier(records, np.where(failed, ended + half * exact, leaves), failed)
+            latest = np.where(failed, ended + half * exact, leaves)
+            curves = (kaplan_meier(x, failed, records.weights, entry) for x in (leaves, latest))
+            early, late = ((steps, 1 - survival) for steps, survival in curves)
         elif isinstance(curve := failure_curve(records, system), str):
             # Masked rows have a curve only without late entry.
             return cls.of(replace(records.take(np.equal(begin, 0)), entry=None), system, resolution)

@@ -201,6 +201,10 @@ def _component_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped:
         keywords["status"] = START_END if arguments.interval2 else None
     if arguments.components is not None:
         keywords["components"] = _match_labels(log, arguments.pair[1], arguments.components)
+    if arguments.entry is not None:
+        systems = require_column(log, arguments.pair[0], "system")
+        if require_column(log, arguments.entry, "entry").groupby(systems).nunique().max() > 1:
+            keywords["entry"] = arguments.entry
     # The lines go through the pairing as a column, so that messages can still name them.
     line = "line"
     while any(find_column(log, line + end) is not None for end in ("", "1", "2")):
@@ -208,7 +212,7 @@ def _component_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped:
     wide = pair(log.assign(**{line: log.index}), *arguments.pair, **keywords)
     lines = zip(wide.pop(f"{line}1"), wide.pop(f"{line}2"), strict=True)
     wide.index = pd.Index([f"{min(numbers)} and {max(numbers)}" for numbers in lines], name=LINES)
-    return wide, {"upper": ["upper1", "upper2"]} if "upper" in keywords else {}
+    return wide, {name: (f"{name}1", f"{name}2") for name in ("upper", "entry") if name in keywords}
 
 
 def _match_labels(log: pd.DataFrame, column: str, words: Sequence[str]) -> list[Any]:

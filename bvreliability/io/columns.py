@@ -14,6 +14,7 @@ from bvreliability.errors import DataError
 
 TIMES = ("time1", "time2")
 STATUSES = ("status1", "status2")
+ENTRIES = ("entry1", "entry2")
 
 _FAILED = {"failed", "fail", "failure", "event", "dead", "died"}
 _WORKING = {"s", "suspended", "suspension", "c", "censored", "working", "running", "alive"}
@@ -35,6 +36,8 @@ BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "*", ".", "\u2022", 
 LINE = "line"
 #: Likewise where each row was made from two lines, and has a label such as "6 and 7".
 LINES = "pair of lines"
+#: Likewise where the labels are those of systems.
+SYSTEM = "system"
 _ELAPSED = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _MARKED = r"^\s*(?:\*(?P<before>[^*]+)|(?P<after>[^*]+?)\s*[*+])\s*$"
 
@@ -93,7 +96,7 @@ def reject(bad: Array, index: pd.Index, name: Any, problem: str, remedy: str) ->
 
 def which_rows(chosen: Array, index: pd.Index) -> str:
     """Name the first of some rows for a message: "row 3", or "2 rows (3, 8)"."""
-    count, noun = int(chosen.sum()), "line" if index.name == LINE else "row"
+    count, noun = int(chosen.sum()), index.name if index.name in (LINE, SYSTEM) else "row"
     labels = index[np.flatnonzero(chosen)[:6]]
     if index.name == LINES:
         lines = "lines " + ", ".join(labels[:5]) + ", ..." * (count > 5)

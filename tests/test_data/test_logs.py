@@ -92,10 +92,56 @@ def test_own_starts_last_sightings_and_other_columns():
         "time2": [364.5 * 24, 140.5 * 24, 211.5 * 24],
         "status1": [1, 0, 1],
         "status2": [1, 1, 0],
+        "entry1": [12, 12, 12],
+        "entry2": [0, 0, 0],
         "site": ["a", "b", "c"],
     }
     assert reshaped.index.tolist() == [7, 7, 9]
     assert reshaped.attrs["components"] == ("failed1", "failed2")
+
+
+STAGGERED = LOG.assign(fitted=pd.to_datetime(["2023-01-12", "2023-05-20", "2023-12-01"]))
+
+
+def test_entry_ages_are_those_at_the_later_start():
+    reshaped = ages(STAGGERED, ("start", "fitted"), as_of=END)
+    assert reshaped[["entry1", "entry2"]].to_numpy().tolist() == [[10, 0], [0, 5], [0, 0]]
+    assert reshaped.time2.tolist() == [355, 146, 212]
+    assert "entry1" not in ages(LOG.assign(fitted=LOG.start), ("start", "fitted"), as_of=END)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "seen", "message"),
+    [
+        ("2023-03-05", END, "'failed1' had failed.*row 0.*replacements.*history"),
+        ("2023-03-04", END, "replacements"),
+        ("2023-01-02", "2023-05-26", "record of 'failed1' ends before.*row 1"),
+    ],
+)
+def test_components_that_never_ran_together_are_refused(fitted, seen, message):
+    log = LOG.assign(fitted=[fitted, "2023-06-01", "2023-12-01"], seen=[END, seen, END], end=END)
+    with pytest.raises(bvr.DataError, match=message):
+        ages(log, ("start", "fitted"), as_of=("seen", "end"))
+
+
+def test_a_long_log_gives_entry_ages():
+    log = pd.DataFrame({"system": list("ppqq"), "component": list("abab"), "time": [9, 5, 7, 8]})
+    dates = ["2024-01-01", "2024-01-05", "2024-03-01", "2024-02-29"]
+    for values, options in [
+        ([4, 0, 0, 1], {"entry": "x"}),
+        ([10, 14, 3, 2], {"start": "x"}),
+        (dates, {"start": "x", "unit": "D"}),
+    ]:
+        wide = bvr.pair(log.assign(x=values), status=None, **options)
+        assert wide.iloc[:, 4:].to_dict("list") == {
+            "entry1": [4, 0],
+            "entry2": [0, 1],
+            "system": ["p", "q"],
+        }
+    with pytest.raises(bvr.DataError, match=r"'a' had failed.*system 'p'.*history"):
+        bvr.pair(log.assign(x=[0, 10, 0, 0]), status=None, start="x")
+    with pytest.raises(bvr.DataError, match="unit="):
+        bvr.pair(log.assign(x=dates), status=None, start="x")
 
 
 def one(start, failed1, failed2):

@@ -9,6 +9,7 @@ import pandas as pd
 from bvreliability._util import Array
 from bvreliability.data.frames import require_frame, with_other_columns
 from bvreliability.data.logs.date_columns import DateColumns
+from bvreliability.data.logs.entry_ages import entry_columns
 from bvreliability.errors import DataError
 from bvreliability.io.columns import (
     STATUSES,
@@ -53,11 +54,14 @@ def ages(
     DataFrame
         ``time1``, ``time2``, ``status1``, ``status2`` and the columns that were not named, with
         the log's row labels. ``attrs["components"]`` holds the names of the `failed` columns.
+        If the two starts differ in any row, there are also ``entry1`` and ``entry2``: each
+        component's age when the later one started. The models read them by default.
 
     Raises
     ------
     DataError
-        If a cell is not a date, day and month are in doubt, or the dates are out of sequence.
+        If a cell is not a date, day and month are in doubt, or the dates are out of sequence,
+        as when one component failed before the other was installed.
 
     See Also
     --------
@@ -114,6 +118,9 @@ def ages(
             ended = np.where(survived, seen, ended)
         made[TIMES[i]] = (ended - begun) / length.astype("timedelta64[us]")
         made[STATUSES[i]] = (~survived).astype(np.int64)
+    head_start = (moments[1] - moments[0]) / length.astype("timedelta64[us]")
+    times, has_failed = [made[name] for name in TIMES], [made[name] == 1 for name in STATUSES]
+    made |= entry_columns(head_start, times, has_failed, frame.index, names[2:4])
     table = with_other_columns(made, frame, names, components=tuple(names[2:4]))
     # With the greatest age beside it, a reader can tell whether the times were rescaled since.
     table.attrs["time_unit"] = unit, float(np.max([made[name] for name in TIMES], initial=0.0))

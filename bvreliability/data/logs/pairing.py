@@ -9,10 +9,13 @@ import pandas as pd
 
 from bvreliability._util import Array, is_number, listing
 from bvreliability.data.frames import require_frame
+from bvreliability.data.logs.date_columns import DateColumns
+from bvreliability.data.logs.entry_ages import entry_columns
 from bvreliability.data.responses import START_END
 from bvreliability.errors import DataError
 from bvreliability.io.columns import (
     BLANKS,
+    SYSTEM,
     as_integers,
     find_column,
     is_text,
@@ -22,9 +25,11 @@ from bvreliability.io.columns import (
     require_column,
     split_marks,
     status_lookalikes,
+    to_numbers,
     to_statuses,
     to_times,
     to_words,
+    unit_length,
 )
 
 
@@ -38,6 +43,10 @@ def pair(
     components: Sequence[Hashable] | None = None,
     upper: Hashable | None = None,
     censored: Hashable | None = None,
+    entry: Hashable | None = None,
+    start: Hashable | None = None,
+    unit: str | None = None,
+    dayfirst: bool | None = None,
 ) -> pd.DataFrame:
     """Turn one row per component into one row per system.
 
@@ -60,6 +69,15 @@ def pair(
         Where filled, the failure lies between `time` and this age.
     censored : column name, optional
         In place of `status`: a column in which 1, True or yes means still working.
+    entry : column name, optional
+        Each component's age when its system came under observation.
+    start : column name, optional
+        In place of `entry`: when each component went into service, as a date, or as a number in
+        the unit of `time`.
+    unit : str, optional
+        The unit of `time`, such as ``"h"`` or ``"D"``. Needed if `start` holds dates.
+    dayfirst : bool, optional
+        Whether 03/04/2024 in `start` is the 3rd of April.
 
     Returns
     -------
@@ -68,6 +86,8 @@ def pair(
         for, the system column and the covariates. A covariate that is the same for both
         components of every system keeps its name; any other becomes ``name1`` and ``name2``.
         Systems come in order of first appearance. ``attrs["components"]`` holds the two labels.
+        With `entry`, or with a `start` that differs within a system, there are also ``entry1``
+        and ``entry2``: the components' ages at one moment. The models read them by default.
 
     Raises
     ------
@@ -87,8 +107,12 @@ def pair(
     """
     long_frame = require_frame(long_frame, "long_frame")
     asked = {"system": system, "component": component, "time": time}
-    if upper is not None:
-        asked["upper"] = upper
+    optional = {"upper": upper, "entry": entry, "start": start}
+    asked |= {role: name for role, name in optional.items() if name is not None}
+    if entry is not None and start is not None:
+        raise DataError("Give entry= or start=, not both.")
+    if start is None and (unit is not None or dayfirst is not None):
+        raise DataError("unit= and dayfirst= are for the dates in start=. Name that column too.")
     roles = {role: require_column(long_frame, name, role) for role, name in asked.items()}
     times, marked = split_marks(roles["time"])
     roles |= _status_column(long_frame, status, censored, roles, bool(marked.any()))
@@ -108,19 +132,41 @@ def pair(
         split["upper"] = roles["upper"]
         if status == START_END:
             split["status"] *= ~to_words(roles["upper"]).isin(BLANKS | {"inf"}).to_numpy()
+    if entry is not None:
+        split["entry"] = roles["entry"]
     columns: list[tuple[Hashable, pd.Series]] = []
     for name, column in split.items():
         columns += zip((f"{name}1", f"{name}2"), _by_component(column, rows), strict=True)
+    if start is not None:
+        systems = pd.Index(roles["system"].iloc[rows[0]], name=SYSTEM)
+        head_start = _head_start(roles["start"], rows, unit, dayfirst)
+        ages, failed = to_times(times, unit)[rows], split["status"].abs().to_numpy()[rows] == 1
+        entries = entry_columns(head_start, list(ages), list(failed), systems, labels)
+        columns += [(name, pd.Series(values)) for name, values in entries.items()]
+    reserved = len(columns)
     columns.append((roles["system"].name, _by_component(roles["system"], rows)[0]))
     for name, column in long_frame.items():
         if name not in used:
             first, second = _by_component(column, rows)
             same = first.equals(second)
             columns += [(name, first)] if same else [(f"{name}1", first), (f"{name}2", second)]
-    _refuse_clashes([name for name, _ in columns], 2 * len(split))
+    _refuse_clashes([name for name, _ in columns], reserved)
     wide = pd.DataFrame(dict(columns))
     wide.attrs = {"components": labels}
     return wide
+
+
+def _head_start(starts: pd.Series, rows: Array, unit: str | None, dayfirst: bool | None) -> Array:
+    """Return how long component 1 had been in service when component 2 started."""
+    if unit is None:
+        remedy = "If it holds dates, say what the times are counted in with unit=."
+        moments, length = to_numbers(starts, remedy), 1.0
+    else:
+        moments = DateColumns([starts], dayfirst).read(lambda _: True)[0]
+        length = unit_length(unit, "unit").to_timedelta64()
+    remedy = "Every component needs the date on which it went into service."
+    reject(pd.isna(moments), starts.index, starts.name, "is missing", remedy)
+    return (moments[rows[1]] - moments[rows[0]]) / length
 
 
 def _by_component(column: pd.Series, rows: Array) -> list[pd.Series]:

@@ -18,6 +18,8 @@ _UNMOVED = 1e-5  # a parameter's share in a direction that is only rounding
 _DISTANCES = (8.0, 50.0)  # e-folds at which a level direction is inspected
 _FALL = 1e-5  # a loss of log-likelihood there that shows it is not flat
 _ALONG = 0.5  # e-folds along the tangent of a ridge, from which its crest is found again
+_CONFIRMED = 0.1  # the share of the fall that a curvature predicts, which shows it to be real
+_UNSEEN = 1e-6  # a curvature too slight to confirm: a standard error of 1000 e-folds
 
 
 class Diagnosis(Surface):
@@ -42,6 +44,26 @@ class Diagnosis(Surface):
         """Tell whether the likelihood is still rising at a state that has escaped."""
         slopes = state.grad * self._layout.scales(state.finite)
         return bool(np.abs(self._space.basis.T @ slopes).max() > _STILL_RISING)
+
+    def false_curvatures(self, state: State, sizes: Array, vectors: Array, weak: Array) -> Array:
+        """Tell which of the `weak` curvatures `sizes`, along `vectors`, belong to no maximum.
+
+        Beside a curved ridge the Hessian has a curvature along it, in proportion to what is left
+        of the slope. So a step is taken to each side, and the likelihood is maximised again in the
+        directions that are not weak. At a maximum this profile falls on both sides, by about what
+        the curvature predicts. On a ridge there is a side where it does not.
+        """
+        false, across = np.zeros(len(sizes), dtype=bool), vectors[:, ~weak]
+        for j in np.flatnonzero(weak):
+            # In its log, a parameter just above 0 has next to no curvature at a true maximum too.
+            if sizes[j] < _UNSEEN and np.abs(vectors[:, j]).argmax() not in self._space.may_vanish:
+                false[j] = True
+                continue
+            step = _ALONG * vectors[:, j]
+            highest = state.llf - _CONFIRMED * sizes[j] * _ALONG**2 / 2
+            sides = (self._state(state.finite + move, state.zero) for move in (step, -step))
+            false[j] = any(near and self._ridge_top(near, across).llf > highest for near in sides)
+        return false
 
     def separated(self, level: Array, state: State) -> Array:
         """Recombine level directions so that each moves as few parameters as it can."""

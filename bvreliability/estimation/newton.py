@@ -2,7 +2,8 @@
 
 The search works in log parameters. One whose Newton step on the natural scale would cross 0 is set
 to exactly 0, and is released again if the likelihood rises away from 0. The search ends only where
-no step, no release and no far probe along a flat direction gains anything.
+no step, no release and no far probe along a flat direction gains anything. A weak curvature
+there counts only if the profile likelihood confirms it.
 
 References
 ----------
@@ -28,6 +29,8 @@ HIDDEN_GAIN = 1e-7  # a gain that the rounding of the log-likelihood can hide
 _GAIN = 1e-8  # the least gain that frees a parameter from 0
 _LEVEL, _RELATIVELY_LEVEL = 1e-9, 1e-13  # curvatures that count as none
 NEARLY_FLAT = 1e-5  # a share of the largest curvature that may yet turn out to be none
+_WEAK = 1e-3  # a curvature that a profile must confirm: a standard error of 30 e-folds
+_SLOPE_ERROR = 2e-11  # of the derivatives, for each system
 _SADDLE = 1e-6  # an upward curvature that rounding cannot explain
 _SHRINKAGES = 0.35 ** np.arange(1, 22)
 _RISKY_STEP = 0.7  # e-folds; a longer step often fails, so its value is checked before its slopes
@@ -60,6 +63,7 @@ class Search(Surface):
     def __init__(self, problem: Problem, space: ParameterSpace) -> None:
         super().__init__(problem, space)
         self._diagnosis = Diagnosis(problem, space)
+        self._slope_error = _SLOPE_ERROR * problem.records.nobs
         # Each peak that a run has passed, with some parameters at 0 or none, and that run's end.
         self._passed: list[tuple[State, Optimum]] = []
 
@@ -72,13 +76,13 @@ class Search(Surface):
         if state is None:
             return None
         path, diagnosis, polished, tried_ridge = [state.llf], self._diagnosis, False, False
-        peaks, stationary = [], False
+        peaks, stationary, error = [], False, 0.0
         while True:
             if (known := self._known_end(state)) is not None:
                 return known
             free = self._free(state, frozen := diagnosis.escaped(state))
             sizes, vectors = np.linalg.eigh(-free.T @ state.hess @ free)
-            floor = _LEVEL + _RELATIVELY_LEVEL * np.abs(sizes).max(initial=0.0)
+            floor = _LEVEL + error + _RELATIVELY_LEVEL * np.abs(sizes).max(initial=0.0)
             better, vectors = None, free @ vectors
             if (gain := _gain_to_peak(state, sizes, vectors, floor)) < _NEARLY_THERE and not frozen:
                 peaks.append(state)
@@ -95,6 +99,10 @@ class Search(Surface):
                 # Beside a curved ridge, what is left of the slope passes for a curvature along it.
                 polished, state = True, self._ridge_top(state, vectors[:, ~nearly_flat])
                 continue
+            if better is None and not stationary and not error:
+                # In a large sample, rounding leaves a slope along a ridge that no step can climb.
+                error = self._slope_error
+                continue
             if better is None and stationary:
                 level = diagnosis.separated(vectors[:, sizes <= floor], state)
                 better = self._released(state) or self._probed(state, level)
@@ -106,16 +114,23 @@ class Search(Surface):
                     polished &= better is None
             if better is None or len(path) > maxiter:
                 break
+            polished &= better.llf < state.llf + HIDDEN_GAIN  # a gain may lead to another ridge
             state = better
             path.append(state.llf)
+        curved = sizes > floor
+        if better is None and stationary and (weak := sizes[curved] < _WEAK).any():
+            false = diagnosis.false_curvatures(state, sizes[curved], vectors[:, curved], weak)
+            if false.any():
+                curved[curved] = ~false
+                level = diagnosis.separated(vectors[:, ~curved], state)
         if better is None and not stationary and (steep := diagnosis.overflowed(state)):
             stationary, frozen = True, steep
         flat, runaway = diagnosis.classified(state, level, frozen)
-        firm = vectors[:, sizes > floor]
+        firm = vectors[:, curved]
         optimum = Optimum(
             np.where(state.zero, -np.inf, state.finite),
             state.llf,
-            firm / np.sqrt(sizes[sizes > floor]),
+            firm / np.sqrt(sizes[curved]),
             flat,
             runaway,
             stationary=bool(stationary and better is None),

@@ -19,6 +19,8 @@ FAST_METHODS = ("closed_form", "moments", "em")
 METHODS = (*FAST_METHODS, "newton", *scipy_optimisers.OPTIMISERS)
 _MANY_ROWS, _THINNING = 5000, 7
 _ROUGH_STEPS = 30
+_NO_DIGITS = -1e15  # a log-likelihood whose rounding exceeds any difference that matters
+_FAR_BETTER = 100.0  # a gain in log-likelihood beyond that of any confidence limit
 
 
 @quiet
@@ -103,13 +105,32 @@ def _maximise_at(
     optima = [optimum for theta in starts if (optimum := search.run(theta, budget))]
     if not optima and (optimum := search.run(problem.start(), budget)):
         optima, path = [optimum], []
-    if not optima:
+    best = highest(optima) if optima else None
+    if len(space.rows) and _overflowed(problem, space, best):
+        raise DataError(
+            "The constraints are so far from the data that the fit overflows the range of "
+            "floating point. Fix the parameters nearer to the estimates that fit() gives, and "
+            "check their units."
+        )
+    if best is None:
         raise DataError(
             "The data are impossible under this model and its constraints: the likelihood is 0. "
             "A parameter fixed at 0 may forbid a failure or a tie that was observed."
         )
-    best = highest(optima)
     return replace(best, method=method, path=path[:-1] + best.path)
+
+
+def _overflowed(problem: Problem, space: ParameterSpace, best: Optimum | None) -> bool:
+    """Tell whether a search failed only because the constraints make its numbers too large.
+
+    It then has no start, or ends at a limit and seems unbounded, or keeps no digit of the
+    log-likelihood. Yet the rough estimate, with only the zeros of the constraints, fits far better.
+    """
+    if best is not None and not best.unbounded and best.llf > _NO_DIGITS:
+        return False
+    rough = np.where(space.zero, 0.0, problem.layout.natural(problem.start()))
+    reached = -np.inf if best is None else best.llf
+    return bool(problem.likelihood.value(rough) > reached + _FAR_BETTER)
 
 
 def _head_start(problem: Problem, space: ParameterSpace) -> Array | None:

@@ -100,3 +100,18 @@ def test_a_shape_for_each_group():
     ] == pytest.approx(joint.params.iloc[-1])
     with pytest.warns(bvr.EstimationWarning, match="depends on the time unit"):
         fit("1", formulas={"shape": "~ x"}, baseline="weibull")
+
+
+@pytest.mark.parametrize(
+    ("model", "constraint"),
+    [
+        (bvr.FreundCensored, "shape = 300"),
+        (bvr.FreundCensored, "shape = 3000"),
+        (bvr.FreundShock, "shape = 3000, shock = 0"),
+        (bvr.DependentPair, "shape1 = 3000"),
+        (bvr.DependentPair, "scale1 = 1e-300"),
+    ],
+)
+def test_an_overflow_is_called_neither_impossible_nor_unbounded(model, constraint):
+    with pytest.raises(bvr.DataError, match="overflows"):
+        model(bvr.datasets.load("freund_type1"), baseline="weibull").fit_constrained(constraint)

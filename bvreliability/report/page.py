@@ -2,10 +2,20 @@
 
 import base64
 import io
+import threading
 from collections.abc import Callable, Sequence
 from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
+
+# Matplotlib has one set of settings, so a second thread would restore the first one's changes.
+_DRAWING = threading.Lock()
+# The user's choice of font, which may be the only one that has the letters of the labels.
+_FONT_SETTINGS: tuple[Any, ...] = (
+    "font.family",
+    *(f"font.{kind}" for kind in ("serif", "sans-serif", "cursive", "fantasy", "monospace")),
+    "axes.unicode_minus",
+)
 
 
 class Sentences(NamedTuple):
@@ -36,11 +46,11 @@ class Picture(NamedTuple):
     @classmethod
     def of(cls, draw: Callable[[Any], Any], caption: str) -> "Picture":
         """Draw on new axes. pyplot is not used, so no window opens and no figure lingers."""
-        from matplotlib import style
+        from matplotlib import rcParams, style
         from matplotlib.figure import Figure
 
         # The page is white, whatever the user's style.
-        with style.context("default"):
+        with _DRAWING, style.context(["default", {key: rcParams[key] for key in _FONT_SETTINGS}]):
             figure = Figure(figsize=(5.0, 3.8), layout="constrained")
             draw(figure.subplots())
             figure.savefig(stream := io.BytesIO(), format="png", dpi=170)

@@ -7,12 +7,16 @@ import json
 import re
 import shutil
 import subprocess
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from matplotlib import pyplot
 
 import bvreliability as bvr
 from bvreliability.cli import main
+from bvreliability.report.page import Picture
 
 NAMES = ("<script>alert(1)</script>", r"$\frac{$ & {{ 7*7 }}")
 MEASURE = """
@@ -120,3 +124,36 @@ def test_it_prints(written, tmp_path):
     pdf = (tmp_path / "report.pdf").read_bytes()
     assert 2 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 5
     assert pdf.count(b"/Subtype /Image") >= 5
+
+
+def test_a_picture_keeps_the_users_font_and_no_other_style():
+    labels = []
+
+    def draw(ax):
+        # Of Matplotlib's own fonts, only STIX has this letter. A missing one is a warning.
+        labels.append(ax.set_xlabel("\N{HIRAGANA LETTER NO}"))
+
+    own = {"font.family": "serif", "font.serif": "STIXGeneral", "axes.labelcolor": "white"}
+    with pyplot.rc_context(own), warnings.catch_warnings(action="error", category=UserWarning):
+        Picture.of(draw, "")
+    assert (labels[0].get_family(), labels[0].get_color()) == (["serif"], "black")
+
+
+def test_pictures_drawn_in_threads_leave_the_users_style():
+    first_began, second_began, first_ended = (threading.Event() for _ in range(3))
+
+    def first(ax):
+        first_began.set()
+        second_began.wait(0.2)  # in vain, if they take turns
+
+    def second(ax):
+        second_began.set()
+        first_ended.wait()
+
+    with pyplot.rc_context({"font.size": 17}), ThreadPoolExecutor(2) as pool:
+        pictures = [pool.submit(Picture.of, first, "")]
+        pictures[0].add_done_callback(lambda _: first_ended.set())
+        first_began.wait(60)
+        pictures.append(pool.submit(Picture.of, second, ""))
+        assert all(picture.result().png for picture in pictures)
+        assert pyplot.rcParams["font.size"] == 17

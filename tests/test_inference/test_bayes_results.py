@@ -262,3 +262,17 @@ def test_a_saved_posterior_still_opens():
     table = loaded.get_prediction(NEW[:2], times=30).summary_frame()
     assert table.to_numpy() == pytest.approx(np.array(expected["prediction"]))
     assert "uniform(0.7, 0.3)" in str(loaded.summary())
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy's newer distributions")
+def test_scipys_newer_distributions_are_priors_like_the_older():
+    model = bvr.FreundCensored(dataset("freund_type1"), baseline="weibull")
+
+    def posterior(prior):
+        return model.fit_bayes(prior={"shape": prior}, draws=2000, rng=0)
+
+    newer = posterior(stats.Uniform(a=1, b=2.123456))
+    assert "Uniform(a=1, b=2.1235)" in " ".join(str(newer.summary()).split())
+    assert dict(newer.params) == pytest.approx(dict(posterior(stats.uniform(1, 1.123456)).params))
+    with pytest.raises(ValueError, match=r"continuous.*got Binomial\(n=4, p=0.5\)"):
+        posterior(stats.Binomial(n=4, p=0.5))

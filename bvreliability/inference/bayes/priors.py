@@ -15,6 +15,7 @@ for a coefficient, and uniform for a location.
   sampler draws. Away from a bound that map is linear, so the likelihood's ridges stay straight.
 """
 
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -230,6 +231,11 @@ def _is_distribution(stated: Any) -> bool:
     return hasattr(stated, "logpdf") or hasattr(stated, "logpmf")
 
 
+def _is_discrete(stated: Any) -> bool:
+    """Tell SciPy's newer discrete distributions, which have a `logpdf` too, by their base class."""
+    return any(base.__name__ == "DiscreteDistribution" for base in type(stated).__mro__)
+
+
 def _checked(name: str, stated: Any, is_rate: bool) -> Any:
     """Return a continuous distribution as it is, and a gamma prior as (shape, rate)."""
     if not _is_distribution(stated):
@@ -245,7 +251,8 @@ def _checked(name: str, stated: Any, is_rate: bool) -> Any:
     # Calling a family freezes it. A histogram has nothing left to freeze.
     unfrozen = callable(stated) and getattr(stated, "name", None) != "Distribution"
     usable = not unfrozen and all(hasattr(stated, x) for x in ("logpdf", "support", "median"))
-    if not (usable and np.shape(median := stated.median()) == () and np.isfinite(median)):
+    usable = usable and np.shape(median := stated.median()) == () and np.isfinite(median)
+    if not usable or _is_discrete(stated):
         raise ValueError(
             f"The prior of {name} must be one continuous distribution, frozen with valid "
             f"parameters, such as scipy.stats.lognorm(0.2, scale=3); got {describe(stated)}."
@@ -312,6 +319,9 @@ def describe(stated: Any) -> str:
     if isinstance(stated, tuple):
         shape, rate = stated
         return f"gamma({shape:.5g}, rate {rate:.5g})" if rate else f"c = {1 - shape:.5g}"
+    if hasattr(stated, "icdf"):  # SciPy's newer distributions print their own parameters
+        text = re.sub(r"\d+\.\d+(e[-+]\d+)?", lambda match: f"{float(match[0]):.5g}", str(stated))
+        return " ".join(text.split())
     if not hasattr(stated, "dist"):
         return type(stated).__name__
 

@@ -86,3 +86,15 @@ def candidates_of(models: Any, baseline: Any, shared: dict[str, Any]) -> dict[st
     if unused := [k for k in shared if all(k not in c.options for c in candidates.values())]:
         raise TypeError(f"No candidate takes {listing(unused)}. Add DependentPair to models.")
     return candidates
+
+
+def baseline_notes(candidates: Mapping[str, Candidate], baseline: Any) -> list[str]:
+    """Name the candidates that have no choice of baseline, if another than theirs was asked for."""
+    asked = [] if baseline is None else np.atleast_1d(baseline).tolist()
+    others = " or ".join(name for name in asked if name != "exponential")
+    others = others.replace("weibull", "Weibull")
+    return [
+        f"{label} has no {others} baseline, and is ranked with its own."
+        for label, candidate in candidates.items()
+        if others and not candidate.model.family.takes("weibull")
+    ]

@@ -20,7 +20,7 @@ from bvreliability.models.model import MODELS, Model, build_model
 from bvreliability.results.mle import Results
 from bvreliability.results.requests import typical_mttf
 from bvreliability.results.summary.text_tables import wrapped
-from bvreliability.studies.candidates import candidates_of
+from bvreliability.studies.candidates import baseline_notes, candidates_of
 
 NO_SHOCK = "Not ranked: it has no common shock, so it cannot give exact ties."
 _ATTRIBUTES = {"llf": "llf", "n_params": "df_model", "aic": "aic", "bic": "bic"}
@@ -39,7 +39,7 @@ class Comparison(pd.DataFrame):
     resolution : float or None
         The resolution that all fits used.
     notes : list of str
-        How ties and close failures were handled.
+        How ties and close failures were handled, and which candidates kept their own baseline.
 
     Examples
     --------
@@ -108,6 +108,7 @@ def compare(
         Build each model with `from_formula`.
     baseline : str or list of str, optional
         The baselines to try, for each family that takes them; by default each model's own.
+        BVGE and FreundLocation are ranked with their own, and a note says so.
     **model_keywords
         Passed to every model, such as `resolution` and `window`.
 
@@ -163,7 +164,8 @@ def compare(
         raise DataError(
             "No candidate could be fitted. " + " ".join(f"{k}: {v}" for k, v in excluded.items())
         )
-    return ranked(fits, excluded, resolution, notes)
+    ranked_candidates = {name: candidates[name] for name in fits}
+    return ranked(fits, excluded, resolution, notes + baseline_notes(ranked_candidates, baseline))
 
 
 def plain_model(data: Any, formula: str | None, keywords: Mapping[str, Any]) -> Model:

@@ -65,3 +65,11 @@ def test_a_failing_candidate_is_marked_and_the_rest_go_on():
     assert "cannot take entry" in table["note"].iloc[2]
     with pytest.raises(bvr.DataError, match="negative"):
         bvr.compare(data.assign(time1=-1))
+
+
+def test_a_note_names_the_families_that_keep_their_own_baseline():
+    def notes(baseline):
+        return bvr.compare(dataset("freund_type1"), ["freund", "bvge"], baseline=baseline).notes
+
+    assert notes("weibull") == ["BVGE has no Weibull baseline, and is ranked with its own."]
+    assert notes(None) == notes("exponential") == []

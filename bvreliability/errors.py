@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
@@ -22,9 +22,19 @@ def undoing_filters(unwanted: Callable[[Any], bool]) -> Iterator[None]:
                 warnings.filters.remove(added)  # type: ignore[attr-defined]
 
 
-def among_threads() -> AbstractContextManager[None]:
-    """Undo the filter that pandas sets for an instant, and that two threads can leave set."""
-    return undoing_filters(lambda added: added == ("always", None, DeprecationWarning, None, 0))
+@contextmanager
+def among_threads() -> Iterator[None]:
+    """Undo the filter that pandas puts first for an instant, and two threads can leave there."""
+    passing, before = ("always", None, DeprecationWarning, None, 0), list(warnings.filters)
+    try:
+        yield
+    finally:
+        filters: Any = warnings.filters
+        with suppress(ValueError):
+            filters.remove(passing)
+            # If the user had the same filter, pandas moved it. New filters go in front, so its
+            # place is counted from the end.
+            filters.insert(len(filters) - before[::-1].index(passing), passing)
 
 
 # This import sets filters, so this module must come before any other import of statsmodels.

@@ -1,7 +1,6 @@
 """The estimators that a study compares, applied to a batch of samples."""
 
 import inspect
-import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -25,9 +24,6 @@ from bvreliability.studies.simulation import model_for, to_frame
 
 _STUDY_DRAWS = 2000
 _INTERVALS = ("log", "auto", "wald", "profile")
-
-# pandas changes the warning filters for a moment, and two threads at once can leave them changed.
-_PANDAS = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +109,7 @@ class Estimator:
             return remaining
         methods = [partial(batched.in_closed_form, template, self.bayes)]
         methods += [] if self.bayes else [partial(batched.in_a_stack, template)]
-        with _PANDAS:
-            positions = pd.Index(template.layout.names).get_indexer(targets.params)
+        positions = pd.Index(template.layout.names).get_indexer(targets.params)
         for method in methods:
             samples = slice(None) if len(remaining) == len(estimates) else remaining
             done, tables = method(time[:, samples], status[:, samples], targets)
@@ -139,8 +134,7 @@ class Estimator:
         if not is_conjugate(model.family.names, self.bayes.get("prior")):
             return None
         try:
-            with _PANDAS:
-                return model(to_frame(time, status), **self.keywords)._problem
+            return model(to_frame(time, status), **self.keywords)._problem
         except DataError:
             return None
 

@@ -8,7 +8,7 @@ import warnings
 import joblib
 import numpy as np
 import pytest
-from support import dataset
+from support import FREUND, dataset
 
 import bvreliability as bvr
 from bvreliability.errors import silenced, warn
@@ -87,3 +87,20 @@ def test_the_filters_hold_while_a_comparison_or_an_optimiser_runs():
         bvr.FreundCensored(data).fit(method, callback=watch)
     assert 0 < calls < len(seen)
     assert all(filters == before for filters in seen)
+
+
+@pytest.mark.parametrize("users_too", [False, True])
+def test_the_filter_that_threads_leave_in_front_is_undone(users_too):
+    def estimator(frame):
+        warnings.simplefilter("always", DeprecationWarning)  # as a race in pandas leaves it
+        return bvr.FreundCensored(frame).fit()
+
+    with warnings.catch_warnings(), joblib.parallel_config(backend="threading"):
+        warnings.resetwarnings()
+        warnings.simplefilter("ignore", BytesWarning)
+        if users_too:
+            warnings.simplefilter("always", DeprecationWarning)
+        warnings.simplefilter("error")
+        before = list(warnings.filters)
+        bvr.monte_carlo(FREUND, 20, 2, None, {"f": estimator}, 0, 2, quantities="params")
+        assert warnings.filters == before

@@ -103,7 +103,7 @@ def floats(name: str, values: Any) -> Array:
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """Open a file that replaces `path` only once it is complete."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(os.path.expanduser(path)))
     if target.exists() and not target.is_file():
         raise OSError(f"Cannot write {os.fspath(path)!r}: it is not a regular file.")
     if not target.parent.is_dir():

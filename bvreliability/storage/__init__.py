@@ -174,7 +174,7 @@ def load(
     {1.0: 0.588}
     """
     if isinstance(fname, str | os.PathLike):
-        with open(fname, "rb") as stream:
+        with open(os.path.expanduser(fname), "rb") as stream:
             content = stream.read()
     else:
         content = fname.read()

@@ -9,6 +9,7 @@ import pickletools
 import subprocess
 import sys
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -273,3 +274,13 @@ def test_saving_again_writes_the_keys_of_the_format(name):
 
     content = (SAVED / f"{name}.bvr").read_bytes()
     assert stored(content) - {"/space/own"} <= stored(pickle.dumps(bvr.load(io.BytesIO(content))))
+
+
+def test_a_path_may_start_at_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    model = bvr.FreundCensored(dataset("freund_type1"))
+    for name, item in {"model": model, "fit": model.fit(), "bayes": model.fit_bayes()}.items():
+        item.save(f"~/{name}")
+        assert (tmp_path / name).is_file()
+        assert repr(bvr.load(Path("~", name))) == repr(item)

@@ -89,6 +89,11 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def random_generator(rng: Any) -> np.random.Generator:
+    """Return the generator for an argument `rng`, which may be a seed of any numeric type."""
+    return np.random.default_rng(whole("rng", rng, 0) if is_number(rng) else rng)
+
+
 def floats(name: str, values: Any) -> Array:
     """Convert to floats, refusing the durations that NumPy would read as nanoseconds."""
     try:

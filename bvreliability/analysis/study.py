@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from bvreliability._util import Array, atomic_write, is_number, listing, one_of, quiet
+from bvreliability._util import (
+    Array,
+    atomic_write,
+    is_number,
+    listing,
+    one_of,
+    quiet,
+    random_generator,
+)
 from bvreliability.analysis import sections
 from bvreliability.analysis.findings import MUCH_OF_A_MEAN, Findings, age_span
 from bvreliability.analysis.groups import Group, levels_of
@@ -287,8 +295,8 @@ def analyze(
             f"analyze chooses the models itself, so it does not take {listing(chosen)}. To choose "
             "your own, use compare."
         )
-    check_workers(n_jobs)
-    drawn = np.random.default_rng(rng).integers(2**31)
+    n_jobs = check_workers(n_jobs)
+    drawn = random_generator(rng).integers(2**31)
     seed = int(rng if is_number(rng) else drawn)  # the report must be able to name it
     named = {"at": at, "system": system, "rng": seed or None, "formulas": formulas}
     call = _call(formula, {k: v for k, v in named.items() if v is not None} | data_keywords)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bvreliability._util import Array, floats, one_of, positive, quiet, whole
+from bvreliability._util import Array, floats, one_of, positive, quiet, random_generator, whole
 from bvreliability.distributions.law import WORKS, Law, Life
 from bvreliability.distributions.numerics.jets import Value
 from bvreliability.distributions.parameters import Parameter, in_own_unit
@@ -213,7 +213,7 @@ class Distribution:
         >>> print(f"{dist.rvs(10_000, rng=0).max(axis=1).mean():.2f} {dist.mttf():.2f}")
         1.12 1.13
         """
-        return self._law.draw(np.random.default_rng(rng), (whole("size", size, 0),)).T
+        return self._law.draw(random_generator(rng), (whole("size", size, 0),)).T
 
     @quiet
     def reliability(self, t: ArrayLike, system: str = "parallel") -> Any:

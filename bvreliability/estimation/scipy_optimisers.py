@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from bvreliability._util import Array, listing, positive, suggestion
+from bvreliability._util import Array, is_number, listing, positive, suggestion, whole
 from bvreliability.estimation.constraints import ParameterSpace
 from bvreliability.estimation.problem import Problem
 
@@ -29,6 +29,7 @@ _SCIPY: dict[str, tuple[str, dict[str, str]]] = {
 }
 OPTIMISERS = tuple(_SCIPY)
 _TOLERANCES = ("tol", "gtol", "xtol", "ftol", "pgtol", "avextol", "factr")
+_COUNTS = ("m", "maxfun", "niter", "niter_success", "interval", "seed", "rng")
 _NO_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
 _NO_HESSIAN = (*_NO_GRADIENT, "cg", "bfgs", "l-bfgs-b", "tnc", "slsqp")
 _IMPOSSIBLE = 1e100
@@ -117,7 +118,8 @@ def run(
     first = np.full(objective.basis.shape[1], 0.1 if start is None else 0.0)
     if not len(first) or maxiter == 0:
         return objective.theta(0 * first), [], not len(first)
-    options, path = dict(keywords), list[float]()
+    counts = {k: whole(k, x, 0) for k, x in keywords.items() if k in _COUNTS and is_number(x)}
+    options, path = {**keywords, **counts}, list[float]()
     callback = options.pop("callback", None)
 
     def record(y: Array, *_: Any) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bvreliability import storage
-from bvreliability._util import Array, fraction, listing, one_of, quiet, whole
+from bvreliability._util import Array, fraction, listing, one_of, quiet, random_generator, whole
 from bvreliability.errors import warn
 from bvreliability.estimation.layout import Layout
 from bvreliability.inference.bayes.conjugate import Posterior
@@ -234,7 +234,7 @@ class BayesResults(Saveable):
         0.50
         """
         posterior, size = self._posterior, whole("size", size)
-        generator = np.random.default_rng(rng)
+        generator = random_generator(rng)
         if isinstance(posterior, Posterior):
             draws = posterior.sample(size, generator) / self._unit
         else:

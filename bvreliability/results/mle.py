@@ -921,6 +921,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
         >>> print(f"p = {check.pvalue:.2f}")
         p = 0.74
         """
+        reps = whole("reps", reps)
         return GoodnessOfFit(judge_fit(self._fit, censoring, reps, rng, n_jobs), reps)
 
     @quiet

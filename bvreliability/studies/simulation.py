@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import Array, quiet, whole
+from bvreliability._util import Array, quiet, random_generator, whole
 from bvreliability.data.plans import as_plan
 from bvreliability.distributions.distribution import Distribution
 from bvreliability.io.columns import STATUSES, TIMES
@@ -68,6 +68,6 @@ def simulate(dist: Distribution, n: int, censoring: Any = None, rng: Any = None)
     >>> bvr.FreundCensored(data).fit().params.round(2).to_dict()
     {'alpha': 1.0, 'beta': 1.2, 'alpha_prime': 1.41, 'beta_prime': 1.63}
     """
-    plan, generator = as_plan(censoring), np.random.default_rng(rng)
+    plan, generator = as_plan(censoring), random_generator(rng)
     lifetimes = check_distribution(dist).rvs(whole("n", n), generator).T
     return to_frame(*plan._observe(lifetimes, generator))

@@ -4,6 +4,7 @@ import io
 import sys
 
 import joblib
+import numpy as np
 import pytest
 from support import FREUND, dataset
 
@@ -55,3 +56,31 @@ def test_the_progress_bar_is_for_terminals(monkeypatch, terminal):
     monkeypatch.setattr(tqdm, "tqdm", lambda **options: real(**options | {"delay": 0}))
     assert sum(repeat(lambda rng, size: size, 60, 0, 1, "working")) == 60
     assert ("working" in stream.getvalue()) == terminal
+
+
+@pytest.mark.parametrize("number", [float, np.float32, np.int8])
+def test_a_whole_number_may_be_of_any_type(number):
+    model = bvr.FreundCensored(dataset("freund_type1"))
+    result = model.fit()
+
+    def outcomes(kind):
+        settings = {"reps": kind(9), "rng": kind(1), "n_jobs": kind(2)}
+        with joblib.parallel_config(backend="threading"):
+            return [
+                result.bootstrap(**settings).replicates.to_dict(),
+                str(result.goodness_of_fit(**settings)),
+                str(result.test_symmetry("bootstrap", **settings)),
+                bvr.simulate(FREUND, kind(3), rng=kind(1)).to_dict(),
+                FREUND.rvs(kind(3), kind(1)).tolist(),
+                model.fit_bayes().sample(kind(3), kind(1)).to_dict(),
+                model.fit("basinhopping", niter=kind(1), seed=kind(1)).llf,
+            ]
+
+    assert repr(outcomes(number)) == repr(outcomes(int))
+
+
+@pytest.mark.parametrize("name", ["n_jobs", "rng"])
+@pytest.mark.parametrize("value", [1.5, np.nan, np.inf])
+def test_a_number_that_is_not_whole_is_refused_by_name(name, value):
+    with pytest.raises(ValueError, match=f"{name} must be"):
+        bvr.monte_carlo(FREUND, 20, 2, **{name: value})

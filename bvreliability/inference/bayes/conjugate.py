@@ -24,7 +24,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammainc, gammaincinv
 
-from bvreliability._util import Array, quiet
+from bvreliability._util import Array, quiet, random_generator
 from bvreliability.data.records import Records
 from bvreliability.distributions.chain.forward import ChainLaw
 from bvreliability.distributions.chain.markov import path_terms
@@ -199,7 +199,7 @@ def posterior(problem: Problem, prior: Array, draws: int, rng: Any) -> Posterior
         rows = np.repeat(rows, seen.weights[rows].astype(int))
     chains = int(np.clip(min(_CELLS // len(rows), draws // 200), 4, 500))
     sampler = _Gibbs(replace(seen.take(np.tile(rows, chains)), weights=None), chains, unit)
-    generator = np.random.default_rng(rng)
+    generator = random_generator(rng)
     current = np.exp(problem.start() + generator.normal(0, 0.5, (chains, 4)))
     length = -(-draws // chains)
     for thinning in (1, 4):  # chains that have not mixed run on for longer

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bvreliability._util import Array, distinct_columns, listing, quiet
+from bvreliability._util import Array, distinct_columns, listing, quiet, random_generator
 from bvreliability.errors import DataError
 from bvreliability.estimation.fast.batches import BatchLikelihood
 from bvreliability.estimation.layout import Layout
@@ -254,7 +254,7 @@ def sampled_posterior(
         draws = int(np.clip(affordable, _LEAST_DRAWS, MOST_DRAWS))
     starts = prior.starts()
     _check_proper(prior, density, starts[int(np.argmax(density(np.array(starts))))])
-    sample = importance.sample(density, starts, draws, np.random.default_rng(rng))
+    sample = importance.sample(density, starts, draws, random_generator(rng))
     if sample is None:
         raise DataError(
             "The data are impossible, or all but, wherever these priors allow. Check that the "

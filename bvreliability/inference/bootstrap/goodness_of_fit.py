@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bvreliability._util import Array, quiet, whole
+from bvreliability._util import Array, quiet, random_generator
 from bvreliability.data.records import PATTERNS, Records
 from bvreliability.distributions.law import Law
 from bvreliability.errors import DataError
@@ -191,7 +191,7 @@ def judge_fit(fit: Fit, censoring: Any, reps: int, rng: Any, n_jobs: int) -> Goo
         overall=float(tail_fraction(worst[0], worst[1:])),
         observed=_close_pairs_tied(fit.problem).patterns(),
         expected=expected,
-        n_failed=int(reps) - len(simulated),
+        n_failed=reps - len(simulated),
         method=method,
     )
 
@@ -238,9 +238,9 @@ def _by_residuals(
             "residuals and simulates no test. Leave it out."
         )
     check_workers(n_jobs)
-    reps, systems = whole("reps", reps), _residual_curves(fit.problem)
+    systems = _residual_curves(fit.problem)
     # A stream of its own, in case the same seed made the data.
-    rng = np.random.default_rng(np.random.default_rng(rng).integers(2**63, size=4))
+    rng = np.random.default_rng(random_generator(rng).integers(2**63, size=4))
     gaps = np.full((1 + reps, len(CURVES)), np.nan)
     gaps[:, np.isin(CURVES, systems)] = np.vstack(
         residuals.distances(fit.problem, fit.optimum, systems, reps, rng)

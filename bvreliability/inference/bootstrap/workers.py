@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bvreliability._util import is_number, quiet, whole
+from bvreliability._util import is_number, quiet, random_generator, whole
 from bvreliability.errors import among_threads
 
 T = TypeVar("T")
@@ -20,10 +20,13 @@ def _run(
     return work(np.random.default_rng(seed), size)
 
 
-def check_workers(n_jobs: Any) -> None:
-    """Refuse what is not a number of workers."""
-    if n_jobs is not None and not (is_number(n_jobs) and n_jobs != 0 and n_jobs == int(n_jobs)):
+def check_workers(n_jobs: Any) -> Any:
+    """Return a number of workers as joblib takes it, and refuse anything else."""
+    if n_jobs is None:
+        return None
+    if not (is_number(n_jobs) and n_jobs != 0 and float(n_jobs).is_integer()):
         raise ValueError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
+    return int(n_jobs)
 
 
 def progress(total: int | None, label: str) -> Any:
@@ -49,10 +52,9 @@ def repeat(
     """
     from joblib import Parallel, delayed, effective_n_jobs
 
-    reps = whole("reps", reps)
-    check_workers(n_jobs)
+    reps, n_jobs = whole("reps", reps), check_workers(n_jobs)
     sizes = [min(batch, reps - done) for done in range(0, reps, batch)]
-    entropy = np.random.default_rng(rng).integers(2**63, size=4).tolist()
+    entropy = random_generator(rng).integers(2**63, size=4).tolist()
     jobs = list(zip(np.random.SeedSequence(entropy).spawn(len(sizes)), sizes, strict=True))
     workers = effective_n_jobs(n_jobs)
     wave = _BATCHES_PER_WORKER * workers if workers > 1 else 1  # the bar moves after each

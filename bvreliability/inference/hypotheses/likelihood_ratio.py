@@ -22,7 +22,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.special import chdtrc
 
-from bvreliability._util import Array, quiet
+from bvreliability._util import Array, quiet, whole
 from bvreliability.errors import DataError
 from bvreliability.estimation import location
 from bvreliability.estimation.constraints import ParameterSpace
@@ -318,7 +318,8 @@ def _simulated_statistic(
 def _bootstrapped(
     outcome: Outcome, fit: Fit, null: Optimum, space: ParameterSpace, repeats: Repeats
 ) -> Outcome:
-    sampler, reps = ParametricSampler(fit.problem, null.theta, repeats.censoring), repeats.reps
+    sampler = ParametricSampler(fit.problem, null.theta, repeats.censoring)
+    reps = whole("reps", repeats.reps)
     statistic = partial(_simulated_statistic, fit.space)
     work = partial(refit_samples, sampler, [fit.space, space], None, statistic)
     batches = repeat(work, reps, repeats.rng, repeats.n_jobs, "bootstrap test")

@@ -105,14 +105,34 @@ def floats(name: str, values: Any) -> Array:
     raise ValueError(f"{name} must be a number or an array of numbers; got {values!r}.")
 
 
-@contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """Open a file that replaces `path` only once it is complete."""
-    target = Path(os.path.realpath(os.path.expanduser(path)))
+def real_path(path: str | os.PathLike[str]) -> Path:
+    """Return the file that a path stands for, with ~ expanded and links followed."""
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def _is_writable(file: Path) -> bool:
+    # The administrator may write to anything, but a file that nobody may write to is meant to stay.
+    permitted = os.access(file, os.W_OK, effective_ids=os.access in os.supports_effective_ids)
+    return permitted and bool(file.stat().st_mode & 0o222)
+
+
+def writable_path(path: str | os.PathLike[str]) -> Path:
+    """Return the file that a path stands for, if it may be created or replaced."""
+    target = real_path(path)
     if target.exists() and not target.is_file():
         raise OSError(f"Cannot write {os.fspath(path)!r}: it is not a regular file.")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {os.fspath(path)!r}: its folder does not exist.")
+    # Replacing a file needs only the folder's permission, so the file's own is checked here.
+    if target.exists() and not _is_writable(target):
+        raise PermissionError(f"Cannot write {os.fspath(path)!r}: it is write-protected.")
+    return target
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Open a file that replaces `path` only once it is complete."""
+    target = writable_path(path)
     draft = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with open(draft, "xb") as stream:

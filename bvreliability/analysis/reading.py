@@ -7,14 +7,14 @@ import numpy as np
 
 from bvreliability._util import distinct_columns, quiet
 from bvreliability.data.covariates.blocks import SHARED, Covariates
-from bvreliability.data.records import Records
+from bvreliability.data.records import Records, rounding_step
 from bvreliability.data.sample import Sample
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.hypotheses.close_failures import CloseFailures, find_window
 from bvreliability.io.columns import TIMES
 from bvreliability.models.marshall_olkin import MarshallOlkinType1
 from bvreliability.models.model import Model, build_model
-from bvreliability.studies.comparison import read_ties, rounding_step
+from bvreliability.studies.comparison import read_ties
 
 
 class _Reader(MarshallOlkinType1, compared=False):

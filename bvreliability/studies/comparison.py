@@ -10,7 +10,7 @@ import pandas as pd
 import patsy
 
 from bvreliability._util import quiet
-from bvreliability.data.records import rounding_step
+from bvreliability.data.heaping import recording_step
 from bvreliability.errors import DataError, silenced
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.hypotheses.identifiability import coarse_step, rests_on_model
@@ -189,7 +189,7 @@ def read_ties(problem: Problem) -> tuple[float | None, list[str], bool]:
     ties = records.count(records.ties)
     if not ties or (problem.window is not None and not coarse_step(problem)):
         return None, notes, False
-    if resolution := rounding_step(records.time[records.status == 1]):
+    if resolution := recording_step(records):
         note = (
             f"Tied systems: {ties}. All fits use resolution={resolution:g}, inferred from how the "
             "times are rounded; if they were recorded more coarsely, give resolution=."

@@ -27,7 +27,7 @@ import numpy as np
 from scipy.special import bdtr, betainc, expit, exprel, gammaincinv
 
 from bvreliability._util import Array, quiet
-from bvreliability.data.records import Records
+from bvreliability.data.records import Records, rounding_step
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.hypotheses import margins
 from bvreliability.inference.hypotheses.margins import Hazard, Lives
@@ -40,6 +40,7 @@ _LEAST_ERROR, _ERROR_PER_LOG = 0.1, 0.25
 _PRIOR_RATIO = 3.0  # the mean of the ratio's exponential prior, for data that show little of it
 # Short gaps count as missing at this p-value, if at most this share of those expected is seen.
 _MISSING_LEVEL, _MISSING_SHARE = 0.02, 0.6
+_SHORTEST_CELL = 0.9  # of the mean: February is 0.92 of a month
 _ROUNDING = 1e-9  # the relative error allowed in the difference of two ages
 
 
@@ -206,7 +207,9 @@ def _test(both: Sequence[_Trials]) -> TieTest:
     return TieTest(observed, mean(1.0), tail(1.0), explained, float(shock_pvalue))
 
 
-def _exact(records: Records, design: Sequence[Array], window: float | None) -> TieTest:
+def _exact(
+    records: Records, design: Sequence[Array], window: float | None, resolution: float | None
+) -> TieTest:
     """Test the ties among exact and right-censored times."""
     lives = [Lives.of(records, i) for i in (0, 1)]
     hazards = [margins.product_limit_hazard(component, design) for component in lives]
@@ -222,10 +225,18 @@ def _exact(records: Records, design: Sequence[Array], window: float | None) -> T
     observed = _tied(both)
     # Inspections give equal times, so they cannot explain a window's worth of unequal ones.
     mostly_equal = 2 * records.frequencies @ records.ties > observed
-    if not (mostly_equal and (gap := _inspection_gap(both))):
+    # Times may be recorded more coarsely than their exact step, as months are in a count of days.
+    # The next gap after a tie is then nearly a whole cell, and none shorter is missing.
+    cell = 0.0
+    if resolution and observed and resolution >= 2 * (rounding_step(records.time[failed]) or 0.0):
+        cell = resolution
+    skipped = max(window or 0.0, _SHORTEST_CELL * cell)
+    gap = _inspection_gap(trials(skipped) if cell else both) if mostly_equal else 0.0
+    width = skipped + gap if gap else max(window or 0.0, cell / 2)
+    if width == (window or 0.0):
         return _test(both)
-    # The test is of all gaps up to that one. Those that are not ties come off each count.
-    wider, plain = _test(trials((window or 0.0) + gap)), _test(both)
+    # The test is of all gaps up to that width. Those that are not ties come off each count.
+    wider, plain = _test(trials(width)), _test(both)
     untied = wider.observed - observed
     expected = max(wider.expected - untied, plain.expected)
     explained = max(wider.explained - untied, expected)
@@ -265,13 +276,15 @@ def tie_test(problem: Problem) -> TieTest:
     if records.unlabelled.any():
         records, design = _symmetrised(records), [np.tile(x, 2) for x in design]
     if not records.has_intervals:
-        return _exact(records, design, window)
+        return _exact(records, design, window, problem.resolution)
 
     tests, lower, upper = [], records.lower, records.upper
     # A time may be exact only because the partner failed too, so these are compared among
     # themselves.
     if (exact := (records.status == 1).all(axis=0)).any():
-        tests.append(_exact(records.take(exact), [x[:, exact] for x in design], window))
+        tests.append(
+            _exact(records.take(exact), [x[:, exact] for x in design], window, problem.resolution)
+        )
     equal = (lower[0] == lower[1]) & (upper[0] == upper[1])
     overlapping = (records.status != 0).all(axis=0) & ~equal & (lower < upper[::-1]).all(axis=0)
     if ((records.status < 0).all(axis=0) & ~overlapping).any():

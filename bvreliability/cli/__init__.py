@@ -27,6 +27,7 @@ def _run(arguments: Namespace) -> int:
     # Imported late so that --help and --version answer at once.
     from bvreliability.cli.commands import COMMANDS
     from bvreliability.cli.messages import reworded
+    from bvreliability.io.plain_text import printable
 
     try:
         # The command is a program of its own, so these filters are nobody else's.
@@ -34,12 +35,12 @@ def _run(arguments: Namespace) -> int:
             warnings.simplefilter("always", UserWarning)
             output = COMMANDS[arguments.command](arguments)
     except ValueError as error:
-        return _fail(reworded(str(error), arguments))
+        return _fail(printable(reworded(" ".join(str(error).split()), arguments)))
     shown = " ".join(output.split())
     for text in dict.fromkeys(reworded(str(warning.message), arguments) for warning in caught):
         if arguments.json or text not in shown:
-            streams.write_error(f"bvreliability: warning: {text}")
-    streams.write_output(output)
+            streams.write_error(f"bvreliability: warning: {printable(text)}")
+    streams.write_output("\n".join(map(printable, output.split("\n"))))
     return 0
 
 

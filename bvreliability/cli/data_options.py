@@ -48,8 +48,12 @@ def _add_columns(command: argparse.ArgumentParser, arity: dict[str, Any]) -> Non
     upper = columns.add_mutually_exclusive_group()
     upper.add_argument("--upper", **arity, help="where filled, the failure lies in (time, upper]")
     upper.add_argument("--no-upper", **_SWITCH, help="no column holds upper ends")
-    columns.add_argument(
+    entry = columns.add_mutually_exclusive_group()
+    entry.add_argument(
         "--entry", metavar="COL", help="the age at which each system came under observation"
+    )
+    entry.add_argument(
+        "--entries", dest="entry", **_PAIR, help="each component's own (default: entry1 entry2)"
     )
     columns.add_argument("--masked", metavar="COL", help="1 means it is unknown which is which")
     columns.add_argument("--freq-weights", metavar="COL", help="the number of systems in each row")
@@ -85,6 +89,7 @@ def _add_logs(command: argparse.ArgumentParser) -> None:
     order.add_argument(
         "--monthfirst", dest="dayfirst", action="store_false", default=None, help="it is in March"
     )
+    dates.add_argument("--origin", metavar="DATE", help="the date from which numbers count days")
 
     causes = command.add_argument_group("a log of first failures ('' is a blank label)")
     causes.add_argument(
@@ -103,7 +108,7 @@ def _add_logs(command: argparse.ArgumentParser) -> None:
     causes.add_argument("--unknown", **labels, help="a failure of one, not known which")
 
     rows = command.add_argument_group(
-        "a log with a row per component (--status, --censored and --upper then take one column)"
+        "a log with a row per component (--status, --censored, --upper and --start take one column)"
     )
     rows.add_argument(
         "--pair", nargs=2, metavar=("SYSTEM", "COMPONENT"), help="the columns that identify a row"
@@ -122,8 +127,12 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     reading.add_argument("--delimiter", help="such as ';' or tab")
     reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
     reading.add_argument("--thousands", metavar="MARK", help="the thousands separator")
-    reading.add_argument(
+    header = reading.add_mutually_exclusive_group()
+    header.add_argument(
         "--header", type=int, metavar="LINE", help="the header's line number, from 1"
+    )
+    header.add_argument(
+        "--names", dest="header", nargs="+", metavar="NAME", help="for a file with no header"
     )
     reading.add_argument(
         "--max-bytes", type=int, metavar="N", help="the size limit (default: 1 GiB)"

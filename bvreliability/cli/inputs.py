@@ -3,6 +3,7 @@
 import builtins
 import keyword
 import re
+import unicodedata
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -36,9 +37,12 @@ _MODEL_OPTIONS = ("entry", "freq_weights", "masked", "resolution", "window", "ti
 _STATUS_OPTIONS = ("status", "censored", "upper", "complete", "interval2")
 # For each kind of log: the options that ask for it, then the others that it takes.
 _LOG_OPTIONS = {
-    "dates": (("start", "failed", "as_of", "dayfirst"), ()),
+    "dates": (("start", "failed", "as_of", "dayfirst", "origin"), ()),
     "causes": (("cause", "causes", "working", "both", "unknown"), ("time",)),
-    "components": (("pair", "components"), ("time", *_STATUS_OPTIONS)),
+    "components": (
+        ("pair", "components"),
+        ("time", "start", "dayfirst", "origin", *_STATUS_OPTIONS),
+    ),
 }
 
 #: A frame with one row for each system, and the keywords that a model needs for it.
@@ -121,7 +125,9 @@ def _with_left_side(text: str, data: pd.DataFrame, columns: dict[str, Any], keyw
     if not columns:
         return right
     used = [name for name in data if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", right)]
-    used += [keywords.get(name) for name in ("entry", "freq_weights", "masked")]
+    used += [
+        n for name in ("entry", "freq_weights", "masked") for n in np.ravel(keywords.get(name))
+    ]
     times, status = columns.get("times", TIMES), columns.get("status", STATUSES)
     pair = select_columns(data, times, status, columns.get("censored"), columns.get("upper"), used)
     marks = any(split_marks(source.time)[1].any() for source in pair)
@@ -131,7 +137,9 @@ def _with_left_side(text: str, data: pd.DataFrame, columns: dict[str, Any], keyw
 def _survival_term(source: Columns, marks: bool) -> str:
     def quoted(column: pd.Series) -> str:
         name = str(column.name)
-        return name if name.isidentifier() and not keyword.iskeyword(name) else f"Q({name!r})"
+        # Python respells bare names: a micro sign becomes the Greek letter.
+        bare = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
+        return name if bare and not keyword.iskeyword(name) else f"Q({name!r})"
 
     parts = [quoted(source.time)]
     if source.status is not None:
@@ -148,6 +156,8 @@ def _survival_term(source: Columns, marks: bool) -> str:
 def _reshape_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped | None:
     """Reshape a log into one row for each system; return None if the file is not a log."""
     kinds = [kind for kind, (selecting, _) in _LOG_OPTIONS.items() if given(arguments, selecting)]
+    if arguments.pair is not None and arguments.start is not None:
+        kinds.reverse()  # the starts are then those of the components' rows
     if not kinds:
         if arguments.time is not None:
             raise ValueError("--time is for --causes or --pair. Name two columns with --times.")
@@ -172,8 +182,10 @@ def _date_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped:
             raise ValueError(f"{flag(name)} takes one value, or a column for each component.")
         if len(keywords[name]) == 1:
             keywords[name] = keywords[name][0]
-    unit_length(unit := arguments.time_unit or "D")  # so that a mistake names this option
-    return ages(log, unit=unit, **keywords), {"time_unit": unit}
+    if arguments.time_unit is not None:
+        unit_length(arguments.time_unit)  # so that a mistake names this option
+    table = ages(log, unit=arguments.time_unit, **keywords)
+    return table, {"time_unit": table.attrs["time_unit"][0]} if "time_unit" in table.attrs else {}
 
 
 def _cause_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped:
@@ -197,11 +209,16 @@ def _component_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped:
         raise ValueError("--interval2 needs the column of ends. Name it with --upper.")
     keywords = {name: values[0] for name, values in given(arguments, _STATUS_OPTIONS[:3]).items()}
     keywords |= given(arguments, ["time"])
+    if arguments.start is not None:
+        if len(arguments.start) > 1 or arguments.entry is not None:
+            raise ValueError("With --pair, --start takes one column, and stands in for --entry.")
+        keywords |= {"start": arguments.start[0], "unit": arguments.time_unit}
+        keywords |= given(arguments, ["dayfirst", "origin"])
     if arguments.complete or arguments.interval2:
         keywords["status"] = START_END if arguments.interval2 else None
     if arguments.components is not None:
         keywords["components"] = _match_labels(log, arguments.pair[1], arguments.components)
-    if arguments.entry is not None:
+    if isinstance(arguments.entry, str):
         systems = require_column(log, arguments.pair[0], "system")
         if require_column(log, arguments.entry, "entry").groupby(systems).nunique().max() > 1:
             keywords["entry"] = arguments.entry

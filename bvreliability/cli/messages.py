@@ -18,6 +18,9 @@ _REMEDIES = unused_columns.Remedies(
 )
 _PHRASES = {
     "ages(frame, start=..., failed=(..., ...), as_of=...)": "--start, --failed and --as-of",
+    "the dates themselves to ages()": "the dates themselves with --start and --failed",
+    'header=["time1", "time2"]': "--names time1 time2",
+    "Give one name for each column in header=": "Give one name for each column in --names",
     "read_data() reads decimal commas in files": "for decimal commas, pass --decimal ,",
     "MarshallOlkinType1, FreundShock, BVGE or ": "marshall-olkin, freund-shock, bvge, or "
     "dependent-pair with ",
@@ -40,12 +43,11 @@ _RENAMED = {
     "dayfirst=False": "--monthfirst",
     "dayfirst=": "--dayfirst or --monthfirst",
     "identical=True": "--identical",
-    "system=": "--pair",
-    "component=": "--pair",
 }
+_DESTINATIONS = {"unit": "time_unit", "component": "pair"}
 _KEYWORDS = (
     "times|status|censored|upper|entry|masked|freq_weights|resolution|time_unit|missing|sheet|"
-    "encoding|delimiter|decimal|thousands|header|max_bytes|start|failed|as_of|unit|dayfirst|time|"
+    "encoding|delimiter|decimal|thousands|header|max_bytes|start|failed|as_of|unit|dayfirst|origin|time|"
     "cause|causes|working|both|unknown|system|component|components|baseline|dependence|"
     "load_effect|identical|unknown_time|models|window"
 )
@@ -55,6 +57,7 @@ _MENTION = re.compile(
     rf"""(?<![\w.])\w+\([^()]*\)|(?<!\w)'[^']*'|(?<!\w)"[^"]*"|"""
     rf"(?<![\w-])(?P<name>{_KEYWORDS})=(?!=)(?P<value>{_VALUE})?"
 )
+_HISTORY = "history(events, systems)"
 _SUBJECT = re.compile(rf"^({_KEYWORDS}|n)(?= must )")
 _RECODING = re.compile(r"use df\[.+?\] == 2")
 
@@ -69,22 +72,36 @@ def reworded(message: str, arguments: Namespace) -> str:
             message = message.replace(old, new)
     for old, new in _PHRASES.items():
         message = message.replace(old, new)
-    message = _MENTION.sub(_as_option, message)
+    message = message.replace(
+        _HISTORY, "--systems FILE" if "systems" in arguments else f"Python's {_HISTORY}"
+    )
+    message = _MENTION.sub(lambda mention: _as_option(mention, arguments), message)
     message = _RECODING.sub(
         'say so as in --formula "Surv(time1, status1 == 2) + Surv(time2, status2 == 2) ~ 1"',
         message,
     )
-    return _SUBJECT.sub(lambda subject: flag(subject[1]), message)
+    return _SUBJECT.sub(lambda subject: _option(subject[1], arguments) or subject[1], message)
 
 
-def _as_option(mention: re.Match[str]) -> str:
+def _option(keyword: str, arguments: Namespace) -> str | None:
+    """Return the option that stands for a keyword, if the command has one."""
+    name = _DESTINATIONS.get(keyword, keyword)
+    return flag(name) if name in arguments else None
+
+
+def _as_option(mention: re.Match[str], arguments: Namespace) -> str:
     if mention["name"] is None:
         return mention[0]
+    # With a value, system= is series or parallel; without, it is a long log's column.
+    keyword = "component" if mention[0] == "system=" else mention["name"]
+    if (option := _option(keyword, arguments)) is None:
+        return f"Python's {mention[0]}"
     if mention[0] in _RENAMED:
         return _RENAMED[mention[0]]
     value = mention["value"] or ""
     if value.startswith("("):
         value = value[1:-1].replace(",", "").upper()
+        option = "--entries" if option == "--entry" else option
     elif re.fullmatch(r"""["'][\w-]+["']""", value):  # a plain word needs no quotes in a shell
         value = value[1:-1]
-    return f"{flag(mention['name'])} {value}".rstrip()
+    return f"{option} {value}".rstrip()

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import atomic_write
+from bvreliability._util import atomic_write, real_path, writable_path
 from bvreliability.cli.data_options import flag, given
+from bvreliability.io.columns import is_text
+from bvreliability.io.plain_text import escape_formula
 from bvreliability.results.mle import Results
 
 _PICTURES = ("png", "svg", "pdf")
@@ -22,40 +24,48 @@ NOT_CSV = (".xlsx", ".xls", ".tsv")
 
 
 def check_targets(arguments: Namespace) -> None:
-    """Refuse, before any work is done, output files that are the input or are misnamed."""
+    """Refuse, before any work is done, output files that are the input, misnamed or protected."""
     targets = given(
         arguments, [name for name in ("plot", "write_data", "output") if name in arguments]
     )
-    if len({os.path.realpath(path) for path in targets.values()}) < len(targets):
+    if len({real_path(path) for path in targets.values()}) < len(targets):
         raise ValueError("Two outputs have the same name. Give each its own.")
     for name, path in targets.items():
         if _is_input(path, arguments.file):
             raise ValueError(f"{flag(name)} would overwrite the input file. Choose another name.")
     if (path := arguments.plot) is not None and Path(path).suffix[1:].lower() not in _PICTURES:
         raise ValueError(f"--plot needs a name ending in .png, .svg or .pdf; got {path!r}.")
-    if (path := targets.get("output")) is not None:
-        if Path(path).suffix.lower() not in (".html", ".htm"):
-            raise ValueError(f"--output needs a name ending in .html; got {path!r}.")
-        if not Path(os.path.realpath(path)).parent.is_dir():
-            raise ValueError(f"Cannot write {path!r}: its folder does not exist.")
+    path = targets.get("output")
+    if path is not None and Path(path).suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"--output needs a name ending in .html; got {path!r}.")
     if (path := arguments.write_data) is not None:
         ending = Path(path).suffix.lower()
         if path == "-" or ending in NOT_CSV or ending[1:] in _PICTURES:
             raise ValueError(f"--write-data needs the name of a CSV file; got {path!r}.")
+    for path in targets.values():
+        writable_path(path)
 
 
 def _is_input(path: str, source: str) -> bool:
     with suppress(OSError, ValueError, AttributeError):
-        stat = (
-            os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(os.path.expanduser(source))
-        )
-        return os.path.samestat(stat, os.stat(os.path.realpath(path)))
+        stat = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(real_path(source))
+        return os.path.samestat(stat, os.stat(real_path(path)))
     return False
 
 
 def as_csv(data: pd.DataFrame) -> str:
     """Return a frame as text that `read_data` reads back to the last digit."""
-    return data.to_csv(index=False, lineterminator="\n")
+    table = data.rename(columns=_as_cell)
+    for name in [name for name, column in table.items() if is_text(column)]:
+        table[name] = table[name].map(_as_cell, na_action="ignore")
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def _as_cell(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    # A return on its own would not be quoted, and would start a new row.
+    return escape_formula(value.replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def write_text(path: str, text: str) -> None:

@@ -79,6 +79,8 @@ def _column(column: Any) -> pd.Series:
     if kind == nw.Datetime and kind.time_zone:
         instants = pd.Series(column.dt.convert_time_zone("UTC").to_numpy(), name=name)
         return instants.dt.tz_localize("UTC").dt.tz_convert(kind.time_zone)
+    if kind.is_integer() and "128" in str(kind):  # NumPy has no such type
+        return pd.Series(column.to_list(), name=name)
     plain = kind.is_integer() or kind.is_float() or kind in (nw.Datetime, nw.Date, nw.Duration)
     if plain or kind == nw.Boolean:
         return pd.Series(column.to_numpy(), name=name)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bvreliability._util import Array, listing
 from bvreliability.data.float_noise import DECIMAL_TOLERANCE
-from bvreliability.errors import DataError
+from bvreliability.errors import DataError, DataWarning, warn
 from bvreliability.io import columns
 
 _MOST_CODES = 5
@@ -19,6 +19,21 @@ _FIRST_ROWS = 200
 _MOST_RATIO = 10  # of an upper end to the longest time
 _STATUS_WORD = {"state", "outcome", "result", "mode", "cause", "flag", "ind", "indicator", "ok"}
 _UPPER_WORD = {"upper", "up", "u", "ub", "hi", "high", "right", "r", "end", "stop", "to", "by"}
+# These match a whole name: "cycle count" is a covariate, and "machine type" identifies no machine.
+_SYSTEM = (
+    "system|unit|machine|asset|equipment|device|vehicle|truck|aircraft|engine|turbine|pump|station"
+    "|item|pair|patient|subject|maschine|anlage|gerät|설비|장비"
+)
+_IDENTIFIER = re.compile(
+    rf"({_SYSTEM})(id|no|nr|num|number|name|code|tag|serial|#)?|id|tag|vin|sn|s/n"
+    r"|serial(no|nr|num|number|#)?|seriennummer"
+)
+_COUNT = re.compile(
+    rf"(({_SYSTEM})s?)?(counts?|cnt|quantity|qty|freq|frequency)|(n|no|num|number|#)(of)?"
+    rf"({_SYSTEM})s|({_SYSTEM})s|n|number|freqweights?|multiplicity|numberinstate"
+    r"|anzahl|menge|stück|stückzahl|quantité|cantidad|수량|개수|数量|台数"
+)
+_FEWEST_SYSTEMS = 5  # fewer labels are more likely to be types of system
 
 
 @dataclass(frozen=True)
@@ -126,6 +141,46 @@ def _marks_survivors(column: pd.Series) -> bool:
         words = set(columns.to_words(column).unique())
         return bool(words & (columns.SURVIVOR_WORDS | {"", "ok", "none"}))
     return column.dtype.kind == "M" and bool(column.isna().any())
+
+
+def possible_counts(frame: pd.DataFrame, used: Collection[Hashable]) -> list[Hashable]:
+    """Name the columns that could say how many systems each row stands for."""
+    names = []
+    for name in frame.columns:
+        if name in used or not _COUNT.fullmatch(columns.plain_name(name)):
+            continue
+        if (column := frame[name]).ndim > 1 or column.dtype.kind not in "iuf":
+            continue
+        counts = columns.to_numbers(column.dropna())
+        whole = np.isfinite(counts).all() and (counts >= 0).all() and not (counts % 1).any()
+        # A constant changes no estimate, and rows are often numbered under such a name.
+        numbered = column.is_unique and len(counts) > 2 and np.ptp(counts) < 2 * len(counts)
+        if whole and len(counts) and counts.max() > max(counts.min(), 1) and not numbered:
+            names.append(name)
+    return names
+
+
+def warn_of_repeated_systems(log: pd.DataFrame, used: Collection[Hashable]) -> None:
+    """Warn if a log that should have a row for each system names some of them more than once."""
+    candidates = {name: log.index.get_level_values(name) for name in log.index.names if name}
+    candidates |= {name: column for name, column in log.items() if name not in used}
+    counts = {
+        name: labels.dropna().astype(str).value_counts().drop("", errors="ignore")
+        for name, labels in candidates.items()
+        if _IDENTIFIER.fullmatch(columns.plain_name(name))
+    }
+    # Beside a serial number that never repeats, a station is only where the system stood.
+    if not counts or any(len(rows) == len(log) for rows in counts.values()):
+        return
+    name, rows = max(counts.items(), key=lambda item: len(item[1]))
+    if len(rows) >= _FEWEST_SYSTEMS and rows.iloc[0] > 1:
+        warn(
+            f"Column {name!r} names only {len(rows)} systems in {len(log)} rows ({rows.index[0]!r} "
+            f"has {rows.iloc[0]}), but each row is taken for a new system. If this is a log of "
+            "repairs, read it with history(events, systems), or keep only each system's first "
+            "row. If the rows are separate systems, rename the column.",
+            DataWarning,
+        )
 
 
 def possible_uppers(

@@ -8,5 +8,6 @@
 4. `numerals` gives each column its type.
 
 `fast_csv` stands in for these where a large file is plain. `columns` reads times and statuses from
-any frame, whether or not it came from a file, and `dates` reads one date.
+any frame, whether or not it came from a file, and `dates` reads one date. `plain_text` keeps
+users' text from acting as a formula or a command when it is written out again.
 """

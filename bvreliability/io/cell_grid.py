@@ -49,6 +49,7 @@ class Grid:
     # A sheet's merged ranges: a name such as "C3:D3", and its left, top, right and bottom.
     merged: tuple[tuple[str, tuple[int, int, int, int]], ...] = ()
     quoted_labels: bool = False  # the names and the first cell are in quotes, as R writes them
+    origin: str | None = None  # the date from which a workbook counts days, if not the usual one
 
     @classmethod
     def of(cls, rows: Iterable[tuple[int, list[str]]], delimiter: str | None) -> "Grid":

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
 from typing import Any
@@ -39,12 +40,13 @@ LINES = "pair of lines"
 #: Likewise where the labels are those of systems.
 SYSTEM = "system"
 _ELAPSED = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_INTERVAL_UNITS = ("months", "days", "nanoseconds")
 _MARKED = r"^\s*(?:\*(?P<before>[^*]+)|(?P<after>[^*]+?)\s*[*+])\s*$"
 
 
 def plain_name(name: Any) -> str:
     """Reduce a header to what matters: "Time 1" and "TIME_1" both give "time1"."""
-    return re.sub(r"[\s_.\-]+", "", str(name)).casefold()
+    return re.sub(r"[\s_.\-]+", "", unicodedata.normalize("NFKC", str(name))).casefold()
 
 
 def default_statuses(times: Sequence[Hashable]) -> tuple[str, ...]:
@@ -185,6 +187,16 @@ def _elapsed(cell: Any) -> Any:
     """Return a cell as a duration, or None. A spreadsheet keeps 0:12:30 as a time of day."""
     if isinstance(cell, datetime.timedelta | np.timedelta64):
         return cell
+    if isinstance(cell, pd.DateOffset):  # what pandas makes of Arrow's interval type
+        if cell.kwds.get("months") or cell.kwds.get("years"):
+            raise DataError(
+                f"The interval {cell!r} has months, whose length is not fixed. Give durations in "
+                "days or less, or the dates themselves to ages()."
+            )
+        start = pd.Timestamp(0)
+        return start + cell - start
+    if hasattr(cell, "nanoseconds") and hasattr(cell, "months"):  # that type's own values
+        return _elapsed(pd.DateOffset(**{unit: getattr(cell, unit) for unit in _INTERVAL_UNITS}))
     parts = isinstance(cell, str | datetime.time) and _ELAPSED.fullmatch(str(cell).strip())
     if not parts:
         return None

@@ -22,6 +22,7 @@ from bvreliability.io.columns import (
     to_statuses,
     to_times,
 )
+from bvreliability.io.dates import ORIGIN
 from bvreliability.io.decoding import Source, decode, read_source
 from bvreliability.io.delimited_text import split_text
 from bvreliability.io.numerals import (
@@ -31,6 +32,7 @@ from bvreliability.io.numerals import (
     read_non_numeric,
     read_numbers,
 )
+from bvreliability.io.plain_text import unescape_formula
 from bvreliability.io.table_detection import RawTable, find_table
 from bvreliability.io.workbooks import is_workbook, read_sheet
 
@@ -149,8 +151,10 @@ def read_numbered(
             content, guessed_encoding = decode(content, encoding)
             grid = split_text(content, delimiter, header if isinstance(header, int) else 1)
         table = find_table(grid, header)
+        attrs = {} if grid.origin is None else {ORIGIN: grid.origin}
         del content, grid
         frame = _typed_frame(table, notations)
+        frame.attrs = attrs
     else:
         del content
 
@@ -213,9 +217,12 @@ def _typed_frame(table: RawTable, notations: list[Notation]) -> pd.DataFrame:
                 "kept as text. A formula would take each value for a category.",
                 DataWarning,
             )
+        if table.delimiter is not None:
+            cells = [unescape_formula(cell) if cell[:1] == "'" else cell for cell in cells]
         values[name] = read_non_numeric(cells, blank_missing=name in TIMES + STATUSES)
     values |= read_numbers(numeric, notations, table.delimiter)
-    return pd.DataFrame({name: values[name] for name in table.columns}, index=table.lines)
+    named = {unescape_formula(name): values[name] for name in table.columns}
+    return pd.DataFrame(named, index=table.lines)
 
 
 def _code_statuses(frame: pd.DataFrame) -> None:

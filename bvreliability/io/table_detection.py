@@ -1,7 +1,6 @@
 """Finding the table in a grid: its header, its columns, and whatever does not belong to it."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -111,7 +110,7 @@ def _row_at(grid: Grid, line: int) -> int:
 
 def _standard_name(name: str) -> str:
     """Spell the four standard names in the standard way, and leave others alone."""
-    plain = plain_name(unicodedata.normalize("NFKC", name))
+    plain = plain_name(name)
     return plain if plain in TIMES + STATUSES else str(name)
 
 

@@ -31,6 +31,10 @@ _NAMESPACES = {
 _END_OF_CELLS = re.compile(rb"</(\w+:)?sheetData\s*>|<(\w+:)?sheetData\s*/>")
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_FORMAT_ID = rb"""(<(?:\w+:)?%s\s[^>]*?numFmtId=["'])(\d+)"""
+# The built-in dates and times of East Asian and Thai editions (ECMA-376, 18.8.30), each with the
+# format that openpyxl reads as the same type: a date with a time, or for 79 a duration.
+_LOCAL_FORMATS = dict.fromkeys([*range(27, 37), *range(50, 59), *range(71, 82)], 22) | {79: 46}
 
 _Cells = dict[int, dict[int, Any]]
 
@@ -42,6 +46,7 @@ class _Archive:
     content: bytes
     merged: dict[str, list[str]]  # ranges such as "C3:D3", by the sheet's path in the archive
     stale: bool  # its writer asks for every formula to be worked out on opening
+    from_1904: bool  # it counts days from 1904, as Excel for the Mac once did
 
 
 def is_workbook(content: bytes) -> bool:
@@ -59,7 +64,8 @@ def read_sheet(content: bytes, sheet: str | int | None, max_bytes: int) -> Grid:
             "Or save the sheet as CSV."
         ) from None
     try:
-        rows, merged = _values(_unpack(content, max_bytes), sheet, max_bytes)
+        archive = _unpack(content, max_bytes)
+        rows, merged = _values(archive, sheet, max_bytes)
     except (DataError, MemoryError):
         raise
     except Exception as error:
@@ -71,7 +77,7 @@ def read_sheet(content: bytes, sheet: str | int | None, max_bytes: int) -> Grid:
     used = range(max((max(row) + 1 for row in rows.values() if row), default=0))
     grid = Grid.of(((n, [_text(row.get(at)) for at in used]) for n, row in rows.items()), None)
     ranges = tuple((name, openpyxl.utils.range_boundaries(name)) for name in merged)
-    return replace(grid, merged=ranges)
+    return replace(grid, merged=ranges, origin="1904-01-01" if archive.from_1904 else None)
 
 
 def _text(value: Any) -> str:
@@ -203,7 +209,7 @@ def _unpack(content: bytes, max_bytes: int) -> _Archive:
 
     Silencing openpyxl instead would change the warning filters, which all threads share.
     """
-    stream, merged, stale = io.BytesIO(), {}, False
+    stream, merged, stale, from_1904 = io.BytesIO(), {}, False, False
     with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(stream, "w") as target:
         # zipfile never yields more than the size a member declares.
         size = sum(member.file_size for member in source.infolist())
@@ -216,11 +222,12 @@ def _unpack(content: bytes, max_bytes: int) -> _Archive:
                     part = part.replace(_STRICT + strict, _TRANSITIONAL + transitional)
             if name.endswith("workbook.xml"):
                 stale = re.search(rb"""fullCalcOnLoad=["'](1|true)""", part) is not None
+                from_1904 = re.search(rb"""date1904=["'](1|true)""", part) is not None
                 part = _remove_element(part, b"definedNames")
             elif name.endswith("styles.xml"):
                 if not re.search(rb"<(\w+:)?xf\b", part):
                     continue
-                part = _with_default_style(part)
+                part = _with_default_style(_with_known_formats(part))
             elif name.endswith("sharedStrings.xml"):
                 # openpyxl would strip this spelling, and "_x005F_x000D_" would become a return.
                 part = part.replace(b"_x005F_", b"_x005f_")
@@ -229,13 +236,24 @@ def _unpack(content: bytes, max_bytes: int) -> _Archive:
                 merged[name] = [ref.decode() for ref in _MERGED.findall(rest)]
                 part = part[: end.end()] + rest[rest.rindex(b"</") :]
             target.writestr(name, part)
-    return _Archive(stream.getvalue(), merged, stale)
+    return _Archive(stream.getvalue(), merged, stale, from_1904)
 
 
 def _remove_element(part: bytes, tag: bytes) -> bytes:
     """Remove the one element of this name."""
     tags = list(re.finditer(rb"</?(?:\w+:)?" + tag + rb"\b[^<>]*>", part))
     return part[: tags[0].start()] + part[tags[-1].end() :] if tags else part
+
+
+def _with_known_formats(part: bytes) -> bytes:
+    """Replace the built-in formats of dates and times that openpyxl would take for numbers."""
+    defined = {int(number) for _, number in re.findall(_FORMAT_ID % b"numFmt", part)}
+    known = {local: usual for local, usual in _LOCAL_FORMATS.items() if local not in defined}
+
+    def replaced(style: re.Match[bytes]) -> bytes:
+        return b"%s%d" % (style[1], known.get(int(style[2]), int(style[2])))
+
+    return re.sub(_FORMAT_ID % b"xf", replaced, part)
 
 
 def _with_default_style(part: bytes) -> bytes:

@@ -250,3 +250,23 @@ def test_no_label_is_guessed(change, message):
 def test_the_examples_in_docstrings(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
+
+
+def test_a_system_with_several_rows_warns():
+    machines = [f"M{number}" for number in (1, 1, 1, 2, 3, 4, 5)]
+    causes = pd.DataFrame({"Machine No": machines, "time": range(1, 8), "cause": list("abababa")})
+    dates = LOG.iloc[[0] * 7].assign(asset=machines).set_index("asset")
+    repeats = r"only 5 systems in 7 rows \('M1' has 3\).*history"
+    with pytest.warns(bvr.DataWarning, match=repeats):
+        first_failures(causes, causes=("a", "b"))
+    with pytest.warns(bvr.DataWarning, match=repeats):
+        ages(dates)
+    assert len(ages(dates.assign(serial=range(7)))) == 7  # the assets then only hold the systems
+
+
+@pytest.mark.parametrize(("parts", "advice"), [("abaab", "history.*first life"), ("aba", "Add")])
+def test_pair_never_advises_leaving_systems_out(parts, advice):
+    log = pd.DataFrame({"system": [1, 1, 2, 2, 2][: len(parts)], "component": list(parts)})
+    with pytest.raises(bvr.DataError, match=advice) as refusal:
+        bvr.pair(log.assign(time=5, status=1))
+    assert "drop" not in str(refusal.value)

@@ -116,3 +116,22 @@ def test_later_changes_to_the_frame_do_not_reach_the_model(build):
     data.loc[:100, "g"] = 0
     data["g"] = data.g.sort_values().to_numpy()
     assert model.fit(**options).bse.equals(before)
+
+
+def test_arrows_intervals_are_durations_unless_they_have_months():
+    def table(months):
+        spans = pa.array(
+            [(months, 1, 3600 * 10**9), (0, 0, 1800 * 10**9)], pa.month_day_nano_interval()
+        )
+        return pa.table({"time1": spans, "time2": pa.array([3600, 7200], pa.duration("s"))})
+
+    assert bvr.FreundCensored(table(0), time_unit="h").endog[:, 0].tolist() == [25, 0.5]
+    with pytest.raises(bvr.DataError, match="has months"):
+        bvr.FreundCensored(table(1), time_unit="h")
+
+
+@pytest.mark.skipif(not hasattr(pl, "Int128"), reason="this polars has no such type")
+def test_integers_of_128_bits():
+    columns = {"time1": [3, 5], "time2": [4, 2], "serial": [2**100, None]}
+    frame = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.Int128))
+    assert bvr.FreundCensored(frame, status=None).endog[:, 0].tolist() == [3, 5]

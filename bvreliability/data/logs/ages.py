@@ -1,5 +1,6 @@
 """From a log of dates to ages and statuses."""
 
+import itertools
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -8,8 +9,9 @@ import pandas as pd
 
 from bvreliability._util import Array
 from bvreliability.data.frames import require_frame, with_other_columns
-from bvreliability.data.logs.date_columns import DateColumns
 from bvreliability.data.logs.entry_ages import entry_columns
+from bvreliability.data.logs.time_axis import TimeAxis
+from bvreliability.data.unused_columns import warn_of_repeated_systems
 from bvreliability.errors import DataError
 from bvreliability.io.columns import (
     STATUSES,
@@ -18,7 +20,6 @@ from bvreliability.io.columns import (
     is_pair,
     reject,
     require_column,
-    unit_length,
 )
 
 
@@ -27,12 +28,14 @@ def ages(
     start: Hashable | Sequence[Hashable] = "start",
     failed: Sequence[Hashable] = ("failed1", "failed2"),
     as_of: Any = None,
-    unit: str = "D",
+    unit: str | None = None,
     dayfirst: bool | None = None,
+    origin: Any = None,
 ) -> pd.DataFrame:
     """Turn a log of dates, with one row per system, into ages and statuses.
 
     Dates may be typed as dates, written in any usual way, or be a workbook's serial numbers.
+    A log of plain numbers, such as the readings of an hour meter, gives their differences.
 
     Parameters
     ----------
@@ -42,12 +45,15 @@ def ages(
         When the system, or each component, went into service.
     failed : pair of column names
         When each component failed. A blank is a survivor at `as_of`.
-    as_of : date, column name, or a pair of column names, optional
+    as_of : date, number, column name, or a pair of column names, optional
         When the survivors were last known to work. Needed if there are any.
-    unit : str, default "D"
-        The unit of the ages: ``"s"``, ``"min"``, ``"h"``, ``"D"`` or ``"W"``.
+    unit : str, optional
+        The unit of the ages: ``"s"``, ``"min"``, ``"h"``, ``"D"`` or ``"W"``. For dates it is days
+        by default. Plain numbers are never converted, so for them it only names their unit.
     dayfirst : bool, optional
         Whether 03/04/2024 is the 3rd of April. Needed if no date in the log shows the order.
+    origin : date, optional
+        The date from which the log's numbers count days, such as ``"1960-01-01"`` for SAS.
 
     Returns
     -------
@@ -62,6 +68,12 @@ def ages(
     DataError
         If a cell is not a date, day and month are in doubt, or the dates are out of sequence,
         as when one component failed before the other was installed.
+
+    Warns
+    -----
+    DataWarning
+        If a stand-in such as 9999-12-31 is read as a blank, the failures are known only to the
+        month or less, or a column that identifies the system repeats.
 
     See Also
     --------
@@ -83,62 +95,70 @@ def ages(
     0   60.0  100.0        1        1
     1  167.0   36.0        0        1
     """
-    frame, length = require_frame(frame, "frame"), unit_length(unit, "unit").to_timedelta64()
+    frame = require_frame(frame, "frame")
     if not is_pair(failed) or failed[0] == failed[1]:
         raise DataError(f"failed must be two different column names; got {failed!r}.")
-    given = _column_for_each(frame, start, "start") + _column_for_each(frame, failed, "failed")
-    if is_pair(as_of) or (isinstance(as_of, str | int) and has_column(frame, as_of)):
-        given += _column_for_each(frame, as_of, "as_of")
-    names = [column.name for column in given]
-    dates = DateColumns(given, dayfirst)
-    common_end = [] if as_of is None or len(given) > 4 else [dates.single(as_of, "as_of")] * 2
-    moments = dates.read(lambda reading: _in_sequence(reading + common_end)) + common_end
+    columns = _column_for_each(frame, start, "start") | _column_for_each(frame, failed, "failed")
+    seen_in_columns = is_pair(as_of) or (isinstance(as_of, str | int) and has_column(frame, as_of))
+    if seen_in_columns:
+        columns |= _column_for_each(frame, as_of, "as_of")
+    names = {key: column.name for key, column in columns.items()}
+    keys = [(f"start{i}", f"failed{i}", f"as_of{i}" if seen_in_columns else "as_of") for i in "12"]
+    axis = TimeAxis(
+        columns,
+        None if seen_in_columns else as_of,
+        unit,
+        dayfirst,
+        origin,
+        events=("failed1", "failed2"),
+        optional=("failed1", "failed2", "as_of1", "as_of2"),
+        order=[pair for sequence in keys for pair in itertools.combinations(sequence, 2)],
+    )
 
-    made: dict[str, Any] = dict.fromkeys(TIMES + STATUSES)
-    for i in (0, 1):
-        begun, ended = moments[i], moments[2 + i]
-        survived = np.isnat(ended)
-        remedy = "Every component needs the date on which it went into service."
-        reject(np.isnat(begun), frame.index, names[i], "is missing", remedy)
+    def refuse(bad: Array, key: str, problem: str, remedy: str) -> None:
+        reject(bad, frame.index, names[key], problem, remedy + axis.caveat)
+
+    times, has_failed = [], []
+    for begun, ended, seen in keys:
+        life = axis.between(begun, ended)
+        survived = np.isnan(life)
         remedy = "Correct the dates, and check start= and dayfirst=."
-        reject(ended < begun, frame.index, names[2 + i], f"is before {names[i]!r}", remedy)
+        refuse(life < 0, ended, f"is before {names[begun]!r}", remedy)
         if as_of is None:
             remedy = "Those are survivors. Say when they were last known to work with as_of=."
-            reject(survived, frame.index, names[2 + i], "is blank", remedy)
+            reject(survived, frame.index, names[ended], f"is {axis.blank(ended)}", remedy)
         else:
-            seen = moments[4 + i]
-            if not common_end:
+            observed = axis.between(begun, seen)
+            if seen_in_columns:
                 remedy = "A survivor needs the date on which it was last known to work."
-                reject(survived & np.isnat(seen), frame.index, names[4 + i], "is missing", remedy)
-            when = f"as_of={as_of!r}" if common_end else repr(names[4 + i])
+                problem = f"is {axis.blank(seen, 'missing')}"
+                reject(survived & np.isnan(observed), frame.index, names[seen], problem, remedy)
+            too_late = (
+                f"is after {names[seen]!r}" if seen_in_columns else f"is after as_of={as_of!r}"
+            )
             remedy = "Correct the dates, or give a later as_of=."
-            reject(survived & (begun > seen), frame.index, names[i], f"is after {when}", remedy)
+            refuse(survived & (observed < 0), begun, too_late, remedy)
+            # A date stands for its midnight, but a failure later on that day is no contradiction.
+            overrun = axis.between(seen, ended)
             remedy = "Give a later as_of=, or empty those cells to end observation at that date."
-            reject(_too_late(ended, seen), frame.index, names[2 + i], f"is after {when}", remedy)
-            ended = np.where(survived, seen, ended)
-        made[TIMES[i]] = (ended - begun) / length.astype("timedelta64[us]")
-        made[STATUSES[i]] = (~survived).astype(np.int64)
-    head_start = (moments[1] - moments[0]) / length.astype("timedelta64[us]")
-    times, has_failed = [made[name] for name in TIMES], [made[name] == 1 for name in STATUSES]
-    made |= entry_columns(head_start, times, has_failed, frame.index, names[2:4])
-    table = with_other_columns(made, frame, names, components=tuple(names[2:4]))
-    # With the greatest age beside it, a reader can tell whether the times were rescaled since.
-    table.attrs["time_unit"] = unit, float(np.max([made[name] for name in TIMES], initial=0.0))
+            refuse((overrun > 0) & (overrun >= axis.day), ended, too_late, remedy)
+            life = np.where(survived, observed, life)
+        times.append(life)
+        has_failed.append(~survived)
+
+    components = names["failed1"], names["failed2"]
+    statuses = [flags.astype(np.int64) for flags in has_failed]
+    made = dict(zip(TIMES + STATUSES, times + statuses, strict=True))
+    head_start = axis.between("start1", "start2")
+    made |= entry_columns(head_start, times, has_failed, frame.index, components)
+    warn_of_repeated_systems(frame, names.values())
+    table = with_other_columns(made, frame, names.values(), components)
+    if axis.unit is not None:
+        # With the greatest age beside it, a reader can tell whether the times were rescaled since.
+        table.attrs["time_unit"] = axis.unit, float(np.max(times))
     return table
 
 
-def _column_for_each(frame: pd.DataFrame, names: Any, keyword: str) -> list[pd.Series]:
-    return [require_column(frame, n, keyword) for n in (names if is_pair(names) else [names] * 2)]
-
-
-def _too_late(ended: Any, seen: Any) -> Array:
-    # A date stands for its midnight, but a failure later on that day is no contradiction.
-    return ended >= seen + np.timedelta64(1, "D")
-
-
-def _in_sequence(dates: list[Any]) -> bool:
-    """Tell whether starts, failures and any last inspections come in that order."""
-    faults = [dates[2 + i] < dates[i] for i in (0, 1)]
-    for i, seen in enumerate(dates[4:]):
-        faults += [dates[i] > seen, _too_late(dates[2 + i], seen)]
-    return not np.any(faults)
+def _column_for_each(frame: pd.DataFrame, names: Any, keyword: str) -> dict[str, pd.Series]:
+    pair = names if is_pair(names) else [names] * 2
+    return {f"{keyword}{i + 1}": require_column(frame, pair[i], keyword) for i in (0, 1)}

@@ -7,91 +7,164 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import Array, listing
+from bvreliability._util import Array, is_number, listing
 from bvreliability.errors import DataError, DataWarning, warn
 from bvreliability.io.columns import BLANKS, reject, which_rows
-from bvreliability.io.dates import ParsedDate, read_date
+from bvreliability.io.dates import ORIGIN, ParsedDate, read_date, read_number
 
 _NO_DATE = BLANKS | {"nat", "none", "null", "-", "--", "\u2013", "\u2014"}
 _ORDERS = {True: "dmy", False: "mdy"}
 _DTYPE = "datetime64[us]"
 
 
-class _Column:
-    """A column of dates, each distinct cell read once."""
+class Column:
+    """A column of dates or numbers, each distinct cell read once."""
 
     def __init__(self, column: pd.Series) -> None:
-        self.name, self.index = column.name, column.index
-        self._codes, distinct = pd.factorize(column)
-        self._cells = distinct.tolist()
-        blank = [isinstance(c, str) and c.strip().casefold() in _NO_DATE for c in self._cells]
-        self.parsed = [None if b else read_date(c) for b, c in zip(blank, self._cells, strict=True)]
-        bad = [not b and w is None for b, w in zip(blank, self.parsed, strict=True)]
-        if any(bad):
+        self.name, self.index, self._column = column.name, column.index, column
+        #: The date from which the workbook that the column came from counts its days, if unusual.
+        self.origin = column.attrs.get(ORIGIN)
+        try:
+            self._codes, distinct = pd.factorize(column)
+        except TypeError:
+            raise DataError(f"Column {self.name!r} must hold dates or numbers.") from None
+        #: The dates among the distinct cells, by position.
+        self.parsed: dict[int, ParsedDate] = {}
+        if column.dtype.kind in "iuf":
+            self.distinct_numbers = np.array(distinct, dtype=float)
+            return
+        self.distinct_numbers, bad = np.full(len(distinct), np.nan), []
+        for at, cell in enumerate(distinct.tolist()):
+            if (number := read_number(cell)) is not None:
+                self.distinct_numbers[at] = number
+            elif (date := read_date(cell)) is not None:
+                self.parsed[at] = date
+            elif not (isinstance(cell, str) and cell.strip().casefold() in _NO_DATE):
+                bad.append(at)
+        self.refuse(np.isin(self._codes, bad))
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether any cell is a date, and not just a number."""
+        return bool(self.parsed)
+
+    def numbers(self) -> Array:
+        """Return the numbers, with NaN for the other cells."""
+        return np.append(self.distinct_numbers, np.nan)[self._codes]
+
+    def unpack_digits(self) -> None:
+        """Read the numbers such as 20240131 as dates."""
+        for at in np.flatnonzero(self.distinct_numbers > 1e7).tolist():
+            if (date := read_date(f"{self.distinct_numbers[at]:.15g}")) is not None:
+                self.parsed[at], self.distinct_numbers[at] = date, np.nan
+
+    def refuse(self, rows: Array, advice: str = "") -> None:
+        """Refuse the cells in some rows as no dates, if there are any such rows."""
+        if rows.any():
+            problem = f"has a value that is not a date ({listing(self._column[rows].unique(), 3)})"
             remedy = (
                 "Write a whole date such as 2024-01-31, or a workbook's serial number. Empty the "
                 "cell only if there is no date, as for a component that still works."
             )
-            shown = listing([c for c, b in zip(self._cells, bad, strict=True) if b], 3)
-            problem = f"has a value that is not a date ({shown})"
-            reject(self._by_row(bad), self.index, self.name, problem, remedy)
+            reject(rows, self.index, self.name, problem, remedy + advice)
 
-    def _by_row(self, flags: list[bool]) -> Array:
-        return np.array([*flags, False])[self._codes]
+    def first_cell(self, rows: Array) -> str:
+        """Return the text of the cell in the first of some rows."""
+        cell = self._column.iloc[rows.argmax()]
+        return f"{cell:.15g}" if is_number(cell) else str(cell).removesuffix(" 00:00:00")
 
     def where(self, test: Callable[[ParsedDate], bool]) -> str | None:
-        """Describe the cells that pass a test, if there are any."""
-        flags = [date is not None and test(date) for date in self.parsed]
-        if not any(flags):
+        """Describe the dates that pass a test, if there are any."""
+        chosen = [at for at, date in self.parsed.items() if test(date)]
+        if not chosen:
             return None
-        rows = which_rows(self._by_row(flags), self.index)
-        example = self._cells[flags.index(True)]
-        return f"Column {self.name!r} has dates such as {example!r} in {rows}"
+        rows = np.isin(self._codes, chosen)
+        example = self._column.iloc[rows.argmax()]
+        return (
+            f"Column {self.name!r} has dates such as {example!r} in {which_rows(rows, self.index)}"
+        )
 
     def dates(self, order: str, zone: datetime.tzinfo | None) -> Array:
-        """Return the dates; in UTC, if there is a `zone` for those that name none."""
-        moments = [None if date is None else date.readings[order] for date in self.parsed]
-        if zone is not None:
-            moments = [None if moment is None else _in_utc(moment, zone) for moment in moments]
-        return np.array([*moments, None], dtype=_DTYPE)[self._codes]
+        """Return the dates: in UTC if there is a `zone` for those that name none, else as shown."""
+        moments = [date.readings[order] for date in self.parsed.values()]
+        distinct = np.full(len(self.distinct_numbers) + 1, "NaT", dtype=_DTYPE)
+        distinct[list(self.parsed)] = [
+            moment.replace(tzinfo=None) if zone is None else _in_utc(moment, zone)
+            for moment in moments
+        ]
+        return distinct[self._codes]
+
+    def has_clock_times(self) -> bool:
+        """Tell whether any date has a time of day other than midnight."""
+        moments = (moment for date in self.parsed.values() for moment in date.readings.values())
+        return any(moment.time() != datetime.time() for moment in moments)
 
 
-class _TypedColumn(_Column):
-    """A column of a date type, which needs no reading. Its first cell gives the time zone."""
+class _TypedColumn(Column):
+    """A column of a date type, which needs no reading. Its earliest cell gives the time zone."""
 
     def __init__(self, column: pd.Series) -> None:
-        super().__init__(column.dropna().iloc[:1])
         self._stamps = pd.DatetimeIndex(column)
+        super().__init__(column.iloc[[self._stamps.argmin()] if column.notna().any() else []])
+        self.index, self._column = column.index, column
+
+    def numbers(self) -> Array:
+        """Return NaN for every cell."""
+        return np.full(len(self.index), np.nan)
+
+    def where(self, test: Callable[[ParsedDate], bool]) -> str | None:
+        """Describe the dates if they pass a test, as all do or none."""
+        passes = any(map(test, self.parsed.values()))
+        return f"Column {self.name!r} has dates" if passes else None
 
     def dates(self, order: str, zone: datetime.tzinfo | None) -> Array:
-        """Return the dates; in UTC, if there is a `zone` for those that name none."""
-        stamps = self._stamps
-        if zone is not None and stamps.tz is None:
-            summer = np.ones(len(stamps), dtype=bool)  # an hour that comes twice is the first
-            stamps = stamps.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
-        return (stamps if zone is None else stamps.tz_convert(None)).to_numpy().astype(_DTYPE)
+        """Return the dates: in UTC if there is a `zone` for those that name none, else as shown."""
+        return _stamps_in_utc(self._stamps, zone)
+
+    def has_clock_times(self) -> bool:
+        """Tell whether any date has a time of day other than midnight."""
+        shown = self.dates("ymd", None)
+        return bool((shown > shown.astype("datetime64[D]")).any())
+
+
+def read_column(column: pd.Series) -> Column:
+    """Read a column's cells, refusing any that is neither a date, a number nor blank."""
+    return (_TypedColumn if column.dtype.kind == "M" else Column)(column)
+
+
+def _stamps_in_utc(stamps: pd.DatetimeIndex, zone: datetime.tzinfo | None) -> Array:
+    if zone is None:
+        return stamps.tz_localize(None).to_numpy().astype(_DTYPE)
+    if stamps.tz is not None:
+        return stamps.tz_convert(None).to_numpy().astype(_DTYPE)
+    # The rules of a time zone do not reach to the first and last years, which only stand-ins have.
+    remote = (stamps.year < 1700) | (stamps.year > 2200)
+    summer = np.ones(len(stamps), dtype=bool)  # an hour that comes twice is the first
+    local = stamps.where(~remote).tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
+    return np.where(remote, _stamps_in_utc(stamps, None), _stamps_in_utc(local, zone))
 
 
 def _in_utc(moment: datetime.datetime, zone: datetime.tzinfo) -> datetime.datetime:
+    if moment.year in (datetime.MINYEAR, datetime.MAXYEAR):  # a stand-in, which could overflow
+        return moment.replace(tzinfo=None)
     if moment.tzinfo is None:
         # The zones that older pandas uses have the right offset only through localize().
         moment = zone.localize(moment) if hasattr(zone, "localize") else moment.replace(tzinfo=zone)
     return moment.astimezone(datetime.UTC).replace(tzinfo=None)
 
 
-def _first_where(columns: Sequence[_Column], test: Callable[[ParsedDate], bool]) -> str | None:
+def _first_where(columns: Sequence[Column], test: Callable[[ParsedDate], bool]) -> str | None:
     return next(filter(None, (column.where(test) for column in columns)), None)
 
 
 class DateColumns:
     """Columns of one log, which write their dates in one order and share a time zone."""
 
-    def __init__(self, columns: Sequence[pd.Series], dayfirst: bool | None) -> None:
-        if dayfirst not in (None, True, False):
-            raise DataError(f"dayfirst must be True, False or None; got {dayfirst!r}.")
-        self._columns = [(_TypedColumn if c.dtype.kind == "M" else _Column)(c) for c in columns]
-        self._dayfirst = dayfirst
-        self._zones = _zones(self._columns)
+    def __init__(self, columns: Sequence[Column], dayfirst: bool | None) -> None:
+        self._columns, self._dayfirst, self._zones = columns, dayfirst, _zones(columns)
+        # Between whole dates lie whole days, even if the clocks were changed in between.
+        if self._zones and not any(column.has_clock_times() for column in columns):
+            self._zones = []
 
     def read(self, in_sequence: Callable[[list[Array]], bool]) -> list[Array]:
         """Return each column's dates. `in_sequence` tells if a reading of them could be true."""
@@ -104,6 +177,19 @@ class DateColumns:
         _refuse_ambiguous_order(self._columns, orders)
         self._warn_of_swaps()
         return dates[orders[0]]
+
+    def localized(self, dates: Array) -> Array:
+        """Put dates that name no time zone on the clock of those that `read` returns."""
+        return _stamps_in_utc(pd.DatetimeIndex(dates), self._zones[0]) if self._zones else dates
+
+    def century_note(self) -> str:
+        """Say how years of two digits are read, if there are any."""
+        if cells := _first_where(self._columns, lambda date: date.short_year):
+            return (
+                f" {cells}, with a year of two digits: 69 to 99 are read as 1969 to 1999, and 00 "
+                "to 68 as 2000 to 2068. Write any other year with four digits."
+            )
+        return ""
 
     def single(self, value: Any, keyword: str) -> np.datetime64:
         """Read one date that the user typed, which need not be written as the log's are."""
@@ -130,7 +216,7 @@ class DateColumns:
             )
         return np.datetime64(_in_utc(moment, self._zones[0]), "us")
 
-    def _zone(self, columns: Sequence[_Column]) -> datetime.tzinfo | None:
+    def _zone(self, columns: Sequence[Column]) -> datetime.tzinfo | None:
         if len(self._zones) > 1 and (cells := _first_where(columns, lambda d: not _zone_of(d))):
             raise DataError(
                 f"{cells}, with no time zone, while other dates have several. Give all of them "
@@ -141,7 +227,7 @@ class DateColumns:
     def _warn_of_swaps(self) -> None:
         """A spreadsheet set to the other order turns 03/04 round, and leaves 13/04 as text."""
         for column in self._columns:
-            cells = [date for date in column.parsed if date is not None]
+            cells = column.parsed.values()
             typed = [date.readings["ymd"] for date in cells if not date.ambiguous]
             text = [date.readings.keys() - {"ymd"} for date in cells if date.ambiguous]
             swappable = len(typed) > 1 and all(moment.day <= 12 for moment in typed)
@@ -158,12 +244,12 @@ def _zone_of(parsed: ParsedDate) -> datetime.tzinfo | None:
     return next(iter(parsed.readings.values())).tzinfo
 
 
-def _zones(columns: Sequence[_Column]) -> list[datetime.tzinfo]:
-    zones = (_zone_of(date) for column in columns for date in column.parsed if date is not None)
+def _zones(columns: Sequence[Column]) -> list[datetime.tzinfo]:
+    zones = (_zone_of(date) for column in columns for date in column.parsed.values())
     return list({str(zone): zone for zone in zones if zone is not None}.values())
 
 
-def _orders(columns: Sequence[_Column], dayfirst: bool | None) -> list[str]:
+def _orders(columns: Sequence[Column], dayfirst: bool | None) -> list[str]:
     """Return the orders in which every cell is a date; there must be one."""
 
     def misfits(order: str) -> str | None:
@@ -181,7 +267,7 @@ def _orders(columns: Sequence[_Column], dayfirst: bool | None) -> list[str]:
     )
 
 
-def _refuse_ambiguous_order(columns: Sequence[_Column], orders: list[str]) -> None:
+def _refuse_ambiguous_order(columns: Sequence[Column], orders: list[str]) -> None:
     cells = _first_where(columns, lambda date: len({date.readings[order] for order in orders}) > 1)
     if cells:
         parts = [{"d": "day", "m": "month", "y": "year"}[order[0]] for order in orders]

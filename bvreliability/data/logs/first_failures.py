@@ -9,6 +9,7 @@ import pandas as pd
 
 from bvreliability._util import listing
 from bvreliability.data.frames import require_frame, with_other_columns
+from bvreliability.data.unused_columns import warn_of_repeated_systems
 from bvreliability.errors import DataError
 from bvreliability.io.columns import SURVIVOR_WORDS, reject, require_column
 
@@ -62,6 +63,11 @@ def first_failures(
     DataError
         If the log has a label, or a blank, that no argument accounts for.
 
+    Warns
+    -----
+    DataWarning
+        If a column that identifies the system repeats, as in a log of repairs.
+
     See Also
     --------
     ages, pair
@@ -108,6 +114,7 @@ def first_failures(
     made |= {"status1": statuses[:, 0], "status2": statuses[:, 1]}
     if unknown is not None:
         made["masked"] = (outcomes == "unknown")[codes]
+    warn_of_repeated_systems(frame, [times.name, labels.name])
     return with_other_columns(made, frame, [times.name, labels.name], components=tuple(causes))
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bvreliability._util import Array, is_number, listing
 from bvreliability.data.frames import require_frame
-from bvreliability.data.logs.date_columns import DateColumns
 from bvreliability.data.logs.entry_ages import entry_columns
+from bvreliability.data.logs.time_axis import TimeAxis
 from bvreliability.data.responses import START_END
 from bvreliability.errors import DataError
 from bvreliability.io.columns import (
@@ -25,12 +25,22 @@ from bvreliability.io.columns import (
     require_column,
     split_marks,
     status_lookalikes,
-    to_numbers,
     to_statuses,
     to_times,
     to_words,
-    unit_length,
 )
+
+# Whether a system has too many rows or too few depends on its failures, so none may be left out.
+_IF_MISSING = (
+    "Add the rows that are missing: a component that has not failed needs one too, with its last "
+    "age. Leaving out those systems would bias the lives."
+)
+_IF_REPEATED = (
+    "Delete any row that was entered twice. If components were repaired or replaced, read the log "
+    "with history(events, systems), or keep only each component's first life. Do not leave out "
+    "those systems: they are the ones that failed early."
+)
+_IF_THIRD = "Correct a misspelt label, or delete the rows of the other components."
 
 
 def pair(
@@ -47,6 +57,7 @@ def pair(
     start: Hashable | None = None,
     unit: str | None = None,
     dayfirst: bool | None = None,
+    origin: Any = None,
 ) -> pd.DataFrame:
     """Turn one row per component into one row per system.
 
@@ -76,8 +87,8 @@ def pair(
         the unit of `time`.
     unit : str, optional
         The unit of `time`, such as ``"h"`` or ``"D"``. Needed if `start` holds dates.
-    dayfirst : bool, optional
-        Whether 03/04/2024 in `start` is the 3rd of April.
+    dayfirst, origin : optional
+        How to read the dates in `start`, as for `ages`.
 
     Returns
     -------
@@ -111,8 +122,8 @@ def pair(
     asked |= {role: name for role, name in optional.items() if name is not None}
     if entry is not None and start is not None:
         raise DataError("Give entry= or start=, not both.")
-    if start is None and (unit is not None or dayfirst is not None):
-        raise DataError("unit= and dayfirst= are for the dates in start=. Name that column too.")
+    if start is None and any(option is not None for option in (unit, dayfirst, origin)):
+        raise DataError("unit=, dayfirst= and origin= are for the dates in start=. Name that too.")
     roles = {role: require_column(long_frame, name, role) for role, name in asked.items()}
     times, marked = split_marks(roles["time"])
     roles |= _status_column(long_frame, status, censored, roles, bool(marked.any()))
@@ -139,7 +150,7 @@ def pair(
         columns += zip((f"{name}1", f"{name}2"), _by_component(column, rows), strict=True)
     if start is not None:
         systems = pd.Index(roles["system"].iloc[rows[0]], name=SYSTEM)
-        head_start = _head_start(roles["start"], rows, unit, dayfirst)
+        head_start = _head_start(roles["start"], rows, unit, dayfirst, origin)
         ages, failed = to_times(times, unit)[rows], split["status"].abs().to_numpy()[rows] == 1
         entries = entry_columns(head_start, list(ages), list(failed), systems, labels)
         columns += [(name, pd.Series(values)) for name, values in entries.items()]
@@ -156,17 +167,15 @@ def pair(
     return wide
 
 
-def _head_start(starts: pd.Series, rows: Array, unit: str | None, dayfirst: bool | None) -> Array:
+def _head_start(starts: pd.Series, rows: Array, unit: str | None, *reading: Any) -> Array:
     """Return how long component 1 had been in service when component 2 started."""
-    if unit is None:
-        remedy = "If it holds dates, say what the times are counted in with unit=."
-        moments, length = to_numbers(starts, remedy), 1.0
-    else:
-        moments = DateColumns([starts], dayfirst).read(lambda _: True)[0]
-        length = unit_length(unit, "unit").to_timedelta64()
-    remedy = "Every component needs the date on which it went into service."
-    reject(pd.isna(moments), starts.index, starts.name, "is missing", remedy)
-    return (moments[rows[1]] - moments[rows[0]]) / length
+    columns = {"first": starts.iloc[rows[0]], "second": starts.iloc[rows[1]]}
+    axis = TimeAxis(columns, None, unit, *reading)
+    if unit is None and axis.day:
+        raise DataError(
+            f"Column {starts.name!r} holds dates. Say what the times are counted in with unit=."
+        )
+    return axis.between("first", "second")
 
 
 def _by_component(column: pd.Series, rows: Array) -> list[pd.Series]:
@@ -291,26 +300,27 @@ def _match_rows(
     slots = [part_codes == labels.index(label) for label in chosen]
     other = ~(slots[0] | slots[1])
 
-    faults = []
+    faults, remedies = [], []
 
-    def report(bad: Array, problem: str) -> None:
+    def report(bad: Array, problem: str, remedy: str) -> None:
         if bad.any():
             count = int(bad.sum())
             shown = listing([names[at] for at in np.flatnonzero(bad)[:6]], most=5)
             who = f"system {shown} has" if count == 1 else f"{count} systems ({shown}) have"
             faults.append(f"{who} {problem}")
+            remedies.append(remedy)
 
     for label, slot in zip(chosen, slots, strict=True):
         counts = np.bincount(system_codes[slot], minlength=len(names))
-        report(counts == 0, f"component {label!r} missing")
-        report(counts > 1, f"an extra row for component {label!r}")
+        report(counts == 0, f"component {label!r} missing", _IF_MISSING)
+        report(counts > 1, f"an extra row for component {label!r}", _IF_REPEATED)
     extras = listing([labels[at] for at in np.unique(part_codes[other])[:4]], most=3)
     counts = np.bincount(system_codes[other], minlength=len(names))
-    report(counts > 0, f"an extra component ({extras})")
+    report(counts > 0, f"an extra component ({extras})", _IF_THIRD)
     if faults:
         raise DataError(
             f"Each system needs exactly one row for each of {listing(chosen)} in column "
-            f"{parts.name!r}, but {'; '.join(faults)}. Correct the rows or drop these systems."
+            f"{parts.name!r}, but {'; '.join(faults)}. {' '.join(dict.fromkeys(remedies))}"
         )
     rows = np.empty((2, len(names)), dtype=np.intp)
     for side, slot in enumerate(slots):

@@ -3,7 +3,6 @@
 import csv
 import html
 import io
-import re
 import textwrap
 from collections.abc import Sequence
 from operator import call
@@ -12,6 +11,8 @@ from typing import Any
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
+
+from bvreliability.io.plain_text import escape_formula, printable
 
 WIDTH = 78
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
@@ -49,13 +50,6 @@ def _html(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>")
 
 
-def _escape_formula(text: str) -> str:
-    """Keep a spreadsheet from reading text as a formula."""
-    is_number = re.fullmatch(r"-(inf|[\d.]+(e[-+]\d+)?)", text)
-    risky = text.lstrip()[:1] in tuple("=+-@") and not is_number
-    return "'" + text if risky else text
-
-
 class TextTable(SimpleTable):
     """A table of text. `align` has an "l" or an "r" for each column."""
 
@@ -68,13 +62,14 @@ class TextTable(SimpleTable):
 
     def as_text(self, **fmt_dict: Any) -> str:
         """Return the table as plain text."""
-        widths = [max(map(len, column)) for column in zip(*self._rows, strict=True)]
+        rows = [list(map(printable, row)) for row in self._rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         spare = max(WIDTH - sum(widths) - 2 * (len(widths) - 1), 0)
         growing = [j for j, side in enumerate(self._align) if side == "r"]
         for rank, j in enumerate(growing):
             widths[j] += (spare + rank) // len(growing)
         pads = [str.ljust if side == "l" else str.rjust for side in self._align]
-        lines = ["  ".join(map(call, pads, row, widths)).rstrip() for row in self._rows]
+        lines = ["  ".join(map(call, pads, row, widths)).rstrip() for row in rows]
         if self._headed:
             lines.insert(1, "-" * max(map(len, lines)))
         return "\n".join(lines)
@@ -118,14 +113,15 @@ def _unrounded(cell: str) -> float | str:
 
 def _csv(rows: Sequence[Sequence[str]]) -> str:
     stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows([map(_escape_formula, row) for row in rows])
+    cells = [[printable(escape_formula(cell)) for cell in row] for row in rows]
+    csv.writer(stream, lineterminator="\n").writerows(cells)
     return stream.getvalue()
 
 
 def wrapped(notes: Sequence[str]) -> list[str]:
     """Wrap each note to the width of a summary."""
     wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-    return list(map(wrapper.fill, notes))
+    return ["\n".join(map(printable, wrapper.wrap(note))) for note in notes]
 
 
 class Report(Summary):

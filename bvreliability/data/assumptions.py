@@ -46,6 +46,14 @@ class Assumptions:
         self._doubt_exact(pair, time_unit, unpaired)
         return [_with_survivors(part, blanks_survive) for part in pair]
 
+    def doubt_single_systems(self) -> None:
+        """Note any unused columns that could count the systems in each row."""
+        if suspects := unused.possible_counts(self.frame, self.used):
+            self.doubts.append(
+                f"Each row is taken for one system, but {listing(suspects)} could hold counts of "
+                f"systems. If so, pass freq_weights={suspects[0]!r}. If not, rename the column."
+            )
+
     def _blank_ends_survive(self, with_upper: Sequence[Response]) -> bool:
         """Tell start and end columns from exact times that have an upper end here and there."""
         blank = [

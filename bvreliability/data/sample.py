@@ -168,6 +168,8 @@ def _assemble(
         columns.reject(bad, index, column.name, "is not a count", remedy)
         gaps.append((column.name, np.isnan(weights)))
         kept.drop(weights == 0)
+    else:
+        assumed.doubt_single_systems()
     if absent := [item for part in parts for item in part.missing().items()]:
         usable = np.zeros(len(index), dtype=bool)
         usable[kept.mask] = True

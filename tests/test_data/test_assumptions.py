@@ -190,3 +190,13 @@ def test_start_and_end_in_a_long_log():
     with pytest.raises(bvr.DataError, match='status="interval2"'):
         bvr.pair(log, upper="end")
     assert_right(Model(bvr.pair(log, upper="end", status="interval2"), upper=("upper1", "upper2")))
+
+
+@pytest.mark.parametrize("name", ["quantity", "Qty", "n", "No. of units", "Anzahl"])
+def test_unused_counts_warn(name):
+    data = pd.DataFrame({"time1": [3, 12, 7], "time2": [12, 5, 9], name: [4, 900, 2]})
+    with pytest.warns(bvr.DataWarning, match=f"counts of systems.*freq_weights='{name}'"):
+        bvr.FreundCensored(data, status=None)
+    assert bvr.FreundCensored(data, status=None, freq_weights=name).nobs == 906
+    others = data.assign(**{name: [1, 2, 3], "cycle count": [4, 900, 2]})
+    assert bvr.FreundCensored(others, status=None).nobs == 3

@@ -38,7 +38,8 @@ def recording_step(records: Records) -> float | None:
     grid = _longest_period(records.time[failed], step, counts, _ON_A_GRID)
     since_entry = records.time - (0.0 if records.entry is None else records.entry)
     gaps = np.abs(since_entry[0] - since_entry[1])[both]
-    return heaping_period(gaps, grid or step, weights[both]) or _rounded(grid) or step
+    period = heaping_period(gaps, grid or step, weights[both]) or grid
+    return _rounded(period, step) if period else step
 
 
 def heaping_period(spans: Array, step: float | None, weights: Array | None = None) -> float | None:
@@ -47,12 +48,14 @@ def heaping_period(spans: Array, step: float | None, weights: Array | None = Non
     `step` is the exact step of the spans, if they have one. The period is over twice as long.
     """
     grid = _longest_period(spans, step, weights, _ON_A_GRID)
-    step = grid or step
-    return _rounded((step and _longest_period(spans, step, weights, _LEAST_COSINE)) or grid)
+    finest = grid or step
+    period = (finest and _longest_period(spans, finest, weights, _LEAST_COSINE)) or grid
+    return _rounded(period, step) if period else None
 
 
-def _rounded(period: float | None) -> float | None:
-    return float(f"{period:.3g}") if period else None
+def _rounded(period: float, step: float | None) -> float:
+    """Keep three digits of the number of steps, which is the same in every time unit."""
+    return float(f"{float(f'{period / step:.3g}') * step:.12g}") if step else period
 
 
 def _longest_period(
@@ -89,8 +92,9 @@ def _fit_period(spans: Array, counts: Array, period: float) -> tuple[float, floa
     multiples = np.round(spans / period).astype(np.intp)
     if not multiples.any():
         return period, 0.0, 0.0
-    fitted = (counts * multiples) @ spans / ((counts * multiples) @ multiples)
-    period = max(period, fitted, key=lambda guess: counts @ np.cos(2 * np.pi * spans / guess))
+    fitted = float((counts * multiples) @ spans / ((counts * multiples) @ multiples))
+    if counts @ np.cos(2 * np.pi * spans / fitted) > counts @ np.cos(2 * np.pi * spans / period):
+        period = fitted
     cosines, kept = np.cos(2 * np.pi * spans / period), spans > 0
     is_sharp = np.average(cosines[kept], weights=counts[kept]) >= _ON_A_SHARP_GRID
     if not (is_sharp and multiples[kept].all() and np.ptp(multiples) > 0):
@@ -102,4 +106,4 @@ def _fit_period(spans: Array, counts: Array, period: float) -> tuple[float, floa
     cosine = np.average(cosines[kept], weights=counts[kept])
     concentration = 2 * cosine / max(1 - cosine**2, 0.5)
     log_ratio = counts[kept].sum() * (concentration * cosine - np.log(i0(concentration)))
-    return float(period), float(cosine), float(log_ratio)
+    return period, float(cosine), float(log_ratio)

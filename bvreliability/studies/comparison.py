@@ -93,7 +93,8 @@ def compare(
 
     With tied times, families with and without a shock compare only if the times are read as
     rounded. Unless `resolution` is given, it is inferred as the largest step of which all failure
-    times are multiples. If there is none, the ties are exact and only shock families are ranked.
+    times are multiples, or as a longer one at which they heap, such as the month in a count of
+    days. If there is none, the ties are exact and only shock families are ranked.
     With `window`, a tie is one of the close pairs, which every family can give. A resolution is
     then inferred only if it is more than a tenth of the window.
 

@@ -26,7 +26,7 @@ def test_compare_picks_the_generating_family(name):
     assert np.mean([bvr.compare(data).index[0] in NESTED_IN[name] for data in samples]) >= 0.9
 
 
-@pytest.mark.parametrize(("name", "step"), [("uefa", 1), ("retinopathy", 0.01)])
+@pytest.mark.parametrize(("name", "step"), [("uefa", 1), ("retinopathy", 0.0333)])
 def test_the_ranking_ignores_the_time_unit(name, step):
     data = dataset(name)
     base = bvr.compare(data)

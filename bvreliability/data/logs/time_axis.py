@@ -143,7 +143,7 @@ class TimeAxis:
 
     @cached_property
     def _event_moments(self) -> Array:
-        moments = np.concatenate([self._moments[key] for key in self._events] or [[]])
+        moments = np.concatenate([self._moments[key] for key in self._events] or [np.zeros(0)])
         return moments[~pd.isna(moments)]
 
     @cached_property

@@ -241,6 +241,7 @@ def _exact(
     expected = max(wider.expected - untied, plain.expected)
     explained = max(wider.explained - untied, expected)
     pvalue, shock_pvalue = max(wider.pvalue, plain.pvalue), max(wider.shock_pvalue, plain.pvalue)
+    gap = width - (window or 0.0) if gap else 0.0
     return TieTest(observed, expected, pvalue, explained, shock_pvalue, gap)
 
 

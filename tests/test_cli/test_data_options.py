@@ -194,3 +194,12 @@ def test_a_window(run, tmp_path):
     table = json.loads(run("compare", path, "--models", "freund-shock", "--window", 1, "--json")[1])
     assert (table["window"], table["models"][0]["llf"]) == pytest.approx((1, right))
     assert "--window must be" in run("fit", path, "--window", 0)[2]
+
+
+def test_starts_and_their_origin_in_a_long_log(run, tmp_path):
+    log = "unit,part,time,status,fitted\n1,a,9,1,23376\n1,b,5,1,23380\n2,a,7,1,23400\n2,b,8,1,23399"
+    (source := tmp_path / "long.csv").write_text(log)
+    options = "--pair unit part --start fitted --origin 1960-01-01 --time-unit D --write-data"
+    run("fit", source, *options.split(), tmp_path / "wide.csv")
+    wide = bvr.read_data(tmp_path / "wide.csv")
+    assert wide[["entry1", "entry2"]].to_numpy().tolist() == [[4, 0], [0, 1]]

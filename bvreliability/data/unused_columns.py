@@ -164,21 +164,19 @@ def warn_of_repeated_systems(log: pd.DataFrame, used: Collection[Hashable]) -> N
     """Warn if a log that should have a row for each system names some of them more than once."""
     candidates = {name: log.index.get_level_values(name) for name in log.index.names if name}
     candidates |= {name: column for name, column in log.items() if name not in used}
-    counts = {
-        name: labels.dropna().astype(str).value_counts().drop("", errors="ignore")
-        for name, labels in candidates.items()
-        if _IDENTIFIER.fullmatch(columns.plain_name(name))
-    }
+    names = [name for name in candidates if _IDENTIFIER.fullmatch(columns.plain_name(name))]
     # Beside a serial number that never repeats, a station is only where the system stood.
-    if not counts or any(len(rows) == len(log) for rows in counts.values()):
+    if not names or any(candidates[name].is_unique for name in names):
         return
-    name, rows = max(counts.items(), key=lambda item: len(item[1]))
+    name = max(names, key=lambda name: candidates[name].nunique())
+    rows = candidates[name].value_counts()
+    rows = rows[(rows > 0) & ~rows.index.isin([""])]
     if len(rows) >= _FEWEST_SYSTEMS and rows.iloc[0] > 1:
         warn(
-            f"Column {name!r} names only {len(rows)} systems in {len(log)} rows ({rows.index[0]!r} "
-            f"has {rows.iloc[0]}), but each row is taken for a new system. If this is a log of "
-            "repairs, read it with history(events, systems), or keep only each system's first "
-            "row. If the rows are separate systems, rename the column.",
+            f"Column {name!r} names only {len(rows)} systems in {len(log)} rows "
+            f"({listing(rows.index[:1])} has {rows.iloc[0]}), but each row is taken for a new "
+            "system. If this is a log of repairs, read it with history(events, systems), or keep "
+            "only each system's first row. If the rows are separate systems, rename the column.",
             DataWarning,
         )
 

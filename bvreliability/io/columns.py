@@ -216,8 +216,10 @@ def unit_length(time_unit: str, keyword: str = "time_unit") -> pd.Timedelta:
 
 
 def to_words(column: pd.Series) -> pd.Series:
-    """Return stripped text in lower case, with "" for a missing cell."""
-    return _cells(column).str.casefold()
+    """Return stripped text in lower case and ordinary width, with "" for a missing cell."""
+    codes, cells = pd.factorize(_cells(column))
+    words = np.array([unicodedata.normalize("NFKC", cell).casefold() for cell in cells], object)
+    return pd.Series(words[codes], column.index, object, column.name)
 
 
 def to_flags(column: pd.Series) -> Array:

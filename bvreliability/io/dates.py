@@ -45,7 +45,7 @@ _ASIAN_CLOCK = re.compile(
 _ASIAN_WEEKDAY = re.compile(r"\([^\W\d]{1,3}\)|[^\W\d](曜日|요일)|(星期|[周週])[^\W\d]")
 _ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "民國": 1911, "民国": 1911}
 _ERA_YEAR = re.compile(rf"^({'|'.join(_ERAS)})\s*(\d+|元)")
-_NUMBER = re.compile(r"\s*-?\d+([.,]\d+)?\s*")
+_NUMBER = re.compile(r"\s*-?(?!\d{1,3},\d{3}\b)\d+([.,]\d+)?\s*")  # 1,200 could be either
 # Dates that no calendar has: MySQL's zeros, a workbook's day 0, and PostgreSQL's infinities.
 _BEFORE_ALL = re.compile(
     r"-infinity|(0+([-./:])0+\2(0+)|(00?[-./]0?1|0?1[-./]00?)[-./]1900|1900-01-00)"
@@ -165,7 +165,8 @@ def read_number(cell: Any) -> float | None:
     """Read a number, or the text of one; return None for anything else."""
     if isinstance(cell, str):
         return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
-    return float(cell) if is_number(cell) or isinstance(cell, decimal.Decimal) else None
+    is_numeric = is_number(cell) or isinstance(cell, decimal.Decimal)
+    return float(cell) if is_numeric and not pd.isna(cell) else None
 
 
 def is_packed_date(numbers: Collection[float]) -> bool:

@@ -140,6 +140,8 @@ def test_a_long_log_gives_entry_ages():
         }
     with pytest.raises(bvr.DataError, match=r"'a' had failed.*system 'p'.*history"):
         bvr.pair(log.assign(x=[0, 10, 0, 0]), status=None, start="x")
+    with pytest.warns(bvr.DataWarning, match="started together.*start='Install date'"):
+        bvr.pair(log.assign(**{"Install date": dates}), status=None)
     with pytest.raises(bvr.DataError, match="unit="):
         bvr.pair(log.assign(x=dates), status=None, start="x")
 
@@ -223,7 +225,12 @@ def test_first_failures():
 
 @pytest.mark.parametrize(
     ("labels", "working"),
-    [([1.0, 2.0, np.nan], [None]), (["1", "2", "0"], 0), ([1, 2, "Censored"], None)],
+    [
+        ([1.0, 2.0, np.nan], [None]),
+        (["1", "2", "0"], 0),
+        ([1, 2, "Censored"], None),
+        (["\uff11", "2", "\uff2f\uff2b"], "ok"),
+    ],
 )
 def test_codes_and_words_for_survivors(labels, working):
     reshaped = first_failures(
@@ -250,6 +257,12 @@ def test_no_label_is_guessed(change, message):
 def test_the_examples_in_docstrings(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
+
+
+def test_status_words_in_full_width_letters():
+    log = pd.DataFrame({"system": 1, "component": ["a", "b"], "time": 5})
+    wide = bvr.pair(log.assign(status=["\uff46\uff41\uff49\uff4c", "\uff10"]))
+    assert (wide.status1[0], wide.status2[0]) == (1, 0)
 
 
 def test_a_system_with_several_rows_warns():

@@ -105,6 +105,11 @@ def test_dates_disguised_as_numbers_are_refused(row):
         bvr.ages(pd.DataFrame([row], columns=["start", "failed1", "failed2"]), unit="D")
 
 
+def test_a_comma_that_could_group_thousands_is_refused():
+    with pytest.raises(bvr.DataError, match="'1,200'"):
+        bvr.ages(pd.DataFrame({"start": ["1,200"], "failed1": ["1500"], "failed2": ["1600,5"]}))
+
+
 def test_a_refusal_says_how_a_year_of_two_digits_was_read():
     with pytest.raises(bvr.DataError, match=r"'15 Mar 65'.*00 to 68 as 2000 to 2068"):
         bvr.ages(log("15 Mar 65"), as_of=END)
@@ -124,6 +129,7 @@ def test_east_asian_dates_and_times(cell):
 def test_whole_dates_are_whole_days_apart_across_a_change_of_the_clocks():
     zoned = log().apply(lambda dates: pd.to_datetime(dates).dt.tz_localize("Europe/Berlin"))
     assert bvr.ages(zoned, as_of=END).time2.tolist() == [100, 167]
+    assert bvr.ages(zoned, as_of="2024-06-29T22:00Z").time2.tolist() == [100, 167]
 
 
 def test_two_tables_share_one_axis():

@@ -162,6 +162,7 @@ class DateColumns:
 
     def __init__(self, columns: Sequence[Column], dayfirst: bool | None) -> None:
         self._columns, self._dayfirst, self._zones = columns, dayfirst, _zones(columns)
+        self._local_zone = self._zones[0] if len(self._zones) == 1 else None
         # Between whole dates lie whole days, even if the clocks were changed in between.
         if self._zones and not any(column.has_clock_times() for column in columns):
             self._zones = []
@@ -208,6 +209,8 @@ class DateColumns:
             )
         moment = moments.pop()
         if not self._zones:  # the log has wall-clock times, and so this is one too
+            if moment.tzinfo is not None and self._local_zone is not None:
+                moment = moment.astimezone(self._local_zone)
             return np.datetime64(moment.replace(tzinfo=None), "us")
         if moment.tzinfo is None and len(self._zones) > 1:
             raise DataError(

@@ -1,5 +1,6 @@
 """From a log of a time and a cause to times and statuses."""
 
+import unicodedata
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -122,7 +123,7 @@ def _key(label: Any) -> Hashable:
     """Reduce a label to what matters: a file may give 1, 1.0 or "1", and "Wear" or "wear "."""
     if pd.isna(label):
         return ""
-    text = " ".join(str(label).casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
     with suppress(ValueError):
         if np.isfinite(number := float(text)):
             return number

@@ -12,7 +12,7 @@ from bvreliability.data.frames import require_frame
 from bvreliability.data.logs.entry_ages import entry_columns
 from bvreliability.data.logs.time_axis import TimeAxis
 from bvreliability.data.responses import START_END
-from bvreliability.errors import DataError
+from bvreliability.errors import DataError, DataWarning, warn
 from bvreliability.io.columns import (
     BLANKS,
     SYSTEM,
@@ -30,6 +30,9 @@ from bvreliability.io.columns import (
     to_words,
 )
 
+_START = re.compile(
+    r"(date)?(start(ed)?|install(ed|ation)?|fitted|commission(ed|ing))(date|on|at)?|inservicedate"
+)
 # Whether a system has too many rows or too few depends on its failures, so none may be left out.
 _IF_MISSING = (
     "Add the rows that are missing: a component that has not failed needs one too, with its last "
@@ -160,6 +163,12 @@ def pair(
         if name not in used:
             first, second = _by_component(column, rows)
             same = first.equals(second)
+            if not same and entry is None and start is None and _START.fullmatch(plain_name(name)):
+                warn(
+                    f"Column {name!r} differs between a system's components, but their times are "
+                    f"read as if both started together. If they did not, pass start={name!r}.",
+                    DataWarning,
+                )
             columns += [(name, first)] if same else [(f"{name}1", first), (f"{name}2", second)]
     _refuse_clashes([name for name, _ in columns], reserved)
     wide = pd.DataFrame(dict(columns))

@@ -5,6 +5,7 @@ plant that really opened on 1 January 1970 keeps its date.
 """
 
 import numpy as np
+import pandas as pd
 
 from bvreliability._util import Array
 
@@ -30,11 +31,13 @@ LARGEST = (*(10.0**digits - 1 for digits in range(4, 15)), 99_991_231, 2_958_465
 
 def is_usual(dates: Array) -> Array:
     """Tell which dates are usual stand-ins, whatever the rest of the log."""
-    days = dates.astype("datetime64[D]")
+    codes, distinct = pd.factorize(dates.astype("datetime64[D]").view(np.int64))
+    days = distinct.view("datetime64[D]")
     new_year = (days + 1).astype("datetime64[Y]") != (days - 1).astype("datetime64[Y]")
     # A change of time zone can move a date by a day.
     listed = np.isin(days, np.concatenate([_USUAL - 1, _USUAL, _USUAL + 1]))
-    return listed | (days < _EARLIEST) | (days >= _LATEST) | (new_year & is_implausible(dates))
+    remote = (days < _EARLIEST) | (days >= _LATEST)
+    return (listed | remote | (new_year & is_implausible(days)))[codes]
 
 
 def is_implausible(dates: Array) -> Array:

@@ -22,6 +22,7 @@ _MONTH = np.timedelta64(2_629_746, "s")  # the mean of the Gregorian calendar
 _SERIALS = (10_000, 80_000)  # 1927 to 2119; smaller numbers are years or ages
 _RECENT_SERIAL = 32_874  # 1990
 _SAS_ORIGIN = np.datetime64("1960-01-01")  # the earliest of the other usual origins
+_NEVER = np.datetime64("2099")  # an earlier as_of in the future may be meant
 _UNIX_TIME = 3e8  # 1979, in seconds
 _FEWEST_DATES = 8  # that must share their days of the month, for it to be no chance
 _GIVE_ORIGIN = (
@@ -77,7 +78,9 @@ class TimeAxis:
         length = unit_length("D" if unit is None else unit, "unit").to_timedelta64()
         self._columns = {key: read_column(column) for key, column in columns.items()}
         self._events, self._optional = events, optional
-        self._length: Any = length.astype("timedelta64[us]")
+        self._length: Any = (
+            length.astype("timedelta64[us]") or length
+        )  # nanoseconds stay as they are
         self.unit, self.day, self.caveat = unit, float(_DAY / self._length), ""
 
         typed_date = as_of is not None and read_number(as_of) is None
@@ -151,7 +154,8 @@ class TimeAxis:
         """The number of months between the only days on which events fall; 0 for any day."""
         if not self.day or not self._events:
             return 0
-        days = np.unique(self._event_moments.astype("datetime64[D]"))
+        days = self._event_moments.astype("datetime64[D]").view(np.int64)
+        days = np.sort(pd.unique(days)).view("datetime64[D]")
         months = days.astype("datetime64[M]")
         is_last = (days + 1).astype("datetime64[M]") != months
         days_of_month = np.unique(np.where(is_last, 30, (days - months).astype(int)))
@@ -283,7 +287,7 @@ class TimeAxis:
     def _blanked(self, key: str, moments: Array, is_stand_in: Array) -> Array:
         """Make a column's stand-ins blank, and refuse them and blanks where a time is needed."""
         if key not in self._columns:
-            if is_stand_in.any() and stand_ins.is_implausible(moments).any():
+            if (is_stand_in & (moments > _NEVER)).any():
                 raise DataError(
                     f"{key}= is a database's stand-in for no date. Give the date on which the log "
                     "was last brought up to date."
@@ -318,6 +322,8 @@ def _read_origin(origin: Any) -> np.datetime64:
 def _serial_dates(column: Column, origin: np.datetime64 | None) -> Array:
     """Return a column's numbers as dates, and NaT for its other cells."""
     days = column.numbers()
+    if np.isnan(column.distinct_numbers).all():
+        return np.full(len(days), "NaT", dtype="datetime64[us]")
     never = np.isin(days, stand_ins.LARGEST) & (days >= _SERIALS[1])
     if origin is None:
         origin = np.datetime64(column.origin or WORKBOOK_ORIGIN, "us")

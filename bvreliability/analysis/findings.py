@@ -10,7 +10,7 @@ import numpy as np
 from bvreliability._util import Array, quiet
 from bvreliability.analysis.groups import Group
 from bvreliability.analysis.reading import Reading
-from bvreliability.analysis.safeguards import Safeguarded, Safeguards
+from bvreliability.analysis.safeguards import EntrySafeguards, Safeguarded, Safeguards
 from bvreliability.analysis.search import Explanation, Search
 from bvreliability.analysis.verdicts import SUPPORTED, Verdict, decide
 from bvreliability.data.records import Records
@@ -21,7 +21,6 @@ from bvreliability.inference.bootstrap.workers import progress
 from bvreliability.inference.hypotheses.identifiability import observed_as_survivor, rests_on_model
 from bvreliability.inference.intervals.choice import BoundedQuantity
 from bvreliability.inference.intervals.envelope import Envelope, ShorterLifeBound
-from bvreliability.inference.nonparametric import product_limit
 from bvreliability.inference.nonparametric.binomial_bound import FailureCount
 from bvreliability.inference.prediction import derived
 from bvreliability.inference.prediction.quantities import Quantity, predict
@@ -66,6 +65,8 @@ class Figures(NamedTuple):
     #: The age of the earliest failure, and the greatest at which a system was observed.
     first: float
     oldest: float
+    #: Whether the figures, and those ages, count from each system's entry.
+    from_entry: bool = False
 
     @property
     @quiet
@@ -88,6 +89,13 @@ def age_span(records: Records, system: str) -> tuple[float, float]:
     else:
         failures, ages = both.max(axis=1) if system == "parallel" else both.min(axis=1)
     return float(failures.min()), float(ages.max())
+
+
+def usual_times(times: Array) -> Array:
+    """Return round times near the quartiles. Rounded down, none lies beyond the data."""
+    quartiles = np.quantile(times[times > 0], [0.25, 0.5, 0.75]) if times.any() else [1.0]
+    steps = 10.0 ** (np.floor(np.log10(quartiles)) - 1)
+    return np.unique([float(f"{t:.2g}") for t in np.floor(quartiles / steps + 1e-9) * steps])
 
 
 def _from_the_data(counts: FailureCount | None, which: str, at: Array) -> Array:
@@ -144,6 +152,12 @@ class Findings:
         """The leading fit."""
         return self.rivals[0]
 
+    @property
+    def standby(self) -> str | None:
+        """The component that waits as a backup, if the leading model has one."""
+        backup = self.best._fit.layout.family.backup
+        return None if backup is None else f"component{backup + 1}"
+
     @cached_property
     @quiet
     def verdict(self) -> Verdict:
@@ -178,25 +192,41 @@ class Findings:
         """The least age at which any system was observed."""
         return 0.0 if self.records.entry is None else float(self.records.entry.min())
 
+    @property
+    def from_entry(self) -> bool:
+        """Whether the figures are for the life that remains at the fleet's own ages."""
+        return self.records.ages is not None and not self.records.from_new.any()
+
     @cached_property
-    def _guards(self) -> dict[Group, Safeguards]:
+    def _guards(self) -> dict[tuple[Group, bool], Safeguards]:
+        """Each group's safeguards for a new system, and for the life that remains from entry."""
         ties = self.verdict.ties.observed, self.verdict.ties.explained
+        if self.standby:  # the model has its ties, as failures to start
+            ties = ties[0], ties[0]
         return {
-            group: Safeguards(self.best._fit, self.records, ties, group.rows)
+            (group, from_entry): kind(self.best._fit, self.records, ties, group.rows)
             for group in (self.fleet, *self.levels)
+            for from_entry, kind in ((False, Safeguards), (True, EntrySafeguards))
         }
 
     def of_group(
-        self, group: Group, which: str, at: Array | list[float], result: Results
+        self,
+        group: Group,
+        which: str,
+        at: Array | list[float],
+        result: Results,
+        from_entry: bool = False,
     ) -> Quantity:
         """Return a quantity of the analysis's system in one group, under one fit."""
-        return group.quantity(result._fit, which, self.system, at)
+        return group.quantity(result._fit, which, self.system, at, from_entry or self.from_entry)
 
     def _shown(self, life: Life) -> tuple[str | None, str | None]:
         """Return the system whose bound stands for a life, and why if it is not the life's own.
 
         Where a survivor was never observed, the bound must allow that it fails at once.
         """
+        if self.standby:
+            return life.system, None
         records, untestable = self.records, self.verdict.untestable
         seen = observed_as_survivor(records).any(axis=1)
         if untestable and (
@@ -223,10 +253,10 @@ class Findings:
         within = {self.fleet: True, **(levels or {})}
         members = [BoundedQuantity(fit._fit, quantity_of(fit), fit._choice) for fit in self.rivals]
         weights = np.exp([-self.search.behind(rival) / 2 for rival in self.search.rivals])
-        limits = Safeguarded(
-            members, weights, [(self._guards[group], rows) for group, rows in within.items()]
-        )
-        quantity = limits.delta.quantity
+        quantity = members[0].delta.quantity
+        from_entry = quantity.ages is not None and quantity.shares is not None
+        guards = [(self._guards[group, from_entry], rows) for group, rows in within.items()]
+        limits = Safeguarded(members, weights, guards)
         system, note = self._shown(life := quantity.life)
         if note is None:
             return limits
@@ -255,21 +285,37 @@ class Findings:
         with silenced(), progress(4 * len(groups), "bounds") as bar:
             return [self._figures_of(group, bar.update) for group in groups]
 
+    @cached_property
+    def remaining(self) -> Figures | None:
+        """The fleet's figures from entry, beside those from new, if every system entered late."""
+        if not self.youngest:
+            return None
+        with silenced(), progress(4, "bounds") as bar:
+            return self._figures_of(self.fleet, bar.update, from_entry=True)
+
     @quiet
-    def _figures_of(self, group: Group, done: Callable[[], object]) -> Figures:
-        records = self.records.take(group.rows)
+    def _figures_of(
+        self, group: Group, done: Callable[[], object], from_entry: bool = False
+    ) -> Figures:
+        records, times = self.records.take(group.rows), self.times
+        if from_entry:
+            times = usual_times((records := records.since_entry()).time)
+        from_entry |= self.from_entry
         shown = self._shown(Life(self.system))[0] or self.system
-        counts = FailureCount.of(records, shown, self.reading.problem.resolution)
+        counted = records if from_entry or records.ages is None else records.take(records.from_new)
+        resolution = self.reading.problem.resolution
+        counts = FailureCount.of(counted, shown, resolution) if len(counted) else None
         first, oldest = age_span(records, self.system)
         asked: dict[str, Any] = {
-            "reliability": self.times,
+            "reliability": times,
             "quantile": [0.1],
             "rmst": [oldest],
             "mttf": [np.nan],
         }
         figures = []
         for which, at in asked.items():
-            limits = self.envelope(partial(self.of_group, group, which, at), {group: True})
+            quantity_of = partial(self.of_group, group, which, at, from_entry=from_entry)
+            limits = self.envelope(quantity_of, {group: True})
             if isinstance(limits, Safeguarded):
                 lower = limits.guarded(of_models := limits.of_models(-1, 2 * TAIL), -1, 2 * TAIL)
             else:
@@ -279,7 +325,8 @@ class Findings:
             figures += [Figure(which, *map(float, row)) for row in zip(*columns, strict=True)]
             done()
         *reliabilities, b10, restricted_mean, mttf = figures
-        return Figures(group.label, reliabilities, b10, restricted_mean, mttf, first, oldest)
+        lives = b10, restricted_mean, mttf
+        return Figures(group.label, reliabilities, *lives, first, oldest, from_entry)
 
     @cached_property
     def mean_lives(self) -> list[float]:
@@ -295,7 +342,7 @@ class Findings:
         if reason := goodness_of_fit.obstacle(fit := self.best._fit):
             return reason
         attempts = _REPS
-        if product_limit.obstacle(self.records):
+        if goodness_of_fit.needs_residuals(self.records):
             attempts = (_REPS_OF_RESIDUALS,)
         elif goodness_of_fit.is_slow_to_refit(fit):
             attempts = _REPS[:1]
@@ -345,8 +392,8 @@ class Findings:
         of the peak. The first two must hold under every rival.
         """
         records = self.records
-        first = records.time.min(axis=0)
-        failures = records.time[component, records.status[component] != 0]
+        first = records.own_ages(records.time.min(axis=0))[component]
+        failures = records.own_ages(records.time)[component, records.status[component] != 0]
         low, high = np.quantile(failures if len(failures) else first, 0.1), np.quantile(first, 0.95)
         if not 0 < low < high:
             return False, False, np.nan

@@ -12,7 +12,7 @@ from bvreliability.data.covariates.blocks import ColumnRecipe, Covariates
 from bvreliability.data.rows import Rows
 from bvreliability.distributions.law import Life
 from bvreliability.inference.fit import Fit
-from bvreliability.inference.prediction.cubature import few_rows
+from bvreliability.inference.prediction.cubature import Fleet, few_rows
 from bvreliability.inference.prediction.quantities import Quantity
 
 
@@ -23,7 +23,7 @@ class Group:
     rows: Array | slice
     column: Hashable = None
     level: Any = None
-    _standing_for: dict[tuple[Fit, bool], tuple[list[Array], Array]] = field(default_factory=dict)
+    _standing_for: dict[tuple[Fit, bool, bool], Fleet] = field(default_factory=dict)
 
     @property
     def label(self) -> str:
@@ -37,13 +37,13 @@ class Group:
         values = np.ravel(exog[self.column] if is_named else [])
         return pd.Series(values, dtype=object).isin([self.level]).to_numpy()
 
-    def quantity(self, fit: Fit, which: str, system: str, at: Array | list[float]) -> Quantity:
-        """Return a quantity of a new system that is drawn at random from the group."""
-        if (key := (fit, which in ("mttf", "rmst"))) not in self._standing_for:
-            self._standing_for[key] = few_rows(fit, self.rows, for_mean=key[1])
-        design, shares = self._standing_for[key]
-        mixed = shares if len(shares) > 1 else None
-        return Quantity(fit.layout, design, which, Life(system), np.array(at), shares=mixed)
+    def quantity(
+        self, fit: Fit, which: str, system: str, at: Array | list[float], from_entry: bool = False
+    ) -> Quantity:
+        """Return a quantity of a system drawn at random from the group: new, or as it entered."""
+        if (key := (fit, which in ("mttf", "rmst"), from_entry)) not in self._standing_for:
+            self._standing_for[key] = few_rows(fit, self.rows, *key[1:])
+        return self._standing_for[key].quantity(fit.layout, which, Life(system), np.array(at))
 
 
 def _inputs(block: Covariates, rows: Rows) -> Iterator[pd.Series]:

@@ -65,8 +65,9 @@ def read(data: Any, formula: str | None, keywords: dict[str, Any]) -> tuple[Read
         problem = replace(problem, window=close.window)
     resolution, notes, exact_ties = read_ties(problem)
     records = problem.records
-    if resolution is None and (at_zero := (records.status == 1) & (records.time == 0)).any():
-        if resolution := rounding_step(records.time[records.status == 1]):
+    own_ages = records.own_ages(records.time)
+    if resolution is None and (at_zero := (records.status == 1) & (own_ages == 0)).any():
+        if resolution := records.failure_step:
             notes.append(
                 f"A failure is at time 0, so all fits take the times as rounded to {resolution:g}."
             )
@@ -95,7 +96,7 @@ def _labels(plain: Model, data: Any) -> tuple[list[str] | None, str | None]:
     if (
         unit is None
         and isinstance(logged, tuple)
-        and logged[1] == plain._problem.records.time.max()
+        and np.isclose(logged[1], plain.endog[:, :2].max(), rtol=1e-12, atol=0)
     ):
         unit = logged[0]
     return names, unit

@@ -12,7 +12,8 @@ With late entry the count is also taken from the ages at which most systems are 
 level of a category has its own count, beside the fleet's. The floor is never above the bound from
 the data alone. Every figure takes its bound from the same floor, so the bounds on the reliability,
 the quantiles and the PFD agree. With covariates, ages are first put on one scale by the leading
-model's acceleration factors.
+model's acceleration factors. Of systems whose components differ in age, the count is that since
+entry, and it guards only the life that remains to the fleet from then.
 
 References
 ----------
@@ -35,6 +36,7 @@ from bvreliability.inference.intervals.choice import BoundedQuantity
 from bvreliability.inference.intervals.envelope import Envelope
 from bvreliability.inference.nonparametric.binomial_bound import FailureCount
 from bvreliability.inference.nonparametric.failure_curves import life_intervals
+from bvreliability.inference.prediction.cubature import Fleet, few_rows
 from bvreliability.inference.prediction.quantities import Quantity
 
 # The p-values below which a count speaks against the model: that of the system itself, and that of
@@ -62,7 +64,8 @@ def accelerations(fit: Fit, design: Sequence[Array]) -> Array:
 
 
 def _rescaled(records: Records, factors: Array) -> Records:
-    ages = {key: x for key, x in records.arrays().items() if key in ("time", "start", "entry")}
+    kinds = "time", "start", "entry", "ages"
+    ages = {key: x for key, x in records.arrays().items() if key in kinds}
     return replace(records, **{key: x * factors for key, x in ages.items()})
 
 
@@ -144,6 +147,24 @@ class Safeguards:
         speeds = accelerations(self.fit, self.fit.problem.design)
         return _rescaled(self.records, speeds).take(self.rows)
 
+    @cached_property
+    def _comparable(self) -> Records | None:
+        """Those of them whose clock is that of the life: both components have one age."""
+        records = self._equivalent
+        if records.ages is None:
+            return records
+        alike = records.take(records.ages[0] == records.ages[1])
+        if alike.ages is None or not len(alike):
+            return None
+        entry, start = alike.ages[0], None if alike.start is None else alike.start + alike.ages
+        entered = entry if entry.any() else None
+        return replace(alike, time=alike.time + entry, start=start, entry=entered, ages=None)
+
+    def _expected(self, life: Life, ages: Array) -> Quantity:
+        """Return the model's chance of failure by some ages, in such a system."""
+        centre = [np.zeros((len(x), 1)) for x in self.fit.problem.design]
+        return Quantity(self.fit.layout, centre, "cdf", life, ages)
+
     def _shock_rate(self, tail: float) -> float:
         """Return the upper limit of the rate of shocks, per unit of time with both working."""
         # A level is granted the whole fleet's time, but none of the faster ageing of the others.
@@ -160,19 +181,18 @@ class Safeguards:
         if len(steps) > _MOST_AGES:  # all of the earliest, and ever fewer of the rest
             steps = steps[np.unique(np.geomspace(1, len(steps), _MOST_AGES).astype(int)) - 1]
         fit, ages = self.fit, counts.starts[steps]
-        centre = [np.zeros((len(x), 1)) for x in fit.problem.design]
-        chances = Quantity(fit.layout, centre, "cdf", life, ages).values(fit.optimum.theta)[0]
+        chances = self._expected(life, ages).values(fit.optimum.theta)[0]
         # A fitted failure-free period ends at the first failure, which is then no surprise.
         excused = int(fit.layout.location is not None)
         return ages[counts.pvalues(steps, chances, excused) < level]
 
     @quiet
-    def floor(self, life: Life, tail: float) -> Floor:
+    def floor(self, life: Life, tail: float, has_own_ages: bool = False) -> Floor:
         """Return the floor of a life. Its `age` is as at the covariates' means."""
-        if life.state not in ("both", "working"):
+        if life.state not in ("both", "working") or has_own_ages or self._comparable is None:
             return Floor(self._shock_rate(tail), np.zeros(0), np.zeros(0), None, np.zeros(0))
         # A system that works is no safer than one in which both components do.
-        life, entry = life._replace(state="both"), self._equivalent.entry
+        life, entry = life._replace(state="both"), self._comparable.entry
         starts = np.unique(
             np.quantile(0 if entry is None else entry, _LATE_SHARES, method="higher")
         )
@@ -184,7 +204,8 @@ class Safeguards:
 
     def _counted(self, life: Life, tail: float) -> Floor:
         """Return the floor from the systems that are under observation from the life's start."""
-        records = _from_age(self._equivalent, life.age) if life.age else self._equivalent
+        records = self._comparable
+        records = _from_age(records, life.age) if life.age and records is not None else records
         own, first = (
             None
             if records is None
@@ -213,7 +234,8 @@ class Safeguards:
         floor, limits = None, []
         for speed in distinct[:, None]:
             if floor is None or life.age:
-                floor = self.floor(life._replace(age=life.age * speed.item()), tail)
+                begun = life._replace(age=life.age * speed.item())
+                floor = self.floor(begun, tail, quantity.ages is not None)
             limits.append(self._limit(floor, quantity, speed, np.ones(1)))
         return np.array(limits)[rows]
 
@@ -232,6 +254,26 @@ class Safeguards:
         ages = np.outer(speeds, times)
         failed = shares @ (floor.mean(ages) if which in ("rmst", "pfd") else floor(ages))
         return failed if which in ("cdf", "pfd") else (1 - failed) * quantity.ceiling
+
+
+class EntrySafeguards(Safeguards):
+    """The floors of the life that remains to the rows from their entry, each as it then was."""
+
+    @cached_property
+    def _equivalent(self) -> Records:
+        return replace(self.records.since_entry().take(self.rows), ages=None)
+
+    @cached_property
+    def _fleet(self) -> Fleet:
+        return few_rows(self.fit, self.rows, from_entry=True)
+
+    def _expected(self, life: Life, ages: Array) -> Quantity:
+        return self._fleet.quantity(self.fit.layout, "cdf", life, ages)
+
+    @quiet
+    def limit(self, quantity: Quantity, tail: float) -> Array:
+        """Return the limit that the floor sets on a quantity, on the side of a short life."""
+        return self._limit(self.floor(quantity.life, tail), quantity, np.ones(1), np.ones(1))[None]
 
 
 class Safeguarded(Envelope):

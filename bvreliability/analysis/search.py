@@ -29,6 +29,7 @@ from bvreliability.models.freund import FreundCensored, FreundLocation
 from bvreliability.models.freund_shock import FreundShock
 from bvreliability.models.marshall_olkin import MarshallOlkinType1
 from bvreliability.models.model import Model
+from bvreliability.models.setup import backup_failed_first
 from bvreliability.results.mle import Results
 from bvreliability.studies.candidates import Candidate
 from bvreliability.studies.comparison import NO_SHOCK
@@ -39,6 +40,7 @@ TOO_FEW = "Not tried: the failures are too few for its parameters."
 _FAR = 12.0  # behind the leader: more than a model makes up by dropping a claim
 _FAILURES_EACH = 3  # for a parameter to be worth estimating
 _MAXITER = 60  # a pair that needs more is creeping along a ridge
+_IN_ONE_ORDER = 6  # first failures; two components that both run give this many in 3% of samples
 _ALWAYS = 3  # parameters: a scale, a shape and one mechanism
 _PLAIN = tuple((name, name) for name in ("exponential", "weibull", "lognormal"))
 _EXPONENTIAL, _WEIBULL = _PLAIN[:2]
@@ -66,18 +68,21 @@ class Explanation:
     paper: type[Model] | None = None
     own_slopes: bool = False
     own_terms: bool = False
+    standby: bool | str = False
 
     @property
     def candidate(self) -> Candidate:
         """The model that fits it."""
         if self.paper is not None:
             return Candidate(self.paper, {"baseline": "weibull"} if self.is_weibull else {})
-        plain = not (self.identical or self.own_slopes or self.own_terms)
+        plain = not (self.identical or self.own_slopes or self.own_terms or self.standby)
         if plain and self.baseline == _EXPONENTIAL and self.mechanisms in _CHAINS:
             return Candidate(_CHAINS[self.mechanisms], {})
         effect = "age" if self.ages else "hazard"
         options = {"baseline": self.baseline, "dependence": self.mechanisms, "load_effect": effect}
-        return Candidate(DependentPair, options | {"identical": self.identical})
+        return Candidate(
+            DependentPair, options | {"identical": self.identical, "standby": self.standby}
+        )
 
     @property
     def label(self) -> str:
@@ -88,7 +93,8 @@ class Explanation:
             words.insert(0, "/".join(dict.fromkeys(self.baseline)))
         if model is DependentPair or not self.mechanisms:
             mechanisms = " + ".join(self.mechanisms).replace("load", "load" + " by age" * self.ages)
-            words.append(mechanisms or "independent")
+            words += ["standby"] * bool(self.standby)
+            words += [mechanisms] if mechanisms else ["independent"] * (not self.standby)
         words += ["own slopes"] * self.own_slopes
         return model.__name__ + f" ({', '.join(words)})" * bool(words)
 
@@ -110,7 +116,8 @@ class Explanation:
     def claims(self) -> frozenset[str]:
         """What it says beyond independent, identical components with constant hazards."""
         others = {"differ": not self.identical, "ageing": self.baseline != _EXPONENTIAL}
-        others |= {"dependent": bool(self.mechanisms), "slopes": self.own_slopes}
+        others |= {"dependent": bool(self.mechanisms or self.standby), "slopes": self.own_slopes}
+        others["standby"] = bool(self.standby)
         return frozenset([*self.mechanisms, *(name for name, made in others.items() if made)])
 
     def having(self, mechanisms: Iterable[str] | None = None, **changes: Any) -> "Explanation":
@@ -123,6 +130,7 @@ class Explanation:
         return replace(
             one,
             identical=one.identical and one.baseline in _PLAIN and not one.own_slopes,
+            standby=words <= {"frailty"} and one.standby,
             ages=one.ages and "load" in words and one.baseline != _EXPONENTIAL,
         )
 
@@ -143,6 +151,7 @@ class Explanation:
         yield self.having(identical=not self.identical, own_slopes=False)
         yield self.having(own_slopes=not self.own_slopes)
         yield self.having(ages=not self.ages)
+        yield self.having(standby=False)
 
 
 _PAPERS = (
@@ -156,7 +165,11 @@ _PAPERS = (
 
 def _check_targets(covariates: Sequence[Covariates]) -> None:
     """Refuse terms on a parameter that no candidate has."""
-    largest = *_PAPERS, *(Explanation(pair, tuple(MECHANISMS)) for pair in _PLAIN)
+    largest = (
+        Explanation(_WEIBULL, standby=True),
+        *_PAPERS,
+        *(Explanation(pair, tuple(MECHANISMS)) for pair in _PLAIN),
+    )
     names = {name for one in largest for name in one.candidate.family.names}
     known = sorted(names | {name.rstrip("12") for name in names})
     for target in {block.target for block in covariates} - {SHARED, *known}:
@@ -193,6 +206,8 @@ class Search:
     """Fits the papers' families and some plain pairs, and then climbs from the best by AIC."""
 
     reading: Reading
+    #: What the user said of a backup: None leaves it to the data.
+    standby: bool | str | None = None
     fits: dict[Explanation, Results] = field(default_factory=dict)
     #: The reason why each of the others has no fit.
     out: dict[Explanation, str] = field(default_factory=dict)
@@ -221,7 +236,9 @@ class Search:
     @property
     def rivals(self) -> list[Explanation]:
         """Those that fit about as well as the leader, which comes first."""
-        return sorted((one for one in self.fits if self.behind(one) < CLOSE), key=self.behind)
+        close = sorted((one for one in self.fits if self.behind(one) < CLOSE), key=self.behind)
+        # Beside a standby pair, a load only imitates one, by a rate of 0 while both work.
+        return [one for one in close if not (close[0].standby and "load" in one.mechanisms)]
 
     @property
     def _records(self) -> Records:
@@ -242,6 +259,20 @@ class Search:
     def _untestable(self) -> str | None:
         return why_untestable(self._records)
 
+    @cached_property
+    def _backup(self) -> bool | str:
+        """The `standby` of the pairs to try: a component that never fails first, but does fail."""
+        if self.standby is not None:
+            return self.standby
+        problem, records = self.reading.problem, self._records
+        for backup, standby in ((1, True), (0, "component1")):
+            as_main = backup_failed_first(problem, 1 - backup)
+            if not backup_failed_first(problem, backup).any() and (
+                records.count(as_main) >= _IN_ONE_ORDER and records.status[backup, as_main].any()
+            ):
+                return standby
+        return False
+
     def feasible(self, explanation: Explanation) -> Explanation:
         """Return the nearest explanation that these data can have.
 
@@ -260,11 +291,14 @@ class Search:
         """Say why an explanation is not worth fitting, or None if it is."""
         mechanisms, exact_ties = set(explanation.mechanisms), self.reading.exact_ties
         shocks = {word for word in mechanisms if MECHANISMS[word].gives_ties}
+        if self.standby and not explanation.standby:
+            return "Not tried: standby= says that a backup waits."
         if self._untestable and (hidden := mechanisms - (shocks if self._tied else set())):
             return f"Not tried: these data cannot show a {min(hidden)}, since {self._untestable}."
-        if exact_ties and not shocks:
+        if exact_ties and not (shocks or explanation.standby):
             return NO_SHOCK
-        size = len(explanation.candidate.family.parameters) - exact_ties
+        size = len(explanation.candidate.family.parameters)
+        size -= exact_ties or bool(explanation.standby)
         # Without these, a small model would have to imitate a difference, or assume independence.
         extra = mechanisms - shocks if exact_ties else mechanisms
         basic = not extra or (
@@ -284,7 +318,9 @@ class Search:
             for alike in (True, False)
         ]
         papers = [replace(paper, own_terms=own_terms) for paper in _PAPERS]
-        yield [*plain, *map(first, _MIXED), *papers]
+        waiting = [one.having((), standby=self._backup) for one in plain if self._backup]
+        yield [*waiting, *plain, *map(first, _MIXED), *papers]
+        yield [one.having(("frailty",)) for one in waiting if self.behind(one) < _FAR]
         # Dependence can pass for another baseline, so each baseline gets each mechanism.
         starts = [min(plain[i : i + 2], key=self.behind) for i in (0, 2, 4)]
         added: list[tuple[str, ...]] = [("load",), ("frailty",)]
@@ -347,6 +383,7 @@ class Search:
             if "load" in other.mechanisms
             and other.candidate.model is DependentPair
             and (other.baseline, other.identical) == (new.baseline, new.identical)
+            and not new.standby
             and self.fits[other]._fit.optimum.converged
         ]
         if not (similar and layout.family.typical.uses_integrals and problem.seen.has_intervals):
@@ -367,7 +404,7 @@ class Search:
         _check_targets(covariates)
         stems = {block.target.rstrip("12") for block in covariates}
         self.has_slopes = SHARED in stems and "scale" not in stems
-        own_terms = bool(stems & {"scale", "shape", "sigma", *MECHANISMS})
+        own_terms = bool(stems & {"scale", "shape", "sigma", "fail_to_start", *MECHANISMS})
         step = 2 * max(effective_n_jobs(n_jobs), 1) - 1  # a few at a time, for the sake of the bar
         with progress(None, "models fitted") as bar, Parallel(n_jobs) as parallel:
             for wave in self._waves(own_terms):

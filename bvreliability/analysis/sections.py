@@ -15,7 +15,7 @@ from bvreliability.analysis.findings import TAIL, Figures, Findings
 from bvreliability.errors import silenced, warn
 from bvreliability.inference.bootstrap.goodness_of_fit import CURVES
 from bvreliability.report.page import Code, Page, Part, Picture, Sentences, Table
-from bvreliability.results.plots.curves import bands, observed_curve
+from bvreliability.results.plots.curves import averaged_over, bands, observed_curve
 from bvreliability.results.plots.probability import ProbabilityPlot, plotting_points
 from bvreliability.results.summary.contents import patterns_table, weibull_scales
 from bvreliability.results.summary.text_tables import Report, TextTable
@@ -43,6 +43,7 @@ def _title(findings: Findings) -> str:
 def _figures(findings: Findings, group: Figures) -> Table:
     """Tabulate one group. A star marks a bound that holds only under the proviso."""
     names = {"reliability": "Reliability at {}", "quantile": "B10 life", "mttf": "MTTF"}
+    names["mttf"] = "Mean remaining life" if group.from_entry else "MTTF"
     rows, starred = [], False
     for figure in (*group.reliabilities, group.b10, group.restricted_mean, group.mttf):
         share, beyond = figure.which == "reliability", group.is_beyond(figure)
@@ -62,9 +63,14 @@ def _figures(findings: Findings, group: Figures) -> Table:
         _curve_name(findings, findings.system) if findings.system[-1] in "12" else findings.system
     )
     whole = whole[0].upper() + whole[1:] + ", fleet" * bool(findings.reading.problem.design)
+    whole += ", from entry" * group.from_entry
     bound = f"{sentences.confidence(findings) or 'model '}bound"
     header = [group.label or whole, "estimate", bound, "data alone", "extrapolated"]
     return Table(header, rows, "lrrrl", _STARRED * starred)
+
+
+def _all_figures(findings: Findings) -> list[Table]:
+    return [_figures(findings, group) for group in (*findings.figures, findings.remaining) if group]
 
 
 def _ranking(findings: Findings, most: int) -> Table:
@@ -80,7 +86,7 @@ def _ranking(findings: Findings, most: int) -> Table:
 @quiet
 def summary(findings: Findings) -> Report:
     """Return the findings, the figures, the leading models, the data's reading and the checks."""
-    figures = [_figures(findings, group) for group in findings.figures]
+    figures = _all_figures(findings)
     models = [[name, behind] for name, _, behind, _ in _ranking(findings, _LEADING).rows]
     tables = [TextTable(table.rows, table.header, table.align) for table in figures]
     tables.append(TextTable(models, ["Leading models", "AIC behind"], "lr"))
@@ -126,7 +132,8 @@ def _checks(findings: Findings) -> list[Part]:
 
 
 def _time_label(findings: Findings) -> str:
-    return "Time" if (unit := findings.reading.unit) is None else f"Time ({unit})"
+    label = "Time" if (unit := findings.reading.unit) is None else f"Time ({unit})"
+    return label + ", since entry" * findings.from_entry
 
 
 def _reliability(findings: Findings, ax: Any) -> None:
@@ -144,11 +151,15 @@ def _reliability(findings: Findings, ax: Any) -> None:
         "lower",
     )
     band["ci_upper"] = band["predicted"]
-    curves = {"Averaged over covariates" if problem.design else "Leading model": band}
-    observed = observed_curve(problem.records, system)
+    is_average = best._fit.layout.blocks or findings.from_entry
+    curves = {averaged_over(best._fit, "Averaged") if is_average else "Leading model": band}
+    records = problem.records
+    if records.ages is not None and not findings.from_entry:
+        records = records.take(records.from_new)
+    observed = observed_curve(records, system)
     plots.reliability(curves, observed, system, _time_label(findings), None, ax)
-    points = plotting_points(problem.records, system)
-    if observed is None and problem.records.entry is None and not isinstance(points, str):
+    points = plotting_points(records, system)
+    if observed is None and records.entry is None and not isinstance(points, str):
         ax.plot(points.index, 1 - points, "ko", markersize=3, label=points.name)
     ax.legend(frameon=False, fontsize="small")
 
@@ -190,7 +201,7 @@ def page(findings: Findings) -> Page:
     sections: dict[str, list[Part]] = {
         "Findings": [
             Sentences(sentences.answers(findings), headed=True),
-            *(_figures(findings, group) for group in findings.figures),
+            *_all_figures(findings),
             Sentences([_BOUNDS]),
         ],
         "The data": [Sentences(sentences.data(findings)), Table(header, patterns, "lrr")],

@@ -11,6 +11,7 @@ from bvreliability.analysis.findings import MOST_LEVELS, Figure, Figures, Findin
 from bvreliability.analysis.search import CLOSE, TOO_FEW
 from bvreliability.analysis.verdicts import NOT_TESTED, POSSIBLE, SUPPORTED, why_not_tested
 from bvreliability.distributions.pair.mechanisms import MECHANISMS
+from bvreliability.errors import silenced
 from bvreliability.inference.hypotheses.identifiability import rests_on_model
 from bvreliability.inference.hypotheses.likelihood_ratio import labels_unknown
 from bvreliability.io.columns import unit_length
@@ -63,6 +64,13 @@ def in_unit(findings: Findings, number: str, bare: str = "") -> str:
     return f"{number} {unit}{'s' * (number != '1' and unit in _UNITS.values())}"
 
 
+def moment(findings: Findings, group: Figures, number: str) -> str:
+    """Name an age, or in figures that count from entry a time after it."""
+    if group.from_entry:
+        return f"{in_unit(findings, number, 'time')} after entry"
+    return in_unit(findings, number, "age")
+
+
 def component(findings: Findings, index: int) -> str:
     """Return the user's name for a component, or else its number."""
     names = findings.reading.components
@@ -93,14 +101,14 @@ def _with_bound(findings: Findings, figure: Figure) -> str:
     return f"{value} ({f'at least {bound}' if figure.lower > 0 else 'no bound'})"
 
 
-def _claim(findings: Findings, figure: Figure) -> str:
-    if figure.which == "reliability":
-        subject = f"the chance of still working at {in_unit(findings, f'{figure.time:g}', 'age')}"
-    elif figure.which == "rmst":
-        subject = f"the mean working time up to {in_unit(findings, f'{figure.time:g}', 'age')}"
-    else:
-        names = {"quantile": "the age by which 10% fail (B10)", "mttf": "the mean life (MTTF)"}
-        subject = names[figure.which]
+def _claim(findings: Findings, group: Figures, figure: Figure) -> str:
+    when = moment(findings, group, f"{figure.time:g}")
+    subject = {
+        "reliability": f"the chance of still working at {when}",
+        "rmst": f"the mean working time up to {when}",
+        "quantile": f"the {'time' if group.from_entry else 'age'} by which 10% fail (B10)",
+        "mttf": "the mean remaining life" if group.from_entry else "the mean life (MTTF)",
+    }[figure.which]
     return f"{subject} is {_with_bound(findings, figure)}"
 
 
@@ -108,9 +116,9 @@ def _headline(fleet: Figures) -> list[Figure]:
     return [*fleet.reliabilities[:1], fleet.b10, fleet.mttf]
 
 
-def _life(findings: Findings) -> str:
+def _life(findings: Findings, fleet: Figures) -> str:
     """Give what the data support: the figures within the ages that were observed."""
-    fleet, first, second = findings.figures[0], component(findings, 0), component(findings, 1)
+    first, second = component(findings, 0), component(findings, 1)
     both = f"both {first} and {second}" if findings.reading.components else "both components"
     subject = {
         "parallel": f"a system that works until {both} have failed",
@@ -118,31 +126,37 @@ def _life(findings: Findings) -> str:
         "component1": first,
         "component2": second,
     }[findings.system]
-    parts = [_claim(findings, figure) for figure in _headline(fleet) if not fleet.is_beyond(figure)]
+    parts = [_claim(findings, fleet, one) for one in _headline(fleet) if not fleet.is_beyond(one)]
     if fleet.is_beyond(fleet.b10) and fleet.b10.lower > fleet.oldest:
-        parts.append(f"fewer than 10% fail by {in_unit(findings, f'{fleet.oldest:g}', 'age')}")
+        parts.append(f"fewer than 10% fail by {moment(findings, fleet, f'{fleet.oldest:g}')}")
     elif fleet.is_beyond(fleet.b10) and fleet.b10.lower > 0:
-        age = in_unit(findings, spelt(fleet.b10.lower, down=True), "age")
+        age = moment(findings, fleet, spelt(fleet.b10.lower, down=True))
         parts.append(f"fewer than 10% fail by {age}")
     if fleet.is_beyond(fleet.mttf):
-        parts.append(_claim(findings, fleet.restricted_mean))
+        parts.append(_claim(findings, fleet, fleet.restricted_mean))
     promise = "Each bound has 95% confidence."
     if findings.is_cautioned:
         promise = "Given the caution, no level of confidence can be put on these bounds."
-    elif findings.youngest:
+    elif findings.youngest and not fleet.from_entry:
         promise = "Each bound has 95% confidence if the model holds at the ages not observed."
     elif np.isnan(fleet.b10.data_lower):
         promise = "Each bound has 95% confidence if the model is right, which no count can check."
     where = ", in the fleet as it is" * bool(findings.reading.problem.design)
-    return f"for {subject}{where}, {joined(parts)}. {promise}"
+    text = f"for {subject}{where}, {joined(parts)}. {promise}"
+    if not fleet.from_entry:
+        return text
+    return (
+        "no system was observed from new, so this is the life that remains at the fleet's own "
+        f"ages, counted from each system's entry. F{text[1:]}"
+    )
 
 
 def _beyond(findings: Findings) -> str | None:
     fleet = findings.figures[0]
-    claims = [_claim(findings, figure) for figure in _headline(fleet) if fleet.is_beyond(figure)]
+    claims = [_claim(findings, fleet, one) for one in _headline(fleet) if fleet.is_beyond(one)]
     if not claims:
         return None
-    oldest = in_unit(findings, f"{fleet.oldest:g}", "age")
+    oldest = moment(findings, fleet, f"{fleet.oldest:g}")
     return (
         f"this life was not observed past {oldest}, so the data give no confidence there. By "
         f"the model, and {PROVISO}, {joined(claims)}."
@@ -174,6 +188,31 @@ def _caution(findings: Findings) -> str | None:
     return " Also, ".join(parts) or None
 
 
+def _standby(findings: Findings) -> str | None:
+    """Say that the data were read as cold standby, or that they might have been."""
+    tried = findings.search.best(lambda one: bool(one.standby))
+    if tried is None:
+        return None
+    result, backup = findings.search.fits[tried], int(tried.standby is True)
+    waits, main = component(findings, backup), component(findings, 1 - backup)
+    if not findings.standby:
+        return (
+            f"{waits} never failed first, but a backup that waits fits worse than two components "
+            f"that both run, by {findings.search.behind(tried):.1f} AIC units. If it does wait, "
+            "give standby=."
+        )
+    why = "as you said" if findings.search.standby else "since it never failed first"
+    text = (
+        f"{waits} is read as a backup that waits until {main} fails, {why}. Its own life counts "
+        "from its start."
+    )
+    if (chance := result.params["fail_to_start"]) >= 0 and not result.model._covariates:
+        with silenced():
+            upper = result.conf_int(side="upper", cols="fail_to_start").iloc[0, 1]
+        text += f" The chance that it fails to start is {spelt(chance)} (at most {spelt(upper)})."
+    return text + " If it runs all the time, give standby=False." * (not findings.search.standby)
+
+
 def _rank_evidence(findings: Findings) -> str:
     ranks = findings.verdict.ranks
     if np.isnan(ranks.pvalue):
@@ -194,6 +233,8 @@ def _dependence(findings: Findings) -> str:
     verdict, ties, window = findings.verdict, findings.verdict.ties, findings.reading.problem.window
     if verdict.dependence == "untestable":
         return f"untestable, since {verdict.untestable}."
+    if verdict.grounds == "standby":
+        return "found, in that the backup cannot fail before the other has."
     ranked = "" if verdict.untestable else _rank_evidence(findings)
     gain = f"fit better than any independent one, by {verdict.gain:.1f} AIC units"
     if not verdict.grounds:
@@ -248,6 +289,8 @@ def _through(findings: Findings) -> str | None:
         unsure = "if there is any dependence, " * (not findings.verdict.grounds)
         start = "There may also be" if needed else f"{unsure}it may be"
         parts.append(f"{start} {joined(possible, 'or')}, but the data do not settle that.")
+    if not parts and findings.standby:
+        return "the wait alone. There is no evidence that the two running times are related."
     if not parts and findings.verdict.grounds:
         return "no mechanism that was tried explains it."
     if findings.verdict.mechanisms["load"] in (SUPPORTED, POSSIBLE) and (sizes := _loads(findings)):
@@ -361,7 +404,9 @@ def answers(findings: Findings) -> list[str]:
     assumed = " This takes them to be independent." * (findings.verdict.dependence == "untestable")
     by_topic = {
         "Caution": _caution(findings),
-        "Life": _life(findings),
+        "Standby": _standby(findings),
+        "Remaining life" if findings.from_entry else "Life": _life(findings, findings.figures[0]),
+        **({"Remaining life": _life(findings, findings.remaining)} if findings.remaining else {}),
         "Beyond the data": _beyond(findings),
         "Safety margin": _safety_margin(findings),
         "Dependence": _dependence(findings),
@@ -398,7 +443,8 @@ def _undecided(findings: Findings) -> list[str]:
     if len(lives := findings.mean_lives) > 1 and max(lives) > 1.25 * min(lives):
         low, high = spelt(min(lives)), spelt(max(lives)).replace("ite", "ity")
         parts.append(f"Their MTTFs run from {low} to {high}, so the data do not settle the MTTF.")
-    if (unseen := rests_on_model(records, findings.system)) or findings.is_bounded_by_a_part:
+    unseen = None if findings.standby else rests_on_model(records, findings.system)
+    if unseen or findings.is_bounded_by_a_part:
         parts += filter(None, [unseen, findings.limits_note])
     elif findings.verdict.untestable:
         first = rests_on_model(records, "series")
@@ -408,7 +454,7 @@ def _undecided(findings: Findings) -> list[str]:
         youngest = in_unit(findings, f"{findings.youngest:g}", "age")
         parts.append(
             f"No system was observed before {youngest}, so survival to that age, and with it every "
-            "figure and bound, rests on the model."
+            "figure and bound from new, rests on the model."
         )
     parts += _on_covariates(findings) + _not_tested(findings)
     if TOO_FEW in search.out.values():
@@ -454,7 +500,7 @@ def extrapolation(findings: Findings, group: Figures, figure: Figure) -> str:
     """Say how far a figure lies from the data; nothing if it is within them."""
     if group.first == np.inf:
         return "no such failure seen"
-    if findings.youngest:
+    if findings.youngest and not group.from_entry:
         return f"none observed before age {findings.youngest:g}"
     if figure.estimate == np.inf:
         return "infinite under the leader"
@@ -463,7 +509,8 @@ def extrapolation(findings: Findings, group: Figures, figure: Figure) -> str:
         return f"{share:.0%} of it" * (share >= 0.05)
     if figure.time > group.oldest:
         ratio = figure.time / np.float64(group.oldest)
-        return f"{spelt(ratio)} x the oldest age" if group.oldest else "past the oldest age"
+        limit = "the longest time" if group.from_entry else "the oldest age"
+        return f"{spelt(ratio)} x {limit}" if group.oldest else f"past {limit}"
     return "before any failure seen" * (figure.time < group.first)
 
 
@@ -474,13 +521,19 @@ def data(findings: Findings) -> list[str]:
     said = [
         f"{counted(model.nobs, 'system')}. Component 1 is {first!r}, with {failed[0]}; "
         f"component 2 is {second!r}, with {failed[1]}. Ages run to "
-        f"{in_unit(findings, f'{records.time.max():g}')}."
+        f"{in_unit(findings, f'{records.own_ages(records.time).max():g}')}."
     ]
     if hidden := records.count(records.status < 0):
         said.append(f"Failures known only to lie in an interval: {hidden}.")
     if records.entry is not None:
         said.append(
             f"Systems that came under observation late: {records.count(records.entry > 0)}."
+        )
+    if records.ages is not None:
+        ages = (in_unit(findings, f"{x.min():g} to {x.max():g}") for x in records.ages)
+        said.append(
+            f"The components entered at ages of their own: {joined(ages)}. The order of their "
+            "failures is read from the time since then."
         )
     if records.masked is not None:
         said.append(f"Systems with masked records: {records.count(records.unlabelled)}.")

@@ -19,21 +19,22 @@ from bvreliability._util import (
     random_generator,
 )
 from bvreliability.analysis import sections
-from bvreliability.analysis.findings import MUCH_OF_A_MEAN, Findings, age_span
+from bvreliability.analysis.findings import MUCH_OF_A_MEAN, Findings, age_span, usual_times
 from bvreliability.analysis.groups import Group, levels_of
 from bvreliability.analysis.reading import read
 from bvreliability.analysis.search import Search
 from bvreliability.analysis.sentences import PROVISO
 from bvreliability.distributions.law import WORKS
+from bvreliability.distributions.pair.structure import Structure, checked_standby
 from bvreliability.errors import DataError, warn
 from bvreliability.inference.bootstrap.workers import check_workers
 from bvreliability.inference.hypotheses.identifiability import rests_on_model, why_untestable
 from bvreliability.inference.prediction.quantities import Quantity, heavy_tail, predict
 from bvreliability.models.dependent_pair import DependentPair
-from bvreliability.models.model import Model
 from bvreliability.report.page import Page
+from bvreliability.results.mle import Results
 from bvreliability.results.predictions import Prediction
-from bvreliability.results.requests import ages_of, request
+from bvreliability.results.requests import Request, ages_of, request
 from bvreliability.results.summary.text_tables import Report
 from bvreliability.studies.comparison import (
     Comparison,
@@ -64,6 +65,8 @@ class Analysis:
         "not tested" (the leading model could not be fitted with it).
     system : str
         The system that the findings are about.
+    standby : str or None
+        The backup, "component1" or "component2", if the data were read as cold standby.
     window : float or None
         Failures at most this far apart count as one event in every model.
 
@@ -80,7 +83,7 @@ class Analysis:
         search, verdict = findings.search, findings.verdict
         self.best, self.system = findings.best, findings.system
         self.rivals = [rival.label for rival in search.rivals]
-        self.window = findings.reading.problem.window
+        self.standby, self.window = findings.standby, findings.reading.problem.window
         self.dependence = verdict.dependence
         self.mechanisms = pd.Series(verdict.mechanisms, name="evidence")
 
@@ -103,7 +106,7 @@ class Analysis:
         times: Any = None,
         system: str | None = None,
         q: Any = None,
-        age: float | None = None,
+        age: Any = None,
         state: str = "both",
     ) -> Prediction:
         """Predict by the leading model, with limits that allow for those that fit about as well.
@@ -116,7 +119,8 @@ class Analysis:
         Parameters
         ----------
         exog, which, times, q, age, state
-            As for `Results.predict`.
+            As for `Results.predict`. Where systems entered late, ``age="fleet"`` asks for the life
+            that remains to one drawn at random from the data, at its ages and covariates on entry.
         system : str, optional
             By default that of the analysis.
 
@@ -136,11 +140,32 @@ class Analysis:
         5
         10
         """
-        asked = exog, which, times, self.system if system is None else system, q, age, state
-        leader = request(self.best.model, *asked)
-        masks = {level: level.holds(exog) for level in self._findings.levels}
+        findings, system = self._findings, self.system if system is None else system
+        of_fleet = isinstance(age, str) and age == "fleet"
+        if of_fleet and (exog is not None or state != "both"):
+            raise ValueError(
+                'age="fleet" is for the systems as they entered: give no exog or state.'
+            )
+
+        def query(result: Results) -> Request:
+            begun = None if of_fleet else age
+            asked = request(result.model, exog, which, times, system, q, begun, state)
+            if not of_fleet:
+                return asked
+            at = asked.quantity.at
+            return Request(findings.fleet.quantity(result._fit, which, system, at, True), None)
+
+        if of_fleet and which in ("pdf", "hazard"):
+            raise ValueError(f'age="fleet" gives no {which}. Give the ages of one system.')
+        leader = query(self.best)
+        masks = {level: level.holds(exog) for level in findings.levels}
         levels = {level: mask for level, mask in masks.items() if mask.any()}
-        limits = self._findings.envelope(lambda fit: request(fit.model, *asked).quantity, levels)
+        limits = findings.envelope(lambda result: query(result).quantity, levels)
+        if age is None and findings.from_entry:
+            warn(
+                "This is for two new components, but no system was observed from new. For the life "
+                'that remains, as in the summary, give age="fleet" or age=(a1, a2).'
+            )
         value = limits.delta.value
         tail = heavy_tail(self.best._fit, leader.quantity, value)
         if reason := tail or self._beyond(leader.quantity, value, levels):
@@ -169,8 +194,16 @@ class Analysis:
         """Return a warning if a prediction depends on ages that no such system has reached."""
         findings = self._findings
         for group, rows in {findings.fleet: slice(None), **levels}.items():
-            oldest = age_span(findings.records.take(group.rows), quantity.life.system)[1]
-            seen = max(oldest - quantity.life.age, 0.0)
+            records = findings.records.take(group.rows)
+            if quantity.ages is not None and quantity.shares is not None:
+                seen = age_span(records.since_entry(), quantity.life.system)[1]
+                limit = f"times past {seen:g} after entry, the longest"
+            else:
+                own = replace(records, time=records.own_ages(records.time), ages=None)
+                oldest = age_span(own, quantity.life.system)[1]
+                older = 0.0 if quantity.ages is None else quantity.ages.max()
+                seen = max(oldest - quantity.life.age - older, 0.0)
+                limit = f"ages past {oldest:g}, the oldest"
             if quantity.which == "mttf":
                 restricted = replace(quantity, which="rmst", at=np.array([seen]))
                 beyond = predict(self.best._fit, restricted) < (1 - MUCH_OF_A_MEAN) * value
@@ -178,7 +211,7 @@ class Analysis:
                 beyond = (value if quantity.which == "quantile" else quantity.at) > seen
             if np.broadcast_to(beyond, value.shape)[rows].any():
                 return (
-                    f"This figure depends on ages past {oldest:g}, the oldest in the data"
+                    f"This figure depends on {limit} in the data"
                     f"{group.label and ' for '}{group.label}. It and its limits hold {PROVISO}, "
                     "which the data cannot show. They do support the reliability up to that age, "
                     'and the mean working time up to it (which="rmst").'
@@ -245,6 +278,7 @@ def analyze(
     rng: Any = 0,
     n_jobs: int = 1,
     formulas: Any = None,
+    standby: bool | str | None = None,
     **data_keywords: Any,
 ) -> Analysis:
     """Try the rival explanations of some data, and say what the data support.
@@ -260,7 +294,8 @@ def analyze(
         As for `Model.from_formula`. Its terms are tried with one slope, and with a slope for each
         component. The findings are for the fleet as it is, and for each level of a category.
     at : float or list, optional
-        The times at which to report the reliability; by default the quartiles of the data's.
+        The times at which to report the reliability; by default the quartiles of the data's. If
+        components have ages of their own and no system was seen from new, they count from entry.
     system : {"parallel", "series", "component1", "component2"}, optional
         Whose life to report; by default parallel, or series if no survivor was ever observed.
     rng : int or numpy.random.Generator
@@ -271,6 +306,9 @@ def analyze(
         Terms for single parameters, such as ``{"shape2": "~ site"}``. A name without its digit
         serves both components. A model that lacks the parameter is left out, unless the parameter
         is that of a mechanism.
+    standby : bool or {"component1", "component2"}, optional
+        Whether a backup waits, as for `DependentPair`. By default that is tried if one component
+        never fails first.
     **data_keywords
         As for `Model`: `times`, `status`, `upper`, `entry`, `resolution` and so on. Without
         `window`, one is chosen if too many second failures follow close on the first.
@@ -299,6 +337,7 @@ def analyze(
     drawn = random_generator(rng).integers(2**31)
     seed = int(rng if is_number(rng) else drawn)  # the report must be able to name it
     named = {"at": at, "system": system, "rng": seed or None, "formulas": formulas}
+    named["standby"] = standby
     call = _call(formula, {k: v for k, v in named.items() if v is not None} | data_keywords)
     if formulas is not None:
         formula, data_keywords["formulas"] = formula or "~ 1", formulas
@@ -312,8 +351,10 @@ def analyze(
         first_only = why_untestable(records) and not rests_on_model(records, "series")
         system = "series" if first_only else "parallel"
     one_of("system", system, WORKS)
-    times = _usual_times(plain) if at is None else ages_of(plain, "at", at)
-    search = Search(reading)
+    times = usual_times(records.time) if at is None else ages_of(plain, "at", at)
+    search = Search(reading, None if standby is None else checked_standby(standby))
+    if search.standby:  # so that a backup that failed first is an error, and not a note
+        reading.model(DependentPair, Structure.of(standby=standby).options(), [])
     search.run(sample.covariates, n_jobs)
     if not search.fits:
         raise DataError(f"No candidate could be fitted. {next(iter(search.out.values()))}")
@@ -321,14 +362,6 @@ def analyze(
         result._settings = replace(result._settings, system=system)
     levels = levels_of(sample.covariates, sample.rows)
     return Analysis(Findings(search, system, times, levels, seed, n_jobs, call))
-
-
-def _usual_times(plain: Model) -> np.ndarray:
-    times = plain._problem.records.time
-    quartiles = np.quantile(times[times > 0], [0.25, 0.5, 0.75]) if times.any() else [1.0]
-    # Rounded down, so that none lies beyond the data.
-    steps = 10.0 ** (np.floor(np.log10(quartiles)) - 1)
-    return np.unique([float(f"{t:.2g}") for t in np.floor(quartiles / steps + 1e-9) * steps])
 
 
 def _call(formula: str | None, keywords: dict[str, Any]) -> str:

@@ -28,7 +28,7 @@ class Verdict:
     """Whether the components are dependent, and the evidence. A test that cannot apply has NaN."""
 
     dependence: str
-    #: "ranks", "ties", "exact ties" or "models" if it is found; otherwise empty.
+    #: "ranks", "ties", "exact ties", "models" or "standby" if it is found; otherwise empty.
     grounds: str
     mechanisms: dict[str, str]
     #: Why the records cannot show dependence, if they cannot.
@@ -85,7 +85,9 @@ def decide(search: Search) -> Verdict:
     )
     in_ties = ties.shock_pvalue <= _SHOCK_LEVEL
     needs_shock = in_ties and marks["shock"] == SUPPORTED
+    leader = search.rivals[0]
     evidence = {
+        "standby": bool(leader.standby and (search.standby or in_ranks)),
         "exact ties": search.reading.exact_ties and in_ties,
         "ties": ties.pvalue <= _TIES_LEVEL or needs_shock,
         "ranks": in_ranks,
@@ -96,6 +98,8 @@ def decide(search: Search) -> Verdict:
     # A load below 1 can undo a frailty. With no trace in the ranks, the two only bend the baseline.
     cancelling = marks["load"] == marks["frailty"] == SUPPORTED
     in_survivors = in_ranks or (in_either and not cancelling)
+    if leader.standby:  # the order of the failures then says nothing of a mechanism
+        in_survivors = rank_test_or_nan(search.fits[leader]._fit.problem).pvalue <= _RANK_LEVEL
     for word, mark in marks.items():
         backed = in_survivors if MECHANISMS[word].changes_survivor else in_ties
         if mark == SUPPORTED and not (grounds and backed):

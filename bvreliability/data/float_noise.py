@@ -36,6 +36,24 @@ def without_noise(ages: Sequence[Array], single: Sequence[bool]) -> list[Array]:
     return cleaned
 
 
+def since_entry(times: Array, entry: Array, single: bool) -> Array:
+    """Subtract each component's entry age from times of shape (kinds, 2, n).
+
+    A difference has the noise of the ages, which may be far larger than it. So differences in one
+    row are made equal if they agree within that noise, and then short decimals if they nearly are.
+    """
+    oldest = entry.max(axis=0)
+    noise = oldest * (4 * _SINGLE_TOLERANCE if single else TOLERANCE)
+    since = np.maximum(times - entry, 0).reshape(-1, len(oldest))
+    for i, j in itertools.combinations(range(len(since)), 2):
+        same = np.abs(since[i] - since[j]) <= noise + TOLERANCE * since[i] * (oldest > 0)
+        since[i, same] = since[j, same] = np.minimum(since[i], since[j])[same]
+    scale = 10.0 ** np.clip((5 if single else 9) - np.floor(np.log10(oldest)), 0, 15)
+    decimals = np.round(since * scale) / scale
+    near = (np.abs(since - decimals) <= (1 if single else 0.01) * noise) & (decimals > 0)
+    return np.where(near, decimals, since).reshape(times.shape)
+
+
 def _near(first: Array, second: Array, tolerance: float) -> Array | None:
     """Return the rows that may be within twice the tolerance, but are not equal; or None."""
     # Positive floats are ordered like their bits, so integers count the floats in between.

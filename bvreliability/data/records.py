@@ -23,14 +23,16 @@ PATTERNS = (
 )
 # A grid with more steps than this cannot be told from continuous times, and makes no ties.
 _MOST_STEPS = 3_000_000
+_AGE_STEPS = 2.0**42  # in a doubling of age: about 13 digits
 #: As a share of the latest time. In a narrower window, floating-point noise would show.
 NARROWEST_WINDOW = 1e-9
 
 
-def rounding_step(times: Array) -> float | None:
+def rounding_step(times: Array, oldest: float = 0.0) -> float | None:
     """Return the largest step of which all times are multiples, whatever their unit.
 
     Fewer than 3 distinct times show no step of their own, so it must then divide 1 as well.
+    Times that are differences of ages up to `oldest` have the floating-point noise of those.
     """
     top = times.max()
     if top == 0:
@@ -38,12 +40,13 @@ def rounding_step(times: Array) -> float | None:
     if len(np.unique(times[times > 0])) < 3:  # any one time is a multiple of itself
         times, top = np.append(times, 1.0), max(top, 1.0)
     ratios, steps = np.unique(times) / top, 1
-    while len(off := ratios[np.abs(ratios * steps - np.round(ratios * steps)) > 2e-14 * steps]):
+    noise = 2e-14 * max(oldest / top, 1.0)
+    while len(off := ratios[np.abs(ratios * steps - np.round(ratios * steps)) > noise * steps]):
         finer = math.lcm(steps, Fraction(off[0]).limit_denominator(_MOST_STEPS).denominator)
         if finer == steps or finer > _MOST_STEPS:
             return None
         steps = finer
-    return float(f"{top / steps:.14g}")
+    return float(f"{top / steps:.{14 if oldest <= top else 10}g}")
 
 
 def window_cells(window: float, resolution: float | None) -> float:
@@ -58,6 +61,10 @@ class Records:
     Status 1 is a failure at `time`, 0 is survival to `time`, and -1 is a failure in
     (`start`, `time`]. A `start` of None is 0 throughout. In a `masked` row it is not known which
     record belongs to which component.
+
+    Both components' times are on one clock, so that they can be compared. Usually it shows their
+    common age, and a system is observed from its `entry`. Components of different ages have `ages`
+    instead: the clock then starts at the system's entry, when they are that old.
     """
 
     time: Array
@@ -66,6 +73,7 @@ class Records:
     entry: Array | None = None
     weights: Array | None = None
     masked: Array | None = None
+    ages: Array | None = None
 
     def __post_init__(self) -> None:
         for array in self.arrays().values():
@@ -107,6 +115,34 @@ class Records:
     def ties(self) -> Array:
         """Which systems have two exact failures at the same time."""
         return (self.time[0] == self.time[1]) & (self.status == 1).all(axis=0)
+
+    def own_ages(self, times: Array) -> Array:
+        """Return each component's age at some times. Ages that differ by noise alone are equal."""
+        if self.ages is None:
+            return np.broadcast_to(times, self.time.shape)
+        mantissas, exponents = np.frexp(times + self.ages)
+        return np.ldexp(np.round(mantissas * _AGE_STEPS) / _AGE_STEPS, exponents)
+
+    @property
+    def from_new(self) -> Array:
+        """Which systems were observed from the time when both components were new."""
+        begun = self.entry if self.ages is None else self.ages.max(axis=0)
+        return np.ones(len(self), dtype=bool) if begun is None else begun == 0
+
+    def since_entry(self) -> "Records":
+        """Return the records on a clock that starts at each system's entry."""
+        if self.entry is None:
+            return self
+        start = None if self.start is None else np.maximum(self.start - self.entry, 0)
+        ages = np.tile(self.entry, (2, 1))
+        return replace(self, time=self.time - self.entry, start=start, entry=None, ages=ages)
+
+    @property
+    def failure_step(self) -> float | None:
+        """The step to which the exact failure times seem to be rounded."""
+        oldest = 0.0 if self.ages is None else self.ages.max()
+        exact = self.time[self.status == 1]
+        return rounding_step(exact, oldest) if len(exact) else None
 
     @property
     def nobs(self) -> int:
@@ -200,7 +236,7 @@ class Records:
 
     def mirrored(self) -> "Records":
         """Return the records with the two components exchanged in the masked rows."""
-        pairs = {name: x for name, x in self.arrays().items() if x.ndim == 2}
+        pairs = {name: x for name, x in self.arrays().items() if x.ndim == 2 and name != "ages"}
         return replace(self, **{k: np.where(self.unlabelled, x[::-1], x) for k, x in pairs.items()})
 
     def take(self, rows: Array | slice) -> "Records":

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array
 from bvreliability.data import unused_columns as unused
-from bvreliability.data.float_noise import without_noise
+from bvreliability.data.float_noise import since_entry, without_noise
 from bvreliability.data.frames import as_pandas
 from bvreliability.data.records import Records
 from bvreliability.errors import DataError, DataWarning, warn
@@ -53,6 +53,13 @@ class Response:
             for column, values in named
             if column is not None and values.dtype.kind == "f" and np.isnan(values.min())
         }
+
+
+class Entry(NamedTuple):
+    """A column of entry ages, as numbers and as it was given."""
+
+    ages: Array
+    source: pd.Series
 
 
 def as_frame(endog: Any, others: Sequence[Any] = ()) -> pd.DataFrame:
@@ -187,18 +194,19 @@ def _read(source: Columns, status: Array | None, time_unit: str | None) -> Respo
 
 
 def equate_close_ages(
-    pair: Sequence[Response], entry: Array | None, entry_column: pd.Series | None
-) -> tuple[list[Response], Array | None]:
-    """Remove the noise between each row's times, upper ends and entry age."""
+    pair: Sequence[Response], entries: Sequence[Entry]
+) -> tuple[list[Response], list[Entry]]:
+    """Remove the noise between each row's times, upper ends and entry ages."""
     given: list[tuple[Array | None, pd.Series | None]] = [(r.time, r.source.time) for r in pair]
-    given += [(part.upper, part.source.upper) for part in pair] + [(entry, entry_column)]
+    given += [(part.upper, part.source.upper) for part in pair] + list(entries)
     present = [(ages, column) for ages, column in given if ages is not None and column is not None]
     single = [_is_float32(column.dtype) for _, column in present]
     cleaned = without_noise([ages for ages, _ in present], single)
     if all(new is old for new, (old, _) in zip(cleaned, present, strict=True)):
-        return list(pair), entry
+        return list(pair), list(entries)
     equated: list[Any] = [None if ages is None else cleaned.pop(0) for ages, _ in given]
-    return [replace(pair[i], time=equated[i], upper=equated[2 + i]) for i in (0, 1)], equated[4]
+    pair = [replace(pair[i], time=equated[i], upper=equated[2 + i]) for i in (0, 1)]
+    return pair, [Entry(equated[4 + i], entry.source) for i, entry in enumerate(entries)]
 
 
 def _is_float32(dtype: Any) -> bool:
@@ -209,7 +217,7 @@ def make_records(
     pair: Sequence[Response],
     keep: Array | slice,
     index: pd.Index,
-    entry: pd.Series | None,
+    entries: Sequence[Entry],
     weights: Array | None,
 ) -> Records:
     """Check the kept rows, whose labels are `index`, and copy them into records."""
@@ -228,14 +236,24 @@ def make_records(
             start[i] = np.where(interval, time[i], 0.0)
             time[i] = np.where(interval, upper, time[i])
             status[i] = np.where(interval, -1, np.where(upper == np.inf, 0, status[i]))
-    ages = None if entry is None else entry.to_numpy()[keep].copy()
-    if entry is not None and ages is not None:
-        check_ages(ages, index, entry.name)
+    records = Records(time, status, start, weights=weights)
+    if entries:
+        ages = np.array([entry.ages[keep] for entry in entries])
         remedy = "A system enters with both components working; times are ages, not time observed."
-        late = np.where(status < 0, (time <= ages) & (ages > 0), time < ages).any(axis=0)
-        reject(late, index, entry.name, "is later than a component's time", remedy)
-        ages = ages if ages.any() else None
-    records = Records(time, status, start, ages, weights)
+        remedy += " To leave these columns unread, give entry=False." * (len(entries) == 2)
+        late = np.where(status < 0, (time <= ages) & (ages > 0), time < ages)
+        late = late if len(entries) == 2 else late.any(axis=0, keepdims=True)
+        for entry, column, rows in zip(entries, ages, late, strict=True):
+            check_ages(column, index, entry.source.name)
+            reject(rows, index, entry.source.name, "is later than a component's time", remedy)
+        if (ages[0] != ages[-1]).any():
+            sources = [*(entry.source for entry in entries), *(part.source.time for part in pair)]
+            single = any(_is_float32(column.dtype) for column in sources)
+            ends = since_entry(np.array([time] if start is None else [time, start]), ages, single)
+            start = None if start is None else ends[1]
+            records = Records(ends[0], status, start, weights=weights, ages=ages)
+        elif ages.any():
+            records = replace(records, entry=ages[0])
     if records.has_intervals:
         for i, part in enumerate(pair):
             problem, remedy = "has a failure before time 0", "Use status 1 for a failure at 0."

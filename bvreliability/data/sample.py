@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from bvreliability._util import Array, listing, one_of, quiet
+from bvreliability._util import Array, is_number, listing, one_of, quiet
 from bvreliability.data import responses
 from bvreliability.data import unused_columns as unused
 from bvreliability.data.assumptions import Assumptions, refuse_lost_survivors
@@ -21,6 +21,7 @@ from bvreliability.errors import DataError, DataWarning, warn
 from bvreliability.io import columns
 
 _MOST_ROUNDS = 5
+_ENTRIES = ("entry1", "entry2")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,11 @@ class Extras:
     time_unit: str | None
     missing: str
     masked: Any = None
+    entry_is_default: bool = False
+
+    def resolved(self, rows: Rows) -> "Extras":
+        """Return them with `entry` as a list of columns."""
+        return replace(self, entry=_entries(rows, self.entry), entry_is_default=self.entry is None)
 
 
 def from_frame(
@@ -53,10 +59,11 @@ def from_frame(
 ) -> Sample:
     """Read a frame or an array whose columns are named by keywords."""
     blocks = {} if exog is None else dict(exog) if isinstance(exog, Mapping) else {SHARED: exog}
-    others = [*blocks.values(), extras.entry, extras.freq_weights, extras.masked]
-    frame = snapshot(responses.as_frame(endog, others))
-    rows = _rows(frame)
-    used = _used_columns(frame, others)
+    others = [*blocks.values(), extras.freq_weights, extras.masked]
+    frame = snapshot(responses.as_frame(endog, [*others, extras.entry]))
+    rows, used = all_rows(frame), _used_columns(frame, others)
+    extras = extras.resolved(rows)
+    used += _used_columns(frame, extras.entry)
     pair = responses.select_columns(frame, times, status, censored, upper, used)
     sources = [ColumnSource(target, block, rows) for target, block in blocks.items()]
     sample = _assemble(rows, pair, sources, extras, Assumptions(rows, used, unused.KEYWORDS))
@@ -69,16 +76,33 @@ def from_frame(
     return replace(sample, columns=named | _extra_columns(rows, extras))
 
 
+def _entries(rows: Rows, entry: Any) -> list[Any]:
+    """Return the arguments that give entry ages: none, one for the system, or one for each."""
+    if entry is None:
+        assert rows.source is not None
+        return list(_ENTRIES) * all(columns.has_column(rows.source, name) for name in _ENTRIES)
+    if entry is False:
+        return []
+    entry = rows.labelled(entry)
+    if isinstance(entry, list | tuple) and len(entry) == 2:
+        are_ages = len(rows.source_index) == 2 and all(map(is_number, entry))
+        return [entry] if are_ages else list(entry)
+    if np.ndim(entry) == 2 and np.shape(entry)[1] == 2:
+        both = entry if isinstance(entry, pd.DataFrame) else np.asarray(entry)
+        return [getattr(both, "iloc", both)[:, i] for i in (0, 1)]
+    return [entry]
+
+
 def _extra_columns(rows: Rows, extras: Extras) -> dict[str, Any]:
     """Name the columns of the shared keywords, and list those that were given as other values."""
     named: dict[str, Any] = {"vectors": []}
     for keyword in ("entry", "freq_weights", "masked"):
-        if (given := getattr(extras, keyword)) is not None:
-            column = rows.vector(given, keyword)
-            if rows._has(column.name) and column.equals(rows.vector(column.name, keyword)):
-                named[keyword] = column.name
-            else:
-                named["vectors"].append(keyword)
+        given = extras.entry if keyword == "entry" else [getattr(extras, keyword)]
+        vectors = [rows.vector(one, keyword) for one in given if one is not None]
+        if not all(rows._has(x.name) and x.equals(rows.vector(x.name, keyword)) for x in vectors):
+            named["vectors"].append(keyword)
+        elif vectors:
+            named[keyword] = vectors[0].name if len(vectors) == 1 else [x.name for x in vectors]
     return named
 
 
@@ -107,16 +131,11 @@ def from_formula(
 ) -> Sample:
     """Read a frame through a formula, and further formulas for single parameters."""
     frame = snapshot(responses.as_frame(data))
-    if formulas is not None and (not isinstance(formulas, Mapping) or SHARED in formulas):
-        raise DataError(f"formulas must be like {{'alpha': '~ load'}}; got {formulas!r}.")
-    rows = _rows(frame).subset(subset)
-    if not len(rows):
-        raise DataError("subset selects no rows.")
-    scope = Scope(rows, frame, env)
-    sources = [FormulaSource(SHARED, formula, scope, whole=True)]
-    sources += [FormulaSource(target, text, scope) for target, text in (formulas or {}).items()]
+    rows, scope, sources = formula_sources(formula, frame, formulas, subset, env)
     pair = scope.responses(formula)
-    used = scope.used + _used_columns(frame, [extras.entry, extras.freq_weights, extras.masked])
+    used = scope.used + _used_columns(frame, [extras.freq_weights, extras.masked])
+    extras = extras.resolved(rows)
+    used += _used_columns(frame, extras.entry)
     assumed = Assumptions(rows, used, unused.FORMULA)
     if pair is None:
         pair = responses.select_columns(
@@ -126,7 +145,23 @@ def from_formula(
     return replace(sample, columns={"formula": formula} | _extra_columns(rows, extras))
 
 
-def _rows(frame: pd.DataFrame) -> Rows:
+def formula_sources(
+    formula: str, frame: pd.DataFrame, formulas: Any, subset: Any, env: patsy.EvalEnvironment
+) -> tuple[Rows, Scope, list[FormulaSource]]:
+    """Return the rows in use, where the formulas find their names, and their covariates."""
+    if formulas is not None and (not isinstance(formulas, Mapping) or SHARED in formulas):
+        raise DataError(f"formulas must be like {{'alpha': '~ load'}}; got {formulas!r}.")
+    rows = all_rows(frame).subset(subset)
+    if not len(rows):
+        raise DataError("subset selects no rows.")
+    scope = Scope(rows, frame, env)
+    sources = [FormulaSource(SHARED, formula, scope, whole=True)]
+    sources += [FormulaSource(target, text, scope) for target, text in (formulas or {}).items()]
+    return rows, scope, sources
+
+
+def all_rows(frame: pd.DataFrame) -> Rows:
+    """Return the rows of a frame, which must have some."""
     if not len(frame.index):
         raise DataError("The data is empty: it has no rows.")
     return Rows(frame.index, None, frame)
@@ -146,20 +181,19 @@ def _assemble(
     index = rows.index
     parts = responses.read_responses(pair, extras.time_unit)
     gaps = [item for source in sources for item in source.missing().items()]
-    ages = entry = weights = masked = None
+    weights = masked = None
     if extras.masked is not None:
         column = rows.vector(extras.masked, "masked")
         masked = columns.to_flags(column)
         gaps.append((column.name, np.isnan(masked)))
-    if extras.entry is not None:
-        entry = rows.vector(extras.entry, "entry")
-        ages = columns.to_times(entry, extras.time_unit)
-        gaps.append((entry.name, np.isnan(ages)))
-    parts, ages = responses.equate_close_ages(parts, ages, entry)
-    if entry is not None:
-        entry = pd.Series(ages, name=entry.name)
+    given = [rows.vector(entry, "entry") for entry in extras.entry]
+    entries = [responses.Entry(columns.to_times(x, extras.time_unit), x) for x in given]
+    if extras.entry_is_default and _are_covariates(entries, parts, sources):
+        entries = []
+    gaps += [(entry.source.name, np.isnan(entry.ages)) for entry in entries]
+    parts, entries = responses.equate_close_ages(parts, entries)
     parts = assumed.fill_statuses(parts, extras.time_unit)
-    kept = _KeptRows(index, extras.missing)
+    kept = KeptRows(index, extras.missing)
     if extras.freq_weights is not None:
         column = rows.vector(extras.freq_weights, "freq_weights")
         weights = columns.to_numbers(column)
@@ -178,20 +212,11 @@ def _assemble(
         kept.caution = refuse_lost_survivors(parts, usable, index, extras.missing)
     kept.drop_missing(absent + gaps)
 
-    for _ in range(_MOST_ROUNDS):
-        kept_weights = None if weights is None else weights[kept.mask].copy()
-        blocks = [source.build(kept.mask, kept_weights) for source in sources]
-        # A transform can make gaps of its own, such as the log of a negative number.
-        if not kept.drop_missing([gap for block in blocks for gap in _gaps(block, kept)]):
-            break
-    else:
-        raise DataError(
-            f"Leaving out the rows that lack {kept.names[-1]!r} makes new gaps in it, so it "
-            "depends on other rows. Compute it beforehand, as a column."
-        )
+    blocks = kept.build(sources, weights)
+    kept_weights = None if weights is None else weights[kept.mask].copy()
     if isinstance(kept.mask, np.ndarray):
         rows = rows.keep(kept.mask)
-    records = responses.make_records(parts, kept.mask, rows.index, entry, kept_weights)
+    records = responses.make_records(parts, kept.mask, rows.index, entries, kept_weights)
     notes = kept.notes() + tuple(assumed.doubts)
     if masked is not None and masked[kept.mask].any():
         records = replace(records, masked=masked[kept.mask] == 1)
@@ -203,6 +228,18 @@ def _assemble(
     covariates = tuple(block for block in blocks if block.columns)
     assumptions = tuple(assumed.statements)
     return Sample(records, covariates, rows, labels, notes, assumptions, used=assumed.used)
+
+
+def _are_covariates(
+    entries: Sequence[responses.Entry],
+    parts: Sequence[responses.Response],
+    sources: Sequence[Source],
+) -> bool:
+    """Tell whether the default entry columns are only covariates, of times that are not ages."""
+    inputs = {name for source in sources for name in source.missing()} if entries else set()
+    return any(entry.source.name in inputs for entry in entries) and any(
+        (part.time < entry.ages).any() for part, entry in zip(parts, entries, strict=True)
+    )
 
 
 def _unused_masked_column(rows: Rows, blocks: Sequence[Covariates]) -> tuple[str, ...]:
@@ -223,7 +260,7 @@ def _unused_masked_column(rows: Rows, blocks: Sequence[Covariates]) -> tuple[str
     )
 
 
-def _gaps(block: Covariates, kept: "_KeptRows") -> list[tuple[Hashable, Array]]:
+def _gaps(block: Covariates, kept: "KeptRows") -> list[tuple[Hashable, Array]]:
     if np.isfinite(block.matrix).all():
         return []
     gaps: list[tuple[Hashable, Array]] = []
@@ -236,7 +273,7 @@ def _gaps(block: Covariates, kept: "_KeptRows") -> list[tuple[Hashable, Array]]:
     return gaps
 
 
-class _KeptRows:
+class KeptRows:
     """The rows still kept. A slice stands for all of them, which avoids copies."""
 
     def __init__(self, index: pd.Index, missing: str) -> None:
@@ -246,6 +283,7 @@ class _KeptRows:
         self.caution = ""  # what to add where the gaps may be survivors
 
     def drop(self, rows: Array) -> None:
+        """Leave some rows out."""
         if rows.any():
             self.mask = ~rows if isinstance(self.mask, slice) else self.mask & ~rows
             if not self.mask.any():
@@ -253,6 +291,7 @@ class _KeptRows:
                 raise DataError(f"No rows are left: every row {causes}.")
 
     def drop_missing(self, gaps: Sequence[tuple[Hashable, Array]]) -> bool:
+        """Leave out the rows with gaps, or refuse them; tell whether there were any."""
         before = self._dropped
         for name, gap in gaps:
             rows = gap if isinstance(self.mask, slice) else gap & self.mask
@@ -265,7 +304,21 @@ class _KeptRows:
                 self.drop(rows)
         return self._dropped > before
 
+    def build(self, sources: Sequence[Source], weights: Array | None = None) -> list[Covariates]:
+        """Make the covariates of the rows that are kept."""
+        for _ in range(_MOST_ROUNDS):
+            kept_weights = None if weights is None else weights[self.mask].copy()
+            blocks = [source.build(self.mask, kept_weights) for source in sources]
+            # A transform can make gaps of its own, such as the log of a negative number.
+            if not self.drop_missing([gap for block in blocks for gap in _gaps(block, self)]):
+                return blocks
+        raise DataError(
+            f"Leaving out the rows that lack {self.names[-1]!r} makes new gaps in it, so it "
+            "depends on other rows. Compute it beforehand, as a column."
+        )
+
     def notes(self) -> tuple[str, ...]:
+        """Say what was left out for its gaps."""
         if not self._dropped:
             return ()
         return (

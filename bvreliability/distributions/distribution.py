@@ -42,6 +42,8 @@ class Distribution:
     def __post_init__(self) -> None:
         for one in self._parameters():
             checked = positive(one.name, getattr(self, one.name), zero=one.zero)
+            if one.is_chance and checked > 1:
+                raise ValueError(f"{one.name} is a probability, at most 1; got {checked:g}.")
             object.__setattr__(self, one.name, checked)
 
     @classmethod

@@ -19,6 +19,7 @@ from bvreliability.distributions.numerics.quadrature import integrate
 from bvreliability.distributions.numerics.roots import bracket
 from bvreliability.distributions.numerics.special import log_sum
 from bvreliability.distributions.paths import Bounds
+from bvreliability.errors import DataError
 
 # The states in which each kind of system works.
 WORKS = {
@@ -37,6 +38,11 @@ HAIR = 1e-12
 AROUND = np.array([-28.0, -8, -2, 1, 5])
 _INSTANT = 1e-100
 _LAST = 600.0  # beyond this cumulative hazard, the tail is taken to be a power of time
+
+ONE_CLOCK = (
+    "This model has one clock for both components, and its hazards change with age, so it cannot "
+    "take components of different ages. Use DependentPair, or a model with constant hazards."
+)
 
 #: One component's record: (lower, upper).
 Record = tuple[Any, Any]
@@ -137,6 +143,22 @@ class Law(ABC):
     def origin(self) -> Value:
         """The time before which nothing fails."""
         return 0.0
+
+    @property
+    def is_memoryless(self) -> bool:
+        """Whether no hazard depends on age."""
+        return False
+
+    @property
+    def takes_ages(self) -> bool:
+        """Whether the two components can have ages of their own."""
+        return self.is_memoryless
+
+    def at_ages(self, ages: Array | None) -> "Law":
+        """Return the law of the lives that remain to two working components of these ages."""
+        if ages is not None and not self.is_memoryless:
+            raise DataError(ONE_CLOCK)
+        return self
 
     @property
     def starts_level(self) -> bool:

@@ -11,7 +11,7 @@ LINKS = ("log", "identity", "shift")
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter of a family. The fields are the arguments of `parameter`."""
+    """One parameter of a family. Its fields are explained in `parameter`."""
 
     name: str = ""
     time: int = 0
@@ -19,6 +19,7 @@ class Parameter:
     link: str = "log"
     per: str | None = None
     held: float | None = None
+    is_chance: bool = False  # it cannot exceed 1
 
     def __post_init__(self) -> None:
         one_of("link", self.link, LINKS)

@@ -116,6 +116,11 @@ class Family:
         """A law of the family, to ask what holds at all values of the parameters."""
         return self.law(dict.fromkeys(self.names, np.float64(1.0)))
 
+    @property
+    def backup(self) -> int | None:
+        """The component, 0 or 1, that waits until the other has failed; None if both run."""
+        return None
+
     def member(self, **values: float) -> Distribution:
         """Return the distribution with these parameters."""
         return self.distribution(**values)

@@ -38,10 +38,11 @@ class _Piece(NamedTuple):
     weights: Array
     design: list[Array]
     samples: Array | None
+    ages: Array | None
 
     def log_probability(self, law: Law) -> Value:
         """Return each row's log-likelihood."""
-        rows = self.events.log_probability(law)
+        rows = self.events.log_probability(law.at_ages(self.ages))
         return rows if self.survival is None else rows - self.survival.log_probability(law)
 
     @property
@@ -77,7 +78,8 @@ def _pieces(
         else:
             events = Events.of(part.lower, part.upper, part.masked, shock)
         owners = None if samples is None else samples[rows]
-        yield _Piece(events, survival, part.frequencies, [x[:, rows] for x in design], owners)
+        columns = [x[:, rows] for x in design]
+        yield _Piece(events, survival, part.frequencies, columns, owners, part.ages)
 
 
 class RowLikelihood:

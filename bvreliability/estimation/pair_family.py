@@ -35,6 +35,11 @@ class PairFamily(Family):
         """The parameters that are estimated."""
         return self.structure.parameters
 
+    @property
+    def backup(self) -> int | None:
+        """The component, 0 or 1, that waits until the other has failed; None if both run."""
+        return self.structure.backup
+
     def law(self, values: Mapping[str, Value], unit: float = 1.0) -> Law:
         """Return the law for values per `unit` of time."""
         return self.structure.law(values, unit)
@@ -43,7 +48,10 @@ class PairFamily(Family):
         """Return the distribution with these parameters."""
         structure = self.structure
         return DependentPairDistribution(
-            load_effect=structure.load_effect, baseline=structure.baseline, **values
+            load_effect=structure.load_effect,
+            baseline=structure.baseline,
+            standby=structure.standby,
+            **values,
         )
 
     def takes(self, baseline: str) -> bool:
@@ -85,10 +93,16 @@ def pair_family(structure: Structure) -> PairFamily:
     """Return the family of one structure."""
 
     def start(rough: Rates) -> list[float]:
+        failed_starts = 0.0
+        if (backup := structure.backup) is not None:
+            main = rough[1 - backup] + rough.shock
+            rates = (main, rough.after2) if backup else (rough.after1, main)
+            rough, failed_starts = Rates(*rates, 0.0, *rates), rough.shock / main
         if structure.identical:
             first, after = (rough.first1 + rough.first2) / 2, (rough.after1 + rough.after2) / 2
             rough = Rates(first, first, rough.shock, after, after)
         values = {"scale" + digit: 1 / rough[i] for i, digit in enumerate(structure.digits)}
+        values["fail_to_start"] = failed_starts
         for mechanism in structure.mechanisms:
             for declared in structure.parameters_of(mechanism):
                 values[declared.name] = mechanism.start(rough, int(declared.name.endswith("2")))

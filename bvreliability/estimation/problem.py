@@ -22,6 +22,7 @@ _FEATURES = {
     "intervals": "some failure times are unknown, rounded or in intervals",
     "masked": "some rows are masked",
     "entry": "some systems entered late",
+    "ages": "the components have ages of their own",
 }
 
 
@@ -30,6 +31,8 @@ def time_unit(family: Family, records: Records) -> float:
     # Any typical time will do, so a large sample is thinned.
     thin = slice(None, None, len(records) // 1024 + 1)
     time, failed = records.time[:, thin], records.status[:, thin] != 0
+    if records.ages is not None and not family.typical.is_memoryless:
+        time = time + records.ages[:, thin]
     if family.exponents and (useful := time[failed & (time > 0)]).size:
         return float(np.exp(np.log(useful).mean()))
     if family.location is not None and failed.any():
@@ -170,6 +173,8 @@ class Problem:
         feature that no short cut accepts yet.
         """
         arrays = self.seen.arrays().keys() - {"time", "status"}
+        if self.layout.family.typical.is_memoryless:
+            arrays -= {"ages"}
         options = [name for name in _OPTIONS if getattr(self, name)]
         return frozenset([*arrays, *options, *["intervals"] * self.seen.has_intervals])
 
@@ -246,6 +251,17 @@ class Problem:
     def latest_location(self) -> float:
         """The age by which the first failure had certainly happened."""
         return float(self.recorded.upper.min())
+
+    @cached_property
+    def reference_age(self) -> float:
+        """The geometric mean of the ages up to which both worked, weighted by the time observed."""
+        records, origin = self.records, 0 if self.layout.location is None else self.latest_location
+        ages = records.time.min(axis=0) - origin
+        weights = records.frequencies * np.maximum(ages, 0)
+        if not weights.any():
+            return self.layout.unit
+        ages = ages if records.ages is None else ages + records.ages.mean(axis=0)
+        return float(np.exp(weights @ np.log(np.where(ages > 0, ages, 1)) / weights.sum()))
 
     def distinct_rows(self) -> tuple[Array, Array]:
         """Return a row for each combination of covariates, and how many systems share it."""

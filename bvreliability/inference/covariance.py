@@ -99,7 +99,7 @@ def expected_factor(problem: Problem, optimum: Optimum, plan: Plan) -> Array:
     inspected = records.has_intervals and not records.unknown[records.status < 0].all()
     inspected |= records.masked is not None
     reread = problem.resolution or problem.fractions or problem.window
-    if inspected or records.entry is not None or reread:
+    if inspected or not records.from_new.all() or reread:
         raise DataError(
             'cov_type="expected" needs data that a test plan describes: no upper=, entry=, '
             "masked=, resolution=, window= or unknown_time=p. Use the default, the observed "

@@ -4,10 +4,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from bvreliability.distributions.pair.structure import USUAL_DEPENDENCE, Structure
 from bvreliability.distributions.pair.structure import (
     DependentPairDistribution as DependentPairDistribution,
 )
-from bvreliability.distributions.pair.structure import Structure
 from bvreliability.errors import EstimationWarning, NoMaximumWarning
 from bvreliability.estimation.pair_family import pair_family
 from bvreliability.inference.fit import Fit
@@ -29,6 +29,8 @@ class DependentPair(Model, name="dependent-pair", compared=False):
     - **Frailty.** A gamma variable of mean 1 and variance `frailty`, one for each system,
       multiplies both hazards.
     - **Shock.** At the constant rate `shock`, a shock ends whatever still works.
+    - **Standby.** The backup neither ages nor fails while it waits. When it is started, it fails at
+      once with the chance `fail_to_start`.
 
     Write f for the frailty, g for the shock, A = H_1 + H_2 and x = A(s) + G. The density that i
     fails at s and j at t > s, and the density that both fail at s, are::
@@ -51,6 +53,9 @@ class DependentPair(Model, name="dependent-pair", compared=False):
         Whether a load multiplies the survivor's hazard or the speed at which it ages.
     identical : bool
         Give both components one set of parameters, whose names then have no digit.
+    standby : bool or {"component1", "component2"}
+        Whether one component, by default 2, is a backup that waits until the other has failed.
+        Both times are on the system's clock. There is then no load and no shock.
     **data_keywords
         As for `Model`.
 
@@ -81,12 +86,13 @@ class DependentPair(Model, name="dependent-pair", compared=False):
         exog: Any = None,
         *,
         baseline: Any = "weibull",
-        dependence: Any = "load",
+        dependence: Any = USUAL_DEPENDENCE,
         load_effect: str = "hazard",
         identical: bool = False,
+        standby: bool | str = False,
         **data_keywords: Any,
     ) -> None:
-        structure = Structure.of(baseline, dependence, load_effect, identical)
+        structure = Structure.of(baseline, dependence, load_effect, identical, standby)
         super().__init__(endog, exog, baseline=structure, **data_keywords)
 
     @classmethod
@@ -98,9 +104,10 @@ class DependentPair(Model, name="dependent-pair", compared=False):
         subset: Any = None,
         *,
         baseline: Any = "weibull",
-        dependence: Any = "load",
+        dependence: Any = USUAL_DEPENDENCE,
         load_effect: str = "hazard",
         identical: bool = False,
+        standby: bool | str = False,
         eval_env: Any = 0,
         **data_keywords: Any,
     ) -> Self:
@@ -110,7 +117,7 @@ class DependentPair(Model, name="dependent-pair", compared=False):
         ----------
         formula, data, formulas, subset, eval_env, **data_keywords
             As for `Model.from_formula`.
-        baseline, dependence, load_effect, identical
+        baseline, dependence, load_effect, identical, standby
             As for the class.
 
         Returns
@@ -125,7 +132,9 @@ class DependentPair(Model, name="dependent-pair", compared=False):
         >>> list(result.params.index)
         ['scale1', 'shape1', 'scale2', 'shape2', 'shock', 'type[T.juvenile]']
         """
-        data_keywords["baseline"] = Structure.of(baseline, dependence, load_effect, identical)
+        data_keywords["baseline"] = Structure.of(
+            baseline, dependence, load_effect, identical, standby
+        )
         env = environment(eval_env)
         return super().from_formula(formula, data, formulas, subset, eval_env=env, **data_keywords)
 

@@ -83,8 +83,11 @@ class Model(storage.Stored, GenericLikelihoodModel):
         In place of `status`: columns in which 1 or True means still working.
     upper : (str or None, str or None), optional
         Where these columns are filled, the failure lies in (time, upper].
-    entry : str or vector, optional
-        The age at which each system came under observation, with both components working.
+    entry : str or vector, or a pair of them, optional
+        The age at which each system came under observation, with both components working. A pair
+        gives each component's own age at that moment, and the times are then their own ages too.
+        By default it is the columns ``entry1`` and ``entry2``, if both exist; False leaves them
+        unread.
     freq_weights : str or vector, optional
         How many systems each row stands for.
     resolution : float, optional
@@ -159,6 +162,7 @@ class Model(storage.Stored, GenericLikelihoodModel):
         family = self.family.configured(options)
         setup.check_sample(type(self).__name__, family, sample, options)
         self._adopt(sample, options, *setup.make_layout(family, sample))
+        setup.check_standby(self._problem, sample)
 
     def _adopt(
         self, sample: Sample, options: dict[str, Any], layout: Layout, design: list[Array]
@@ -275,6 +279,7 @@ class Model(storage.Stored, GenericLikelihoodModel):
             "patterns": problem.records.patterns().tolist(),
             "close_pairs": problem.records.count(problem.close),
             "fingerprint": f"{digest.sum():016x}",
+            "own_ages": problem.records.ages is not None,
             "first_failure": problem.latest_location,
             "on_model": [
                 rests_on_model(problem.records, system) for system in ("parallel", "series")
@@ -285,7 +290,8 @@ class Model(storage.Stored, GenericLikelihoodModel):
     def endog(self) -> Array:
         """The two times and the two statuses; an interval shows as status -1 at its upper end."""
         records = self._problem.records
-        return np.vstack([records.time, records.status]).T
+        ages = records.time if records.ages is None else records.time + records.ages
+        return np.vstack([ages, records.status]).T
 
     @property
     def exog(self) -> Array | None:
@@ -810,7 +816,7 @@ class Model(storage.Stored, GenericLikelihoodModel):
         times: Any = None,
         system: str = "parallel",
         q: Any = None,
-        age: float | None = None,
+        age: Any = None,
         state: str = "both",
     ) -> Any:
         """Predict at parameters of your choice, without a fit.
@@ -863,8 +869,9 @@ class Model(storage.Stored, GenericLikelihoodModel):
         ('Component 1: time1', 'Component 2: time2')
         """
         records = self._problem.records
+        labels = [label + ", since entry" * (records.ages is not None) for label in self._labels]
         return plots.pairs(
-            records.lower, records.upper, records.unlabelled, records.frequencies, self._labels, ax
+            records.lower, records.upper, records.unlabelled, records.frequencies, labels, ax
         )
 
     # Saving
@@ -1011,6 +1018,11 @@ def _digest(records: Records) -> Array:
     """Return a hash of each record."""
     digest = np.zeros(len(records), dtype=np.uint64)
     entry = np.zeros(len(records)) if records.entry is None else records.entry
-    for part in (*records.lower, *records.upper, entry):
+    for part in (
+        *records.lower,
+        *records.upper,
+        entry,
+        *(() if records.ages is None else records.ages),
+    ):
         digest = pd.util.hash_array(digest ^ (part + 0.0).view(np.uint64))
     return digest

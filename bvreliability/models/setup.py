@@ -11,10 +11,11 @@ from bvreliability._util import Array, is_number, listing, positive, suggestion
 from bvreliability.data.covariates.blocks import SHARED, Covariates
 from bvreliability.data.records import NARROWEST_WINDOW
 from bvreliability.data.sample import Sample
+from bvreliability.distributions.law import ONE_CLOCK
 from bvreliability.errors import DataError
 from bvreliability.estimation.family import Family
 from bvreliability.estimation.layout import Layout, make_block
-from bvreliability.estimation.problem import time_unit
+from bvreliability.estimation.problem import Problem, time_unit
 from bvreliability.io.columns import reject, unit_length
 
 
@@ -72,6 +73,8 @@ def check_sample(name: str, family: Family, sample: Sample, options: dict[str, A
             f"{name} cannot take entry=: systems that enter late say nothing of the failures "
             "before then, so the earliest failure seen does not estimate mu. Use FreundCensored."
         )
+    if records.ages is not None and not family.typical.takes_ages:
+        raise DataError(f"{name} cannot take these entry ages. {ONE_CLOCK}")
     if records.masked is not None and fractions_of(options) is not None:
         raise DataError("unknown_time=p cannot place a failure in a masked row. Leave it out.")
     if resolution is not None and resolution < 1e-12 * records.time.max():
@@ -91,14 +94,43 @@ def check_sample(name: str, family: Family, sample: Sample, options: dict[str, A
     if not family.typical.starts_level and (resolution is None or fractions is not None):
         seen = records.interpreted(resolution, fractions)
         if seen.time.min() == 0:
+            at_zero = (seen.own_ages(seen.time) == 0) & (seen.status == 1)
             remedy = (
                 "The density there is 0 or infinite in this model. If times are rounded, give "
                 "resolution=."
             )
-            for label, bad in zip(
-                sample.labels, (seen.time == 0) & (seen.status == 1), strict=True
-            ):
+            for label, bad in zip(sample.labels, at_zero, strict=True):
                 reject(bad, sample.rows.index, label, "has a failure at time 0", remedy)
+
+
+def backup_failed_first(problem: Problem, backup: int) -> Array:
+    """Tell in which rows a backup failed while the main component still worked."""
+    seen = problem.seen
+    if problem.evaluated[1]:  # the survivor left in its partner's rounding cell
+        seen = problem.records
+    return (seen.upper[backup] <= seen.lower[1 - backup]) & ~(seen.ties | seen.unlabelled)
+
+
+def check_standby(problem: Problem, sample: Sample) -> None:
+    """Refuse records that a standby pair cannot have."""
+    if (backup := problem.layout.family.backup) is None:
+        return
+    name, main = sample.labels[backup], sample.labels[1 - backup]
+    remedy = (
+        f"A backup in standby cannot fail while {main!r} works. Check that its times are on the "
+        "system's clock, and not its own running time. "
+    )
+    if backup_failed_first(problem, 1 - backup).any():
+        remedy += 'If it ages while it waits, leave standby out and use load_effect="age".'
+    else:
+        remedy += f'If {main!r} is the backup, give standby="component{2 - backup}".'
+    reject(backup_failed_first(problem, backup), sample.rows.index, name, "failed first", remedy)
+    records = problem.records
+    if records.ties.any() and (records.ties | problem.close | ~records.status.any(axis=0)).all():
+        raise DataError(
+            f"{name!r} failed together with {main!r} every time, so it was never seen to start, "
+            "and nothing can be said of its life. Check that the two columns differ."
+        )
 
 
 def powers_of(target: str, family: Family) -> dict[int, int]:

@@ -272,7 +272,7 @@ class BayesResults(Saveable):
         times: Any = None,
         system: str = "parallel",
         q: Any = None,
-        age: float | None = None,
+        age: Any = None,
         state: str = "both",
     ) -> Prediction:
         """Return a posterior mean with its standard deviation and credible interval.

@@ -213,8 +213,11 @@ def _tie_notes(problem: Problem) -> list[str]:
 def rank_test(problem: Problem) -> HypothesisTest:
     """Test independence by ranks, and say what the verdict rests on."""
     ranked, intervals = log_rank.rank_test(problem), problem.records.has_intervals
-    if intervals:
+    is_standby = problem.layout.family.backup is not None
+    if intervals or is_standby:
         null = "the two components' log-rank scores are uncorrelated"
+        if is_standby:
+            null = "the backup's running time does not depend on the main component's life"
         sign = "positive" if ranked.direction > 0 else "negative"
         notes = [f"The association between the two lives in this sample is {sign}."]
     else:
@@ -226,7 +229,7 @@ def rank_test(problem: Problem) -> HypothesisTest:
     notes += [_ADJUSTMENTS[ranked.adjustment]] if ranked.adjustment else []
     if ranked.variance < _SMALL_VARIANCE:
         notes.append("Few failures bear on this, so the p-value is rough and the test is weak.")
-    notes += [] if intervals else _tie_notes(problem)
+    notes += [] if intervals or is_standby else _tie_notes(problem)
     statistic = ranked.statistic
     figures = statistic, likelihood_ratio.chi2_tail(statistic, 1), 1, "chi-square(1)"
     return HypothesisTest("independence", null, "rank", *figures, None, tuple(notes), 0)

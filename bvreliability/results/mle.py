@@ -518,7 +518,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
         times: Any = None,
         system: str = "parallel",
         q: Any = None,
-        age: float | None = None,
+        age: Any = None,
         state: str = "both",
     ) -> Any:
         """Predict reliability, mean life and related quantities.
@@ -537,8 +537,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
             Which lifetime: until both fail, until one does, or one component's.
         q : float or array
             For a quantile, the fraction failed; 0.1 gives the B10 life.
-        age : float, optional
-            Ask about the life that remains from this age.
+        age : float or (float, float), optional
+            Ask about the life that remains from this age, or from each component's own.
         state : {"both", "only1", "only2", "working"}
             Which components work at `age`; "working" if all that is known is that `system` does.
 
@@ -575,7 +575,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
         times: Any = None,
         system: str = "parallel",
         q: Any = None,
-        age: float | None = None,
+        age: Any = None,
         state: str = "both",
         method: str = "auto",
         **bootstrap: Any,
@@ -1165,7 +1165,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
         query = request(self.model, exog, "reliability", times, system, None, None, "both")
         if not len(query.quantity.at):
             raise ValueError("times is empty. Give some, or leave it out.")
-        averaged = bool(self._fit.layout.blocks) and exog is None
+        differ = self._fit.layout.blocks or self.model._facts.get("own_ages")
+        averaged = bool(differ) and exog is None
         return curves.reliability(self.model, self._fit, self._choice, query, averaged, alpha, ax)
 
     def plot_probability(

@@ -152,7 +152,7 @@ class BootstrapResults:
         times: Any = None,
         system: str = "parallel",
         q: Any = None,
-        age: float | None = None,
+        age: Any = None,
         state: str = "both",
     ) -> Prediction:
         """Predict with percentile limits from these replicates, without refitting.

@@ -12,7 +12,7 @@ from bvreliability.data.covariates.blocks import ColumnRecipe, default_names
 from bvreliability.data.frames import as_pandas
 from bvreliability.data.responses import frame_from_dict
 from bvreliability.distributions.distribution import probabilities
-from bvreliability.distributions.law import WORKS, Life
+from bvreliability.distributions.law import ONE_CLOCK, WORKS, Life
 from bvreliability.errors import DataError
 from bvreliability.estimation.layout import Layout
 from bvreliability.inference.prediction.quantities import WHICH, Quantity
@@ -84,9 +84,33 @@ def request(
         raise ValueError(
             f"In state {state!r} the {system} system has already failed: no life remains."
         )
-    if np.ndim(age):
-        raise ValueError(f"age must be one number; got {age!r}.")
-    start = 0.0 if age is None else positive("age", ages_of(model, "age", age)[0], zero=True)
+    if (backup := model._layout.family.backup) is not None and state == f"only{2 - backup}":
+        raise ValueError(
+            f"A standby pair is never in state {state!r}: its backup cannot fail first."
+        )
+    start, ages = _starting_ages(model, age, state)
+    at = asked_at(model, which, times, q)
+    quantity = Quantity(model._layout, design, which, Life(system, start, state), at, ages=ages)
+    return Request(quantity, rows)
+
+
+def _starting_ages(model: Any, age: Any, state: str) -> tuple[float, Array | None]:
+    """Return the time at which a life begins, and any ages of its components at time 0."""
+    if np.shape(age) not in ((), (2,)):
+        raise ValueError(f"age must be one number, or one for each component; got {age!r}.")
+    given = [0.0] if age is None else ages_of(model, "age", age)
+    ages = np.array([positive("age", one, zero=True) for one in given])
+    if ages[0] == ages[-1]:
+        return float(ages[0]), None
+    if not model._layout.family.typical.takes_ages:
+        raise DataError(f"{type(model).__name__} cannot take age={age!r}. {ONE_CLOCK}")
+    # One that is not known to work may have failed at any time since the younger was new.
+    start = 0.0 if state == "both" else float(ages.min())
+    return start, ages[:, None] - start
+
+
+def asked_at(model: Any, which: str, times: Any, q: Any) -> Array:
+    """Check the times or the fractions at which a quantity is asked for."""
     needed = {"mttf": None, "quantile": "q"}.get(which, "times")
     for name, value in (("times", times), ("q", q)):
         if name == needed and value is None:
@@ -98,9 +122,9 @@ def request(
         at = probabilities(q).ravel()
     else:
         at = np.zeros(1) if which == "mttf" else ages_of(model, "times", times)
-    if which in ("pdf", "hazard", "rmst", "pfd") and np.isinf(at).any():
+    if which not in ("reliability", "cdf") and np.isinf(at).any():
         raise ValueError(f"which={which!r} needs finite times.")
-    return Request(Quantity(model._layout, design, which, Life(system, start, state), at), rows)
+    return at
 
 
 def typical_design(layout: Layout) -> list[Array]:

@@ -19,8 +19,8 @@ from bvreliability.errors import DataError
 from bvreliability.storage import user_objects
 from bvreliability.storage.codec import decode, encode
 
-# Version 2 adds masked rows and the keywords of DependentPair. Version 3 adds the window, which a
-# reader of version 2 would ignore. Neither needs a conversion: a missing key stays at its default.
+# Version 2 adds masked rows and the keywords of DependentPair. Version 3 adds the window, own ages,
+# standby and repaired pairs. Neither needs a conversion: a missing key stays at its default.
 FORMAT_VERSION = 3
 
 # What can be stored, by the kind written in the payload; filled by the modules that define them.

@@ -25,7 +25,7 @@ class Schema:
         return build(**stored, **others)
 
 
-RECORDS = Schema("time status start entry weights masked")
+RECORDS = Schema("time status start entry weights masked ages")
 COVARIATES = Schema("target columns terms matrix")
 SCALING = Schema("centre whitener")
 SETTINGS = Schema("cov_type groups constraints warnings system")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import Array, quiet, random_generator, whole
+from bvreliability._util import Array, floats, quiet, random_generator, whole
 from bvreliability.data.plans import as_plan
 from bvreliability.distributions.distribution import Distribution
 from bvreliability.io.columns import STATUSES, TIMES
@@ -39,7 +39,9 @@ def to_frame(time: Array, status: Array) -> pd.DataFrame:
 
 
 @quiet
-def simulate(dist: Distribution, n: int, censoring: Any = None, rng: Any = None) -> pd.DataFrame:
+def simulate(
+    dist: Distribution, n: int, censoring: Any = None, rng: Any = None, *, entry: Any = None
+) -> pd.DataFrame:
     """Simulate a life test.
 
     Parameters
@@ -52,11 +54,15 @@ def simulate(dist: Distribution, n: int, censoring: Any = None, rng: Any = None)
         The test plan; by default the test runs until everything has failed.
     rng : int or numpy.random.Generator, optional
         A seed or a generator.
+    entry : (float or vector, float or vector), optional
+        Each component's age when the test begins. The plan's times count from then, and those
+        that are returned are each component's own age.
 
     Returns
     -------
     pandas.DataFrame
-        `time1`, `time2`, `status1` and `status2`, ready for a model.
+        `time1`, `time2`, `status1` and `status2`, with any `entry1` and `entry2`, ready for a
+        model.
 
     Examples
     --------
@@ -69,5 +75,14 @@ def simulate(dist: Distribution, n: int, censoring: Any = None, rng: Any = None)
     {'alpha': 1.0, 'beta': 1.2, 'alpha_prime': 1.41, 'beta_prime': 1.63}
     """
     plan, generator = as_plan(censoring), random_generator(rng)
-    lifetimes = check_distribution(dist).rvs(whole("n", n), generator).T
-    return to_frame(*plan._observe(lifetimes, generator))
+    law, n = check_distribution(dist)._law, whole("n", n)
+    if entry is None:
+        return to_frame(*plan._observe(law.draw(generator, (n,)), generator))
+    is_pair = isinstance(entry, tuple | list | np.ndarray) and len(entry) == 2
+    if not (is_pair and all(np.shape(one) in ((), (n,)) for one in entry)):
+        raise ValueError(f"entry must be a pair, each one age or {n} of them.")
+    ages = np.array([np.broadcast_to(floats("entry", one), n) for one in entry])
+    if not ((ages >= 0) & (ages < np.inf)).all():
+        raise ValueError("The ages in entry must be finite, and 0 or more.")
+    time, status = plan._observe(law.at_ages(ages).draw(generator, (n,)), generator)
+    return to_frame(time + ages, status).assign(entry1=ages[0], entry2=ages[1])

@@ -87,7 +87,7 @@ def test_a_few_rows_stand_for_a_fleet_even_in_its_tail(which, at):
     lives = rng.weibull(2, (500, 2)) * np.exp(rows.to_numpy() @ [[0.7, 0.1], [0.2, -0.6]])
     data, own = censor(lives, np.inf).join(rows), {"scale2": "~ x + z"}
     result = bvr.DependentPair.from_formula("~ x + z", data, dependence=(), formulas=own).fit()
-    design, shares = few_rows(result._fit, slice(None), for_mean=which == "mttf")
+    design, shares, _ = few_rows(result._fit, slice(None), for_mean=which == "mttf")
     fleet = Quantity(
         result._fit.layout, design, which, Life("parallel"), np.array(at), shares=shares
     )

@@ -8,7 +8,7 @@ from support import censor
 
 import bvreliability as bvr
 from bvreliability._util import quiet
-from bvreliability.inference.bootstrap.fitted_curves import average_reliability
+from bvreliability.inference.bootstrap.fitted_curves import reliabilities, representative_rows
 from bvreliability.inference.bootstrap.goodness_of_fit import distances
 from bvreliability.inference.bootstrap.refitting import one_step, refit
 from bvreliability.inference.bootstrap.sampling import ParametricSampler
@@ -42,7 +42,11 @@ def test_a_few_rows_stand_for_all_the_covariates(levels, error):
     _, result = fitted(400, x)
     times = np.array([0.2, 0.7, 1.5, 3])
     each = result.predict(exog=pd.DataFrame({"x": x}), times=times).to_numpy()
-    ours = average_reliability(result._fit.problem, result._fit.optimum.theta, "parallel", times)
+    problem, theta = result._fit.problem, result._fit.optimum.theta
+    design, shares = representative_rows(problem, theta, 64)
+    with np.errstate(all="ignore"):
+        law = problem.layout.law(theta, design, for_times=True)
+        (ours,) = reliabilities(law, shares, ["parallel"], times)
     assert ours == pytest.approx(each.mean(axis=1), abs=error)
 
 

@@ -49,6 +49,11 @@ class ChainLaw(MarkovLaw):
         return self.parameter is None
 
     @property
+    def is_memoryless(self) -> bool:
+        """Whether the baseline is exponential from age 0."""
+        return self.parameter is None and "mu" not in self.values
+
+    @property
     def _total(self) -> Value:
         return self.rates.first1 + self.rates.first2 + self.rates.shock
 

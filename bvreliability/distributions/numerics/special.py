@@ -26,16 +26,25 @@ def log1mexp(z: Value) -> Value:
     return z.then(value, first, -first * (1 + first))
 
 
+def softplus(z: Value) -> Value:
+    """Return log(1 + exp(z))."""
+    value = np.logaddexp(0, jets.value_of(z))
+    if not isinstance(z, Jet):
+        return value
+    share = -np.expm1(-value)
+    return z.then(value, share, share * np.exp(-value))
+
+
 def log_softplus(z: Value) -> Value:
     """Return log(log(1 + exp(z)))."""
     x = jets.value_of(z)
     near = np.maximum(x, -40.0)  # the function is the identity below this
-    softplus = np.logaddexp(0, near)
-    value = np.log(softplus) + np.minimum(x + 40.0, 0)
+    inner = softplus(near)
+    value = np.log(inner) + np.minimum(x + 40.0, 0)
     if not isinstance(z, Jet):
         return value
     share = 1 / (1 + np.exp(-near))
-    first = share / softplus
+    first = share / inner
     return z.then(value, first, first * (1 - share - first))
 
 

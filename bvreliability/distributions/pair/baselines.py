@@ -9,11 +9,13 @@ from scipy.special import erfcx, log_ndtr, ndtri_exp
 from bvreliability._util import Array
 from bvreliability.distributions.numerics import jets
 from bvreliability.distributions.numerics.jets import Jet, Value
+from bvreliability.distributions.numerics.special import softplus
 
 #: Every baseline by the name that ``baseline=`` takes, in the order of definition.
 BASELINES: dict[str, "Baseline"] = {}
 
 _NARROW = 1e-4  # in log time; across less than this, a difference of hazards loses too many digits
+_LONG = 50.0  # a step in log time that is too long to exponentiate safely
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
@@ -163,3 +165,48 @@ class Component(NamedTuple):
             rise = jets.where(narrow, (one + other) * step * 0.5, rise)
         # NaN is infinity less infinity: past overflow, the component has surely failed.
         return rise if isinstance(rise, Jet) else np.where(size > 0, np.fmin(rise, np.inf), 0.0)
+
+
+class UsedComponent(NamedTuple):
+    """Answers as `Component` does, in the time since the component had a given age.
+
+    `hazard_then` is its H at that age. Its hazard is multiplied by `factor` throughout.
+    """
+
+    new: Component
+    log_age: Array
+    hazard_then: Value
+    factor: Value
+
+    @property
+    def log_scale(self) -> Array:
+        """The log of a typical remaining life."""
+        return np.fmax(np.log(self.time_at(np.array(1.0))), self.log_age - 35)
+
+    def _older(self, log_time: Value) -> Value:
+        """Return the step in log age that some time adds."""
+        return softplus(log_time - self.log_age)
+
+    def cumulative_hazard(self, log_time: Value) -> Value:
+        """Return H(age + t) - H(age)."""
+        step = self._older(log_time)
+        return self.new.gathered(self.log_age, step, self.hazard_then) * self.factor
+
+    def log_slope(self, log_time: Value) -> Value:
+        """Return log(t h(age + t))."""
+        log_age = self.log_age + self._older(log_time)
+        return self.new.log_slope(log_age) + (log_time - log_age) + jets.log(self.factor)
+
+    def time_at(self, hazard: Array) -> Array:
+        """Return the time, not its log, in which it gathers `hazard`."""
+        age = self.new.time_at(self.hazard_then + hazard / self.factor)
+        return np.maximum(age - np.exp(self.log_age), 0.0)
+
+    def gathered(self, log_time: Value, step: Value, so_far: Value) -> Value:
+        """Return the rise of H over a `step` of log time."""
+        older, excess = self._older(log_time), np.maximum(jets.value_of(step) - _LONG, 0)
+        log_age = self.log_age + older
+        in_age = jets.log1p(jets.exp(log_time - log_age) * jets.expm1(step - excess))
+        if excess.any():
+            in_age = jets.where(excess > 0, self._older(log_time + step) - older, in_age)
+        return self.new.gathered(log_age, in_age, self.new.cumulative_hazard(log_age)) * self.factor

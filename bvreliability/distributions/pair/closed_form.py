@@ -1,7 +1,9 @@
 """Two components with baselines of their own, in closed form: independent, or with a frailty."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,9 +12,10 @@ from bvreliability.distributions.law import Law
 from bvreliability.distributions.numerics import jets
 from bvreliability.distributions.numerics.jets import Value
 from bvreliability.distributions.pair import frailty
-from bvreliability.distributions.pair.baselines import Baseline, Component
+from bvreliability.distributions.pair.baselines import Baseline, Component, UsedComponent
 from bvreliability.distributions.paths import Bounds
 
+_AGES = ("age1", "age2")  # kept among the values, so that they follow the rows
 _LOG_ZERO = -1e4  # stands for the log of time 0, where derivatives would be 0 times infinity
 
 
@@ -35,9 +38,9 @@ class PairLaw(Law):
         return self.values["frailty"] if self.has_frailty else None
 
     @cached_property
-    def components(self) -> list[Component]:
-        """Each baseline with its parameters."""
-        return [
+    def components(self) -> Sequence[Component | UsedComponent]:
+        """Each baseline with its parameters, from the age that `at_ages` gave it."""
+        parts = [
             Component(
                 baseline,
                 jets.log(self.values["scale" + digit]),
@@ -45,6 +48,24 @@ class PairLaw(Law):
             )
             for baseline, digit in zip(self.baselines, self.digits, strict=True)
         ]
+        if _AGES[0] not in self.values:
+            return parts
+        logs = [log_time(self.values[name]) for name in _AGES]
+        hazards = [part.cumulative_hazard(at) for part, at in zip(parts, logs, strict=True)]
+        # Among the systems that have come this far, a gamma frailty is only smaller by a factor.
+        factor = frailty.damped(self.theta, 1.0, sum(hazards))
+        return [UsedComponent(*each, factor) for each in zip(parts, logs, hazards, strict=True)]
+
+    @property
+    def takes_ages(self) -> bool:
+        """Always: each component has a clock of its own."""
+        return True
+
+    def at_ages(self, ages: Array | None) -> Self:
+        """Return the law of the lives that remain to two working components of these ages."""
+        if ages is None:
+            return self
+        return replace(self, values={**self.values, **dict(zip(_AGES, ages, strict=True))})
 
     @property
     def starts_level(self) -> bool:

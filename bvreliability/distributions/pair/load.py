@@ -12,50 +12,33 @@ x = A(s) + G(s, t), the frailty's L_d and the shock's rate g:
 Where s is not known exactly, a path integrates these over its window, in v = log(window's end / s).
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
 
 from bvreliability._util import Array
 from bvreliability.distributions.numerics import jets
 from bvreliability.distributions.numerics.jets import Value
-from bvreliability.distributions.numerics.quadrature import NARROW, integrate, nodes
+from bvreliability.distributions.numerics.quadrature import NARROW
 from bvreliability.distributions.pair import frailty
 from bvreliability.distributions.pair.closed_form import (
-    PairLaw,
     cut_by_shock,
     log_step,
     log_time,
     overflowed_to_zero,
 )
-from bvreliability.distributions.paths import FIRST2, SHOCK, Bounds, Paths
+from bvreliability.distributions.pair.first_failure import DEPTH, FirstFailureLaw
+from bvreliability.distributions.paths import FIRST2, SHOCK, Paths
 
-_DEPTH = 1000.0  # e-folds before the scale at which a window from 0 is cut off
 _PANELS = np.array([[0.0], [5], [32]])  # e-folds of H below its value there, where panels begin
 _STEEPEST = 100.0  # e-folds of H in one of time, beyond which the first panels shrink no further
-_NODES = 2048  # evaluated at once with derivatives
-
-#: Some paths, and their probabilities as a factor and an exponent.
-Piece = tuple[Array, Value, Value]
 
 
 @dataclass(frozen=True, kw_only=True)
-class LoadLaw(PairLaw):
-    """The law with load: on the survivor's hazard, or with `ages` on the speed of its ageing."""
+class LoadLaw(FirstFailureLaw):
+    """The law with load: on the survivor's hazard, or with `by_age` on the speed of its ageing."""
 
-    ages: bool
-
-    @property
-    def uses_integrals(self) -> bool:
-        """Whether the probability of an interval needs quadrature."""
-        return True
-
-    def workload(self, mean: bool) -> int:
-        """Return the number of array entries that one prediction needs."""
-        return 5000 if mean else 50
+    by_age: bool
 
     def log_event_counts(self, time: float) -> dict[str, Array]:
         """Return the log cumulative hazard at `time` of each kind of failure."""
@@ -64,71 +47,12 @@ class LoadLaw(PairLaw):
             counts["second" + digit] = counts["first" + digit] + np.log(self.values["load" + digit])
         return counts | ({"shock": np.log(self.values["shock"] * time)} if self.shock else {})
 
-    def probability(self, bounds: Bounds) -> tuple[Value, Value]:
-        """Return each record's probability as (factor, exponent)."""
-        paths = bounds.paths(self.shock)
-        by_kind = np.argsort(paths.kind, kind="stable")
-        is_exact = paths.edges[1, by_kind] == paths.edges[2, by_kind]
-        pieces = [*self._at_exact_times(paths, by_kind[is_exact])]
-        if not is_exact.all():
-            pieces += self._integrated(paths, by_kind[~is_exact])
-        chosen, factors, exponents = zip(*pieces, strict=True)
-        order, sizes = np.argsort(np.concatenate(chosen)), list(map(len, chosen))
-        factor, exponent = (
-            jets.take(jets.concatenate(x, sizes), order) for x in (factors, exponents)
-        )
-        if len(order) == len(paths.row_starts):
-            return factor, exponent
-        return jets.sum_terms(factor, exponent, paths.row_starts)
-
-    @cached_property
-    def _plain(self) -> "LoadLaw":
-        """Return the law without derivatives."""
-        if not any(isinstance(value, jets.Jet) for value in self.values.values()):
-            return self
-        return replace(self, values={k: jets.value_of(v) for k, v in self.values.items()})
-
     def _density(self, paths: Paths, chosen: Array, v: Array) -> tuple[Value, Value]:
         """Return the density in log s, as (factor, exponent), of paths that begin alike."""
         law, kind = self.take(paths.row[chosen]), paths.kind[chosen[0]]
         if kind >= SHOCK:
             return _no_survivor(paths, law, chosen, v)
         return _one_first(paths, kind, law, chosen, v)
-
-    def _at_exact_times(self, paths: Paths, exact: Array) -> Iterator[Piece]:
-        """Yield the paths whose first failure, if they have one, is at a known time."""
-        for first, last in pairwise(_kind_limits(paths, exact)):
-            chosen = exact[first:last]
-            factor, exponent = self._density(paths, chosen, np.zeros(len(chosen)))
-            failed = paths.kind[chosen] <= SHOCK
-            yield chosen, factor, exponent - failed * log_time(paths.edges[2, chosen])
-
-    def _integrated(self, paths: Paths, wide: Array) -> Iterator[Piece]:
-        """Yield the other paths, with the time of the first failure integrated out."""
-        plain, limits = self._plain, _kind_limits(paths, wide)
-        least = 0.0 if plain is self else 1e-300  # a factor of 0 still has derivatives
-
-        def integrand(owner: Array, v: Array) -> Array:
-            logs = np.empty(v.shape)
-            for first, last in pairwise(limits):
-                if len(panels := np.flatnonzero((first <= owner) & (owner < last))):
-                    factor, exponent = plain._density(paths, wide[owner[panels]], v[:, panels])
-                    logs[:, panels] = np.log(factor + least) + exponent
-            return logs
-
-        edges = plain._panel_edges(paths, wide)
-        if plain is self:
-            logs = integrate(integrand, *edges, broadcasts=True)
-            yield wide, 1.0 * (logs != -np.inf), np.where(logs == -np.inf, 0.0, logs)
-            return
-        owner, v, log_weights = nodes(integrand, *edges, broadcasts=True)
-        starts = np.searchsorted(owner, np.arange(len(wide) + 1))
-        cuts = {*limits, *np.searchsorted(starts, range(0, len(owner), _NODES))}
-        for first, last in pairwise(sorted(cuts)):
-            run = slice(starts[first], starts[last])
-            factor, exponent = self._density(paths, wide[owner[run]], v[run])
-            exponent, run_starts = exponent + log_weights[run], starts[first:last] - run.start
-            yield wide[first:last], *jets.sum_terms(factor, exponent, run_starts)
 
     def _panel_edges(self, paths: Paths, wide: Array) -> list[Array]:
         """Return the v at which each window is cut, to suit the component that fails in it."""
@@ -143,7 +67,7 @@ class LoadLaw(PairLaw):
             by_component.append([log_end - log_peak, np.fmin(np.fmax(steepness, 1), _STEEPEST)])
         peak, steepness = np.where(paths.kind[wide] == FIRST2, by_component[1], by_component[0])
         steepness = np.where(paths.kind[wide] == SHOCK, 1.0, steepness)
-        deepest = np.where(opens > 0, depth, peak + _DEPTH)
+        deepest = np.where(opens > 0, depth, peak + DEPTH)
         return [np.zeros(len(wide)), *np.minimum(peak + _PANELS / steepness, deepest), deepest]
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], entry: Value = 0.0) -> Array:
@@ -160,16 +84,11 @@ class LoadLaw(PairLaw):
             load, begun = self.values["load" + digit], part.cumulative_hazard(log_time(first))
             rest = (
                 first + (life - first) / load
-                if self.ages
+                if self.by_age
                 else part.time_at(begun + (hazard - begun) / load)
             )
             lives.append(np.where(life > first, np.maximum(rest, first), life))
         return np.array(lives)
-
-
-def _kind_limits(paths: Paths, chosen: Array) -> list[int]:
-    """Cut paths that are sorted by kind into runs: 1 fails first, 2 does, and neither."""
-    return sorted({0, *np.searchsorted(paths.kind[chosen], [FIRST2, SHOCK]).tolist(), len(chosen)})
 
 
 def _no_survivor(paths: Paths, law: LoadLaw, chosen: Array, v: Array) -> tuple[Value, Value]:
@@ -193,7 +112,7 @@ def _one_first(paths: Paths, i: int, law: LoadLaw, chosen: Array, v: Array) -> t
     # The survivor lasts from s to t, and may fail from there to u. Steps are in log time.
     log_s = log_time(closes) - v
     log_t = np.where(double, log_s, log_time(reopens)) if double.any() else log_time(reopens)
-    if law.ages:
+    if law.by_age:
         wait = np.where(double, 0.0, v + log_step(closes, reopens))
         aged = np.exp(-wait) - load * np.expm1(-wait)  # its age at t, over t
         log_age = log_t + jets.log(aged)
@@ -210,7 +129,7 @@ def _one_first(paths: Paths, i: int, law: LoadLaw, chosen: Array, v: Array) -> t
         step, width = log_step(reopens, ends), ends - reopens
         if double.any():
             step, width = np.where(double, v, step), np.where(double, -closes * np.expm1(-v), width)
-        if law.ages:
+        if law.by_age:
             faster = jets.log1p(load * np.expm1(np.minimum(step, 700)) / aged)
             rise = survivor.gathered(log_age, faster, reached)
         else:

@@ -45,6 +45,8 @@ class Mechanism:
     changes_survivor: ClassVar[bool] = True
     #: Whether it leaves a finite, positive density at age 0 where the baselines have one.
     starts_level: ClassVar[bool] = False
+    #: Whether the past tells nothing of it, so that components may have ages of their own.
+    is_memoryless: ClassVar[bool] = False
     #: Mechanisms are added to the law from the lowest stage up. The first two act on the hazards.
     stage: ClassVar[int] = 3
 
@@ -95,6 +97,17 @@ class WithMechanism(Law):
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], entry: Value = 0.0) -> Array:
         """Draw lifetimes of shape (2, *shape), given that both components outlive `entry`."""
         return self.mechanism.draw(self._without, rng, shape, entry)
+
+    @property
+    def takes_ages(self) -> bool:
+        """Whether the two components can have ages of their own."""
+        return self.mechanism.is_memoryless and self.without.takes_ages
+
+    def at_ages(self, ages: Array | None) -> Law:
+        """Return the law of the lives that remain to two working components of these ages."""
+        if ages is None or not self.takes_ages:
+            return super().at_ages(ages)
+        return replace(self, values=self._without.at_ages(ages).values)
 
     @property
     def starts_level(self) -> bool:
@@ -152,7 +165,7 @@ class Load(Mechanism, name="load"):
             baselines=pair.baselines,
             digits=pair.digits,
             has_frailty=pair.has_frailty,
-            ages=self.ages,
+            by_age=self.ages,
         )
 
 
@@ -168,7 +181,7 @@ class Shock(Mechanism, name="shock"):
     parameters = (Parameter("shock", time=-1, zero=True),)
     null = Hypothesis(zero=("shock",))
     sentence = "a common shock (one cause ends both at once)"
-    gives_ties = starts_level = True
+    gives_ties = starts_level = is_memoryless = True
     changes_survivor = False
     stage = 2
 

@@ -14,7 +14,29 @@ from bvreliability.distributions.numerics.jets import Value
 from bvreliability.distributions.pair.baselines import BASELINES
 from bvreliability.distributions.pair.closed_form import PairLaw
 from bvreliability.distributions.pair.mechanisms import MECHANISMS, AgeLoad, Mechanism
+from bvreliability.distributions.pair.standby import StandbyLaw
 from bvreliability.distributions.parameters import Hypothesis, Parameter, in_own_unit
+
+
+class _Default(str):
+    """A word that the caller did not choose."""
+
+
+#: The default of ``dependence=``: a load, wherever one can apply.
+USUAL_DEPENDENCE = _Default("load")
+_FAIL_TO_START = Parameter("fail_to_start", zero=True, is_chance=True)
+
+
+def checked_standby(standby: Any) -> bool | str:
+    """Return False, True if component 2 is a backup that waits, or "component1" if that one is."""
+    if isinstance(standby, bool | np.bool_):
+        return bool(standby)
+    if not (isinstance(standby, str) and standby in ("component1", "component2")):
+        raise ValueError(
+            'standby must be True, False or the backup\'s name, "component1" or "component2"; got '
+            f"{standby!r}."
+        )
+    return standby == "component2" or standby
 
 
 def _words(name: str, value: Any) -> list[Any]:
@@ -31,14 +53,16 @@ class Structure:
     dependence: tuple[str, ...]
     load_effect: str
     identical: bool
+    standby: bool | str = False
 
     @classmethod
     def of(
         cls,
         baseline: Any = "weibull",
-        dependence: Any = "load",
+        dependence: Any = USUAL_DEPENDENCE,
         load_effect: str = "hazard",
         identical: bool = False,
+        standby: Any = False,
     ) -> "Structure":
         """Check the keywords."""
         names = [one_of("baseline", name, BASELINES) for name in _words("baseline", baseline)]
@@ -48,15 +72,26 @@ class Structure:
             raise ValueError(f"identical must be True or False; got {identical!r}.")
         if identical and names[0] != names[-1]:
             raise ValueError(f"identical=True needs one baseline; got {listing(names)}.")
-        words = [] if dependence is None else _words("dependence", dependence)
+        standby = checked_standby(standby)
+        absent = dependence is None or (standby and dependence is USUAL_DEPENDENCE)
+        words = [] if absent else _words("dependence", dependence)
         asked = [one_of("dependence", word, MECHANISMS) for word in words if word != ""]
         ages = one_of("load_effect", load_effect, ("hazard", "age")) == "age" and "load" in asked
         mechanisms = tuple(word for word in MECHANISMS if word in asked)
-        return cls((names[0], names[-1]), mechanisms, "age" if ages else "hazard", bool(identical))
+        if standby and (others := [word for word in mechanisms if word != "frailty"]):
+            raise ValueError(
+                f"A standby pair can have a frailty, but no {others[0]}: its backup runs only "
+                "after the first failure, and ties are its failures to start. For a backup that "
+                'ages slowly while it waits, use load_effect="age" in place of standby.'
+            )
+        if standby and load_effect == "age":
+            raise ValueError('A standby pair has no load. Give standby or load_effect="age".')
+        effect = "age" if ages else "hazard"
+        return cls((names[0], names[-1]), mechanisms, effect, bool(identical), standby)
 
     @classmethod
     def named(
-        cls, given: Mapping[str, Any], baseline: Any, load_effect: str
+        cls, given: Mapping[str, Any], baseline: Any, load_effect: str, standby: Any
     ) -> tuple["Structure", dict[str, Any]]:
         """Return the structure that some parameters' names imply, and all its values."""
         identical = not any(name[-1] in "12" for name in given)
@@ -67,7 +102,8 @@ class Structure:
             for word, mechanism in MECHANISMS.items()
             if any(declared.name in stems for declared in mechanism.parameters)
         ]
-        structure = cls.of(baseline, dependence, load_effect, identical)
+        standby = standby or _FAIL_TO_START.name in given
+        structure = cls.of(baseline, dependence, load_effect, identical, standby)
         names = [one.name for one in structure.parameters]
         for name in given:
             if name not in names and not {name + "1", name + "2"} - set(given) & set(names):
@@ -76,6 +112,7 @@ class Structure:
                     f"{listing(names)}.{suggestion(name, set(names) - set(given))}"
                 )
         given = {name: 1.0 for one in structure.mechanisms for name in one.null.one} | dict(given)
+        given = {_FAIL_TO_START.name: 0.0} | given
         values = {name: given.get(name, given.get(name.rstrip("12"))) for name in names}
         if absent := [name for name, value in values.items() if value is None]:
             raise TypeError(f"The distribution needs {listing(absent)}.")
@@ -92,10 +129,16 @@ class Structure:
             "load (age)" if (word, self.load_effect) == ("load", "age") else word
             for word in self.dependence
         ]
+        words = ["standby" if self.backup else "standby (1 waits)"] * bool(self.standby) + words
         return {
             "Baseline": baselines + ", identical" * self.identical,
             "Dependence": " + ".join(words) or "none",
         }
+
+    @property
+    def backup(self) -> int | None:
+        """The component, 0 or 1, that waits until the other has failed."""
+        return int(self.standby is True) if self.standby else None
 
     @property
     def digits(self) -> tuple[str, str]:
@@ -150,6 +193,7 @@ class Structure:
         for digit, name in dict(zip(self.digits, self.baseline, strict=True)).items():
             declared.append(Parameter("scale" + digit, time=1))
             declared += [Parameter(own + digit) for own in BASELINES[name].parameters]
+        declared += [_FAIL_TO_START] * bool(self.standby)
         return (*declared, *(one for part in self.mechanisms for one in self.parameters_of(part)))
 
     def law(self, values: Mapping[str, Value], unit: float = 1.0) -> Law:
@@ -157,6 +201,10 @@ class Structure:
         values = in_own_unit(self.parameters, values, unit)
         baselines = BASELINES[self.baseline[0]], BASELINES[self.baseline[1]]
         law: Law = PairLaw(values, baselines=baselines, digits=self.digits)
+        if self.backup is not None:
+            law = StandbyLaw(
+                values, True, baselines=baselines, digits=self.digits, backup=self.backup
+            )
         for mechanism in sorted(self.mechanisms, key=lambda mechanism: mechanism.stage):
             law = mechanism.added_to(law)
         return law
@@ -190,6 +238,10 @@ class DependentPairDistribution(Distribution):
         The rate of a shock that ends both; by default none.
     frailty : float, optional
         The variance of the weakness that both share; by default none.
+    fail_to_start : float, optional
+        The chance that a backup fails when it is started. Giving it makes a standby pair.
+    standby : bool or {"component1", "component2"}
+        Whether one component, by default 2, waits until the other has failed.
     load_effect : {"hazard", "age"}
         Whether a load multiplies the survivor's hazard or the speed at which it ages.
     baseline : str or (str, str), optional
@@ -206,28 +258,35 @@ class DependentPairDistribution(Distribution):
 
     load_effect: str
     baseline: tuple[str, str]
+    standby: bool | str
     _given: tuple[tuple[str, float], ...]
     _structure: Structure = field(init=False, compare=False)
 
     def __init__(
-        self, *, load_effect: str = "hazard", baseline: Any = None, **parameters: Any
+        self,
+        *,
+        load_effect: str = "hazard",
+        baseline: Any = None,
+        standby: Any = False,
+        **parameters: Any,
     ) -> None:
         # dataclasses.replace hands the old parameters back under the name of their field.
         old = parameters.pop("_given", ())
         given = {k: v for k, v in old if k not in {n + d for n in parameters for d in "12"}}
         given |= {name: value for name, value in parameters.items() if value is not None}
-        structure, values = Structure.named(given, baseline, load_effect)
-        vars(self).update(
-            values, load_effect=load_effect, baseline=structure.baseline, _structure=structure
-        )
+        structure, values = Structure.named(given, baseline, load_effect, standby)
+        vars(self).update(values, load_effect=load_effect, _structure=structure)
+        vars(self).update(baseline=structure.baseline, standby=structure.standby)
         self.__post_init__()
         ties = any(mechanism.gives_ties for mechanism in structure.mechanisms)
-        vars(self).update(_given=tuple(self.params.items()), has_shock=ties)
+        vars(self).update(_given=tuple(self.params.items()), has_shock=ties or bool(self.standby))
 
     def __repr__(self) -> str:
         structure, extra = self._structure, ""
         if structure.load_effect != "hazard":
             extra += f", load_effect={structure.load_effect!r}"
+        if structure.backup == 0:
+            extra += f", standby={self.standby!r}"
         if implied_baselines(self.params) != self.baseline:
             extra += f", baseline={self.baseline!r}"
         return f"{super().__repr__()[:-1]}{extra})"

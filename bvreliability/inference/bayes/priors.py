@@ -63,7 +63,8 @@ class Prior:
         family, records, size = layout.family, problem.recorded, layout.size
         self._given = {layout.names.index(name): dist for name, dist in given.items()}
         self._stated = np.isin(np.arange(size), list(self._given))
-        self._time = float(np.average(records.time.mean(axis=0), weights=records.frequencies)) or 1
+        ages = records.time if family.typical.is_memoryless else records.own_ages(records.time)
+        self._time = float(np.average(ages.mean(axis=0), weights=records.frequencies)) or 1
         #: Park's c, by position, for the rates that have this improper prior.
         self.powers = {layout.names.index(n): c for n, c in powers.items() if n not in given}
         #: The standard deviation of each position that has a normal default, or else infinity.

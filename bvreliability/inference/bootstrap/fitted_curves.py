@@ -10,18 +10,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bvreliability._util import Array, quiet
-from bvreliability.distributions.law import LOG_TIMES, WORKS, Law, Life
+from bvreliability.distributions.law import LOG_TIMES, WORKS, Law
 from bvreliability.distributions.numerics.quadrature import integrate
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.nonparametric.plotting_positions import log_hazard_terms
-from bvreliability.inference.prediction.quantities import Quantity
-
-_PLOT_ROWS = 64
 
 
-def representative_rows(
-    problem: Problem, theta: Array, most: int = _PLOT_ROWS
-) -> tuple[Sequence[Array], Array]:
+def representative_rows(problem: Problem, theta: Array, most: int) -> tuple[Sequence[Array], Array]:
     """Return at most `most` covariate rows that stand for the sample's, and their shares.
 
     The sample is cut into cells, each time by halving the one whose effects x b vary most. A cell
@@ -63,19 +58,6 @@ def representative_rows(
     return np.split(np.transpose(points), edges), np.array(point_shares)
 
 
-def average_reliability(problem: Problem, theta: Array, system: str, times: Array) -> Array:
-    """Return the fitted reliability, averaged over the sample's covariates."""
-    design, shares = representative_rows(problem, theta)
-    quantity = Quantity(problem.layout, design, "reliability", Life(system), times)
-    return shares @ quantity.values(theta)
-
-
-def cause_specific(problem: Problem, theta: Array, i: int, times: Array) -> Array:
-    """Return `while_both_work` for component `i`, averaged over the sample's covariates."""
-    design, shares = representative_rows(problem, theta)
-    return while_both_work(problem.layout.law(theta, design, for_times=True), shares, i, times)
-
-
 def while_both_work(law: Law, shares: Array, i: int, times: Array) -> Array:
     """Return exp(-integral of the rate at which `i` fails while both work), in a mix of rows.
 
@@ -84,7 +66,7 @@ def while_both_work(law: Law, shares: Array, i: int, times: Array) -> Array:
     """
 
     def log_rate(_: Array, v: Array) -> Array:
-        failing, working = log_hazard_terms(law, i, np.exp(v))
+        failing, working = map(np.atleast_2d, log_hazard_terms(law, i, np.exp(v)))
         return logsumexp(failing.T, -1, shares) - logsumexp(working.T, -1, shares) + v
 
     ends, places = np.unique(np.maximum(np.log(times), LOG_TIMES[0]), return_inverse=True)

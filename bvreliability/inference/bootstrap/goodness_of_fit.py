@@ -156,10 +156,15 @@ def _residual_curves(problem: Problem) -> list[str]:
     ]
 
 
+def needs_residuals(records: Records) -> bool:
+    """Tell whether a fit is judged by residuals, since the records give no curve from age 0."""
+    return bool(product_limit.obstacle(records)) or records.ages is not None
+
+
 def obstacle(fit: Fit) -> str | None:
     """Say why a fit cannot be judged, or None if it can."""
     problem, records = fit.problem, fit.problem.records
-    if not product_limit.obstacle(records):
+    if not needs_residuals(records):
         if records.count(records.status == 1) < _FEWEST_FAILURES:
             return f"there are fewer than {_FEWEST_FAILURES} failures"
     elif problem.fractions is not None and records.unknown.any():
@@ -180,7 +185,7 @@ def judge_fit(fit: Fit, censoring: Any, reps: int, rng: Any, n_jobs: int) -> Goo
             f"goodness_of_fit cannot judge these data: {reason}. "
             "Test the fit against a larger model instead, with compare() or compare_lr_test()."
         )
-    judge = _by_residuals if product_limit.obstacle(fit.problem.records) else _by_refitting
+    judge = _by_residuals if needs_residuals(fit.problem.records) else _by_refitting
     observed, simulated, expected, method = judge(fit, censoring, reps, rng, n_jobs)
     # One p-value for all the curves: the largest standardised distance, against its own draws.
     everything = np.vstack([observed, simulated])[:, ~np.isnan(observed)]

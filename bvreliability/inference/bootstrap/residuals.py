@@ -35,23 +35,28 @@ _MOST_ROWS = 5000  # with a failure, and again without; more are thinned at rand
 _MOST_LEVERAGE = 0.75  # a system that alone settles a parameter has 1
 
 
-def _ages(records: Records) -> Array:
-    """Choose the ages to compare at: exact failure times, and the visits around the others."""
+def _ages(records: Records, own: bool) -> Array:
+    """Choose the ages to compare at: exact failure times, and the visits around the others.
+
+    Where components have ages of their own, these are such ages if `own`, or times since entry.
+    """
     ends = np.array([records.lower, records.upper])
     usable = (records.status != 0) & (ends > (0.0 if records.entry is None else records.entry))
+    ends = ends + records.ages if own and records.ages is not None else ends
     ages, weights = ends[usable], np.broadcast_to(records.frequencies, ends.shape)[usable]
     order = np.argsort(ages)
     reached = np.cumsum(weights[order])
-    return np.unique(ages[order][np.searchsorted(reached, _LEVELS * weights.sum())])
+    return ages[order][np.searchsorted(reached, _LEVELS * weights.sum())]
 
 
 def _inclusion(records: Records) -> Array:
     """Return each row's chance of being used. Failures are often rare, and get their own quota."""
     chances, failed = np.ones(len(records)), records.status.any(axis=0)
+    most = _MOST_ROWS if records.ages is None else _MOST_ROWS // 4  # none then shares an integral
     for rows in (failed, ~failed):
-        if rows.sum() > _MOST_ROWS:
+        if rows.sum() > most:
             weights = records.frequencies[rows]
-            chances[rows] = np.clip(weights / weights.mean(), 1, None) * _MOST_ROWS / rows.sum()
+            chances[rows] = np.clip(weights / weights.mean(), 1, None) * most / rows.sum()
     return np.minimum(chances, 1.0)
 
 
@@ -77,8 +82,10 @@ class _Chances:
         design = [x[:, rows] for x in self._design]
         return RowLikelihood(self._layout, records, design, self._first_only).rows(self._values)
 
-    def failed_by(self, age: float, system: str) -> Array:
-        """Return the chance for each record."""
+    def failed_by(self, age: Array | float, system: str) -> Array:
+        """Return the chance for each record. A component's age is its own."""
+        if system.startswith("component") and self._records.ages is not None:
+            age = np.maximum(age - self._records.ages[int(system[-1]) - 1], 0)
         chances, masked = self._failed_by(age, system), self._records.unlabelled
         if system.startswith("component") and masked.any():
             # These are close pairs. Inside their short window, either may have been the first.
@@ -86,7 +93,7 @@ class _Chances:
             chances = np.where(masked, (either + both) / 2, chances)
         return chances[self._copies]
 
-    def _failed_by(self, age: float, system: str) -> Array:
+    def _failed_by(self, age: Array | float, system: str) -> Array:
         """Do so for the distinct records. The law is asked only about those that leave it open."""
         lower, upper = self._lower, self._upper
         failed, working = upper <= age, (lower >= age) & (upper > age)
@@ -108,7 +115,10 @@ class _Chances:
 def _residuals(
     problem: Problem, values: Array, first_only: bool, systems: Sequence[str], ages: Array
 ) -> Array:
-    """Return the residuals, in shape (rows, systems, ages). Of four systems, parallel is last."""
+    """Return the residuals, in shape (rows, systems, ages). Of four systems, parallel is last.
+
+    `ages` has a column for the components, and one for the whole system.
+    """
     records = problem.records
     entry = np.zeros(records.time.shape) + (0.0 if records.entry is None else records.entry)
     on_entry = replace(records, time=entry, status=0 * records.status, start=None, masked=None)
@@ -116,9 +126,11 @@ def _residuals(
     expected = _Chances(problem, values, on_entry)
     residuals = np.empty((len(records), len(systems), len(ages)))
     with progress(len(ages), "goodness of fit") as bar:
-        for k, age in enumerate(ages):
+        for k, (own, common) in enumerate(ages):
             for j, system in enumerate(systems):
-                if j == 3:  # both have failed: each has, less either has. This saves integrals.
+                age = own if system.startswith("component") else common
+                if j == 3 and records.ages is None:
+                    # Both have failed: each has, less either has. This saves integrals.
                     residuals[:, j, k] = residuals[:, :3, k] @ [1, 1, -1]
                 else:
                     chance = observed.failed_by(age, system)
@@ -133,7 +145,8 @@ def distances(
     """Return each system's largest mean residual, and `reps` draws of them under the model."""
     layout, values = problem.layout, problem.layout.natural(optimum.theta)
     records, first_only = problem.located(optimum.theta).evaluated
-    ages, nobs = _ages(records), records.nobs
+    ages = np.unique(np.transpose([_ages(records, own) for own in (True, False)]), axis=0)
+    nobs = records.nobs
     records, design, _ = distinct(records, problem.design)
     inclusion = _inclusion(records)
     rows = np.flatnonzero(rng.random(len(records)) < inclusion)

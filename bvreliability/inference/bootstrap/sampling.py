@@ -158,7 +158,7 @@ def _survivor_groups(problem: Problem, theta: Array, censoring: Any) -> tuple[Ar
     if records.count(grouped) < _LEAST_FLEET:
         return np.zeros_like(grouped), []
     entry = np.zeros(len(records)) if records.entry is None else records.entry
-    law = problem.layout.law(theta, problem.design)
+    law = problem.layout.law(theta, problem.design).at_ages(records.ages)
     horizons = _horizons(records, law, entry, censoring)
     chances = rare_failures.chance(law, entry, horizons)
     grouped &= (chances < _RARE) & (horizons < np.inf)
@@ -198,7 +198,7 @@ class ParametricSampler:
     def __call__(self, rng: np.random.Generator, size: int) -> Iterator[Problem]:
         """Draw samples."""
         problem, records = self._problem, self._problem.records
-        law = problem.layout.law(self._theta, problem.design)
+        law = problem.layout.law(self._theta, problem.design).at_ages(records.ages)
         entry = 0.0 if records.entry is None else records.entry
         if not len(groups := self._group_rows):
             for _ in range(size):
@@ -247,7 +247,8 @@ class ParametricSampler:
             time = np.where(rounded, np.round(time / step) * step, time)
         if entry is not None:
             time = np.maximum(time, entry := entry[rows])
-        records = Records(time, status, entry=entry, weights=weights)
+        ages = None if problem.records.ages is None else problem.records.ages[:, rows]
+        records = Records(time, status, entry=entry, weights=weights, ages=ages)
         if problem.records.masked is not None:
             records = _masked_like(records, problem.records, rng)
         return problem.with_rows(records, rows)

@@ -53,7 +53,8 @@ def _alternative_problem(problem: Problem, structure: Structure, mu: float) -> P
 def _best_alternative(fit: Fit, kept: tuple[str, ...]) -> Structure | None:
     """Return a pair with only the mechanisms `kept` that fits as well as the model, if any."""
     problem, llf, theta = fit.problem, fit.optimum.llf, fit.optimum.theta
-    if (at_zero := ((problem.seen.time == 0) & (problem.seen.status == 1)).any(axis=0)).any():
+    seen = problem.seen
+    if (at_zero := ((seen.own_ages(seen.time) == 0) & (seen.status == 1)).any(axis=0)).any():
         # The alternatives have no density at age 0, so all are judged on the other rows.
         problem = problem.with_rows(problem.records.take(~at_zero), ~at_zero)
         llf = problem.located(theta).likelihood.value(fit.layout.natural(theta))
@@ -67,7 +68,10 @@ def _best_alternative(fit: Fit, kept: tuple[str, ...]) -> Structure | None:
     for baselines in (_BASELINES[:2], _BASELINES[2:]):
         scores = {}
         for baseline in baselines:
-            structure = Structure.of(baseline, kept, fitted.load_effect if fitted else "hazard")
+            structure = Structure.of(baseline, kept)
+            if fitted:
+                effect = fitted.load_effect
+                structure = Structure.of(baseline, kept, effect, standby=fitted.standby)
             if fitted and fitted.baseline == baseline and not fitted.identical:
                 continue  # this is the null itself
             for alternative in (_alternative_problem(problem, structure, mu) for mu in origins):
@@ -96,7 +100,8 @@ def _suggested_call(structure: Structure, fit: Fit, name: str) -> str:
     arguments = [f'"{word}"' for word in _mechanisms(fit.layout.family) or ("load",)]
     dependence = arguments[0] if len(arguments) == 1 else f"({', '.join(arguments)})"
     test = "test_independence()" if name == "independence" else f'test_mechanism("{name}")'
-    return f"DependentPair(..., baseline={baseline}, dependence={dependence}).fit().{test}"
+    standby = f", standby={structure.standby!r}" * bool(structure.standby)
+    return f"DependentPair(..., baseline={baseline}, dependence={dependence}{standby}).fit().{test}"
 
 
 @quiet
@@ -117,10 +122,11 @@ def baseline_doubt(fit: Fit, name: str, pvalue: float) -> str | None:
         return None
     ties = tie_test(problem)
     tests_shock = family.typical.shock and (name not in MECHANISMS or MECHANISMS[name].gives_ties)
+    tests_shock &= family.backup is None  # a failure to start is no part of any null
     # Ties confirm a shock only if they go beyond the dependence that the null keeps.
     ties_pvalue = ties.pvalue if alone else ties.shock_pvalue
     excess = ties_pvalue <= (_CONFIRMING_LEVEL if tests_shock else _STRONG_LEVEL)
-    if excess and (tests_shock or name == "independence"):
+    if excess and family.backup is None and (tests_shock or name == "independence"):
         return None
     if excess and not family.typical.shock:
         return (

@@ -20,7 +20,7 @@ from scipy.stats import binom
 
 from bvreliability._util import Array
 from bvreliability.data.float_noise import DECIMAL_TOLERANCE
-from bvreliability.data.records import NARROWEST_WINDOW, Records, rounding_step
+from bvreliability.data.records import NARROWEST_WINDOW, Records
 from bvreliability.estimation.problem import Problem
 
 _LEVEL = 0.01  # for the scan as a whole; the tolerated ratio makes false alarms far rarer
@@ -49,6 +49,8 @@ class _Survivors:
         begins, ends = records.time[1 - later, rows], records.time[later, rows]
         used = (records.status[1 - later, rows] == 1) & (records.status[later, rows] >= 0)
         used &= ends > begins
+        if records.ages is not None:
+            begins, ends = (times + records.ages[later, rows] for times in (begins, ends))
         self._begins, self._ends, self._weights = (
             begins[used],
             ends[used],
@@ -107,8 +109,9 @@ def find_window(problem: Problem) -> CloseFailures | None:
     survivors = _Survivors(records)
     if not len(survivors.gaps):
         return None
-    step = problem.resolution or rounding_step(records.time[records.status == 1])
-    shortest = max(survivors.gaps.min() * (1 - 1e-6), 2 * NARROWEST_WINDOW * records.time.max())
+    step = problem.resolution or records.failure_step
+    oldest = records.own_ages(records.time).max()
+    shortest = max(survivors.gaps.min() * (1 - 1e-6), 2 * NARROWEST_WINDOW * oldest)
     scanned = []
     for gap in _round_gaps(shortest, step):
         if survivors.overall_share(gap) > _SHORT:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bvreliability._util import Array, quiet
-from bvreliability.data.records import Records, rounding_step
+from bvreliability.data.records import Records
 from bvreliability.estimation.problem import Problem
 
 _SHIFT = 0.25  # of a standard error: a bias that is worth a warning
@@ -100,7 +100,7 @@ def coarse_step(problem: Problem) -> float | None:
     records, window = problem.records, problem.window
     if window is None or problem.resolution is not None or not records.ties.any():
         return None
-    step = rounding_step(records.time[records.status == 1])
+    step = records.failure_step
     return step if step and step > _FINE * window * (1 + 1e-9) else None
 
 

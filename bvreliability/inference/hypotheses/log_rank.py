@@ -13,6 +13,9 @@ residual under its own estimated hazard, and the test is of the sum of the produ
 two scores. That is the score test for a shared frailty, and it responds to shocks as well. Each
 score has mean 0 whatever the inspection schedule, so a schedule that both share cannot mislead it.
 
+In a standby pair the backup always fails last. The question is then whether its running time
+depends on the main component's life, whose rank is the covariate of a Cox score test.
+
 References
 ----------
 Mantel, N. (1966). Evaluation of survival data and two new rank order statistics arising in its
@@ -83,6 +86,8 @@ def rank_test(problem: Problem, only: int | None = None) -> RankTest:
     """Test independence on the times as recorded; `only` picks one component's failures."""
     if reason := obstacle(problem.records):
         raise DataError(f"The rank test cannot apply: {reason}. Use fit().test_independence().")
+    if (backup := problem.layout.family.backup) is not None:
+        return _of_running_times(problem, backup)
     if not problem.records.has_intervals:
         return _before_and_after(problem, only)
     if only is not None:
@@ -115,6 +120,7 @@ def _before_and_after(problem: Problem, only: int | None) -> RankTest:
     time, failed = records.time, records.status == 1
     tied_until = tied_span(time, problem.window)[1]
     change = np.minimum(time, np.where(failed, tied_until, time)[::-1])
+    time, change = records.own_ages(time), records.own_ages(change)
     # Axes: before or after, the component, the system.
     start = np.array([margins.entry_ages(records), change])
     stop = np.array([change, np.where(failed[::-1], time, change)])
@@ -145,6 +151,26 @@ def _before_and_after(problem: Problem, only: int | None) -> RankTest:
             "failure say nothing of dependence."
         )
     return RankTest(score, variance, adjustment, float(failures @ after))
+
+
+def _of_running_times(problem: Problem, backup: int) -> RankTest:
+    """Test whether a backup's hazard, once it runs, follows the rank of the main one's life."""
+    records = problem.records
+    if records.has_intervals:
+        raise DataError("The rank test cannot apply: intervals hide how long the backup ran.")
+    runs = records.time[backup] - records.time[1 - backup]
+    rows = np.flatnonzero((records.status[1 - backup] == 1) & (runs > 0) & ~problem.close)
+    runs, weights = runs[rows], records.frequencies[rows]
+    lives = np.unique(records.own_ages(records.time)[1 - backup, rows], return_inverse=True)[1]
+    counts = np.bincount(lives, weights)
+    shortness = 0.5 - ((counts.cumsum() - counts / 2) / weights.sum())[lives]
+    failures = weights * records.status[backup, rows]
+    sets = RiskSets(np.unique(runs[failures > 0]), None, runs)
+    columns = np.vstack([shortness * 12**0.5, *(x[:, rows] for x in problem.design)])
+    score, variance = _cox_score(sets, columns, weights, failures)
+    if not variance > 1e-9:
+        raise DataError("The rank test cannot apply: too few backups were seen to run and fail.")
+    return RankTest(score, variance, "cox" if problem.design else None)
 
 
 def rank_test_or_nan(problem: Problem, only: int | None = None) -> RankTest:

@@ -31,7 +31,7 @@ _RIDGE = 0.02  # keeps coefficients finite where a covariate separates failures 
 
 def entry_ages(records: Records) -> Array:
     """Return the ages from which components are at risk. One observed from new can fail at 0."""
-    entry = np.broadcast_to(0.0 if records.entry is None else records.entry, records.time.shape)
+    entry = records.own_ages(np.zeros(1) if records.entry is None else records.entry)
     return np.where(entry > 0, entry, -1.0)
 
 
@@ -46,7 +46,7 @@ class Lives(NamedTuple):
     @classmethod
     def of(cls, records: Records, component: int) -> "Lives":
         """Return the records of component 0 or 1."""
-        ages = entry_ages(records), records.lower, records.upper
+        ages = entry_ages(records), records.own_ages(records.lower), records.own_ages(records.upper)
         entry, lower, upper = (both[component] for both in ages)
         return cls(entry, lower, upper, records.frequencies)
 

@@ -39,6 +39,7 @@ _MARGIN = 0.2
 
 # The grid on which z is split: z cos(angle) for a location, and z sin(angle) for the rest.
 _ANGLES = np.radians([8, 28, 48, 68, 86])
+_LEAST_REMAINING = 0.1  # of the reference age: the time over which old components are judged
 _NO_EFFECT = 1e-4  # a smaller standardised slope is the error of the differences
 
 
@@ -185,6 +186,8 @@ class Limits:
         """
         prior, layout = self._prior, self._layout
         time = max(self._mu - cell.life.age, 0) + prior.age
+        if cell.ages is not None:  # the reference age may lie far beyond a remaining life
+            time = max(time - cell.ages.mean(), _LEAST_REMAINING * time)
         failing = Expansion(replace(cell, which="cdf", at=np.array([time])))
         grad, slopes = self._unit_gradients(failing, -life_side)
         # The shapes and the coefficients are held still, as are the other types.

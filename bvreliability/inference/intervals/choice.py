@@ -64,7 +64,11 @@ def one_sided(fit: Fit, limits: Array, alpha: float, side: str) -> Array:
     if side == "lower" and j is not None and fit.optimum.location_error is not None:
         # This interval ends at the estimate, so all of its alpha is in the lower tail already.
         limits[j, 0] = wald.profile_limit(fit, j, alpha, "location", (-1,))[0]
-    return open_ended(fit.layout, limits, side)
+    limits = open_ended(fit.layout, limits, side)
+    for j, parameter in enumerate(fit.layout.family.parameters):
+        if parameter.is_chance:
+            limits[j] = np.minimum(limits[j], np.fmax(fit.params[j], 1.0))
+    return limits
 
 
 def stored(fit: Fit, key: str, compute: Callable[[], float]) -> float:

@@ -68,7 +68,7 @@ class MatchingPrior:
         problem, layout = fit.problem, fit.layout
         self._layout, self._extent = layout, problem.extent
         self.has_scales = layout.family.typical.log_event_counts(1.0) is not None
-        self.age, self._design = _reference_age(problem), _prior_rows(problem)
+        self.age, self._design = problem.reference_age, _prior_rows(problem)
         self.start, rough = _starting_points(fit)
         by_type = self._by_type(self.start)
         self.types = [name for name, logs in by_type.items() if np.isfinite(logs).all()]
@@ -155,16 +155,6 @@ def _starting_points(fit: Fit) -> tuple[Array, Array]:
     if j is not None:
         start[j] = theta[j]
     return start, rough
-
-
-def _reference_age(problem: Problem) -> float:
-    """Return the geometric mean of the times with both components working, weighted by length."""
-    origin = 0 if problem.layout.location is None else problem.latest_location
-    ages = problem.records.time.min(axis=0) - origin
-    weights = problem.records.frequencies * np.maximum(ages, 0)
-    if not weights.any():
-        return problem.layout.unit
-    return float(np.exp(weights @ np.log(np.where(ages > 0, ages, 1)) / weights.sum()))
 
 
 def _prior_rows(problem: Problem) -> list[Array]:

@@ -50,6 +50,7 @@ def has_exact_expansion(quantity: Quantity) -> bool:
     """Tell whether to differentiate automatically. With closed forms, differences cost less."""
     layout = quantity.layout
     plain = layout.location is None and not quantity.life.age and quantity.life.state == "both"
+    plain &= quantity.ages is None or layout.family.typical.takes_ages
     cheap = isinstance(layout.family.typical, MarkovLaw)
     return plain and not cheap and quantity.which not in ("pdf", "hazard")
 
@@ -114,7 +115,7 @@ class Expansion:
     def _link(self, quantity: Quantity, theta: Array, values: dict[str, Jet], moves: Array) -> Jet:
         """Return the link with its derivatives, from the probabilities of the system's states."""
         law, count = quantity.layout.family.law(values, quantity.layout.unit), quantity.members
-        works = WORKS[quantity.life.system]
+        law, works = law.at_ages(quantity.ages), WORKS[quantity.life.system]
 
         def log_total(states: list[str], working: bool) -> Jet:
             times, log_weights = quantity.at, np.zeros(1)

@@ -33,7 +33,8 @@ def names(family: Family) -> list[str]:
     values = np.sqrt(np.arange(2.0, len(family.names) + 2))
     logs = log_measures(family.law(dict(zip(family.names, values, strict=True))))
     estimated = [name for name, log in logs.items() if name.startswith("scale") or abs(log) > 1e-12]
-    return [*estimated, *["beta_factor"] * family.typical.shock, "kendall_tau"]
+    has_common_cause = family.typical.shock and family.backup is None
+    return [*estimated, *["beta_factor"] * has_common_cause, "kendall_tau"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,6 +89,7 @@ class Risk(Quantity):
         """Return the distinct rows, and for every row its place among them."""
         records = self.records
         parts = [records.lower, records.upper, records.unlabelled, self.now, *self.design]
+        parts += [] if records.ages is None else [records.ages]
         rows, inverse = distinct_columns(len(records), *parts)
         return self.take(rows), inverse
 
@@ -125,6 +126,8 @@ class Risk(Quantity):
         bounds, terms, signs = self._events
         rows = np.arange(self.rows) if terms is None else terms
         law = self.layout.law(thetas, [x[:, rows] for x in self.design], for_times=True)
+        if self.records.ages is not None:
+            law = law.at_ages(self.records.ages[:, rows, None])
         lower, upper = bounds.lower[..., None], bounds.upper[..., None]
         given = law.log_probability(*zip(lower, upper, strict=True))
         failed = _log_failed(law, lower, upper, self.now[rows, None] + self.at, self.life.system)

@@ -23,6 +23,7 @@ class Quantity:
     Values have shape (..., rows, len(at)). The *link* is a scale without limits: the log
     cumulative hazard for a probability or a share, otherwise the log. With `shares`, the covariate
     rows are the members of one fleet, and the one row of values is for a new system drawn from it.
+    With `ages`, of shape (2, members), the life is what remains to components of those ages.
     """
 
     layout: Layout
@@ -31,6 +32,7 @@ class Quantity:
     life: Life
     at: Array
     shares: Array | None = field(default=None, kw_only=True)
+    ages: Array | None = field(default=None, kw_only=True)
 
     @property
     def rows(self) -> int:
@@ -67,6 +69,11 @@ class Quantity:
     def law(self, thetas: Array, design: Sequence[Array]) -> Any:
         """Return the `Law` or the `Mixture` at some thetas, with a last axis for times."""
         law = self.layout.law(thetas, design, for_times=True)
+        if self.ages is not None:
+            one_age = (self.ages[0] == self.ages[1]).all()
+            if self.shares is not None and one_age and not law.takes_ages:
+                return Mixture(law, self.shares, self.ages[0])
+            law = law.at_ages(self.ages[..., None])
         return law if self.shares is None else Mixture(law, self.shares)
 
     @quiet

@@ -11,12 +11,13 @@ import pandas as pd
 from bvreliability import plots
 from bvreliability._util import Array, fraction, one_of
 from bvreliability.data.records import Records
+from bvreliability.distributions.law import Life
 from bvreliability.errors import DataError
-from bvreliability.inference.bootstrap.fitted_curves import average_reliability
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.intervals.choice import BoundedQuantity, IntervalMethod
 from bvreliability.inference.intervals.profile import Profile
 from bvreliability.inference.nonparametric import product_limit
+from bvreliability.inference.prediction.cubature import few_rows
 from bvreliability.inference.prediction.quantities import Quantity, predict
 from bvreliability.results.requests import Request
 
@@ -29,6 +30,13 @@ def time_label(model: Any) -> str:
     """Name the time axis."""
     unit = model._options["time_unit"]
     return "Time" if unit is None else f"Time ({unit})"
+
+
+def averaged_over(fit: Fit, subject: str = "Fit, averaged") -> str:
+    """Name a curve that is the average over the sample's covariates and own ages."""
+    kinds = ["covariates"] * bool(fit.layout.blocks)
+    kinds += ["ages"] * (fit.problem.records.ages is not None)
+    return f"{subject} over {' and '.join(kinds)}"
 
 
 def _curve_labels(rows: pd.Index | None) -> list[str]:
@@ -109,15 +117,18 @@ def reliability(
 ) -> Any:
     """Draw the reliability of each row with its band, or else its average over the sample."""
     times, system = query.quantity.at, query.quantity.life.system
+    own_ages, label = model._facts.get("own_ages", False), time_label(model)
     if averaged:
-        average = average_reliability(fit.problem, fit.optimum.theta, system, times)
-        curves = {"Fit, averaged over covariates": pd.DataFrame({"predicted": average}, times)}
+        fleet = few_rows(fit, slice(None), from_entry=own_ages)
+        average = predict(fit, fleet.quantity(fit.layout, "reliability", Life(system), times))[0]
+        curves = {averaged_over(fit): pd.DataFrame({"predicted": average}, times)}
+        label += ", since entry" * own_ages
     else:
         tables = bands(fit, query.quantity, alpha, choice)
         curves = dict(zip(_curve_labels(query.rows), tables, strict=True))
-    comparable = fit.data is not None and (averaged or not fit.layout.blocks)
+    comparable = fit.data is not None and (averaged or not (fit.layout.blocks or own_ages))
     observed = observed_curve(fit.problem.records, system) if comparable else None
-    return plots.reliability(curves, observed, system, time_label(model), 1 - alpha, ax)
+    return plots.reliability(curves, observed, system, label, 1 - alpha, ax)
 
 
 def profile(fit: Fit, param: str, alpha: float, ax: Any) -> Any:

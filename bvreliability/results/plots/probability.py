@@ -1,7 +1,7 @@
 """Probability plots of a fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from bvreliability._util import quiet
 from bvreliability.data.records import Records
 from bvreliability.distributions.law import Life
 from bvreliability.errors import DataError
-from bvreliability.inference.bootstrap.fitted_curves import cause_specific
+from bvreliability.inference.bootstrap.fitted_curves import while_both_work
 from bvreliability.inference.bootstrap.goodness_of_fit import CURVES
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.intervals.choice import IntervalMethod
@@ -20,8 +20,8 @@ from bvreliability.inference.nonparametric import plotting_positions
 from bvreliability.inference.nonparametric.plotting_positions import CauseSpecific
 from bvreliability.inference.prediction.cubature import few_rows
 from bvreliability.inference.prediction.derived import GENERAL
-from bvreliability.inference.prediction.quantities import Quantity, predict
-from bvreliability.results.plots.curves import bands, time_label
+from bvreliability.inference.prediction.quantities import predict
+from bvreliability.results.plots.curves import averaged_over, bands, time_label
 
 
 def plotting_points(records: Records, system: str) -> pd.Series | str:
@@ -67,24 +67,29 @@ class ProbabilityPlot:
         age = 0.0 if records.entry is None else float(records.entry.min())
         last = max(records.time.max(), points.index[-1])
         times = np.geomspace(max(points.index[0] / 1.5, age * (1 + 1e-6)), 1.3 * last, 97)
-        (design, shares), life = few_rows(fit, slice(None)), Life(system, age)
-        quantity = Quantity(fit.layout, design, "cdf", life, times - age)
+        own_ages, life = records.ages is not None, Life(system, age)
+        fleet = few_rows(fit, slice(None), from_entry=own_ages)
+        quantity = fleet.quantity(fit.layout, "cdf", life, times - age)
+        if fleet.design and age:  # each row's life is conditional on its own survival to that age
+            quantity = replace(quantity, shares=None)
         names = self.names or self.model._labels
         title = f": {names[int(system[-1]) - 1]}" if system[-1] in "12" else ""
         if by_cause := plotting_positions.is_cause_specific(records, system):
-            quantity = CauseSpecific(fit.layout, design, GENERAL, life, times - age)
+            quantity = CauseSpecific(fit.layout, fleet.design, GENERAL, life, times - age)
             title += ", while both work"
-        if design:
-            average = shares @ predict(fit, quantity)
+        if fleet.design or own_ages:
+            average = predict(fit, quantity)
+            average = average[0] if len(average) == 1 else fleet.shares @ average
             if by_cause:  # the points then estimate the hazard while both components work
-                i, ages = int(system[-1]) - 1, np.append(age, times)
-                surviving = quiet(cause_specific)(fit.problem, fit.optimum.theta, i, ages)
+                law, i = fleet.law(fit.layout, fit.optimum.theta), int(system[-1]) - 1
+                surviving = quiet(while_both_work)(law, fleet.shares, i, np.append(age, times))
                 average = np.where(np.isnan(average), np.nan, 1 - surviving[1:] / surviving[0])
-            curves = {"Fit, averaged over covariates": pd.DataFrame({"predicted": average}, times)}
+            curves = {averaged_over(fit): pd.DataFrame({"predicted": average}, times)}
         elif alpha is None:
             curves = {"Fit": pd.DataFrame({"predicted": predict(fit, quantity)[0]}, times)}
         else:
             curves = {"Fit": bands(fit, quantity, alpha, self.choice)[0].set_axis(times)}
         xlabel = time_label(self.model) + (f", given that both work at {age:g}" if age else "")
+        xlabel += ", since entry" * own_ages
         level = 1 - (alpha or 0)
         return plots.probability(curves, points, self.kind, (system, title), xlabel, level, ax)

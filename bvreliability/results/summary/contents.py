@@ -133,6 +133,11 @@ def lives_and_notes(
             cells = np.vstack([figure.table(alpha, side) for figure in figures.values()])
             columns = {"estimate": cells[:, 0], "std err": cells[:, 1]}
             tables.append(estimates_table(title, list(figures), columns, cells[:, 2:], alpha, side))
+    if model._facts.get("own_ages"):
+        notes.append(
+            "The components entered at ages of their own. The MTTF is that of two new ones; for "
+            "the life that remains at given ages, predict with age=(a1, a2)."
+        )
     if scales:
         where = ", at the covariates' means" * bool(fit.layout.blocks)
         notes.append(f"A scale is a characteristic life while both work, without shocks{where}.")

@@ -38,6 +38,7 @@ from bvreliability.studies.comparison import NO_SHOCK
 CLOSE = 4.0
 TOO_FEW = "Not tried: the failures are too few for its parameters."
 _FAR = 12.0  # behind the leader: more than a model makes up by dropping a claim
+_IMITATES = 8.0  # the lead over a standby pair that a load needs, since it has several forms
 _FAILURES_EACH = 3  # for a parameter to be worth estimating
 _MAXITER = 60  # a pair that needs more is creeping along a ridge
 _IN_ONE_ORDER = 6  # first failures; two components that both run give this many in 3% of samples
@@ -236,9 +237,7 @@ class Search:
     @property
     def rivals(self) -> list[Explanation]:
         """Those that fit about as well as the leader, which comes first."""
-        close = sorted((one for one in self.fits if self.behind(one) < CLOSE), key=self.behind)
-        # Beside a standby pair, a load only imitates one, by a rate of 0 while both work.
-        return [one for one in close if not (close[0].standby and "load" in one.mechanisms)]
+        return sorted((one for one in self.fits if self.behind(one) < CLOSE), key=self.behind)
 
     @property
     def _records(self) -> Records:
@@ -421,6 +420,18 @@ class Search:
                     )
                     self.fits |= self._settled(dict(zip(models, parallel(jobs), strict=True)))
                     bar.update(len(batch))
+        self._drop_imitations()
+
+    def _drop_imitations(self) -> None:
+        """Leave out the loaded models where a standby pair does about as well without a load.
+
+        With a rate of 0 while both work, they are that pair but for the backup's clock. They
+        also have a rate that nothing determines, which would leave the system without a bound.
+        """
+        if self.behind(self.best(lambda one: bool(one.standby))) < _IMITATES:
+            for loaded in [one for one in self.fits if "load" in one.mechanisms]:
+                del self.fits[loaded]
+                self.out[loaded] = "Not ranked: its load only imitates a backup that waits."
 
     def _settled(self, outcomes: dict[Explanation, Any]) -> dict[Explanation, Any]:
         """Put the outcomes that are reasons into `out`, and return the others."""

@@ -23,7 +23,7 @@ from bvreliability.studies.comparison import akaike_weights
 
 _LEADING = 5  # models in a summary
 _RANKED = 15  # and in the report, if fewer fit about as well as the leader
-_STARRED = f"* By the model, and {sentences.PROVISO} past the oldest age."
+_STARRED = f"* By the model, and {sentences.PROVISO} past what was observed."
 _BOUNDS = (
     'The bounds are lower ones. "data alone" is the bound that assumes no model. Where the first '
     "bound is higher, the excess rests on the model."

@@ -17,7 +17,7 @@ STRESSES, SLOPE, IN_SERVICE = np.array([1.0, 1.5, 2.0]), 1.5, 0.0
 QUANTITIES = ("R = 0.999", "R = 0.9, B10", "MTTF", "shape", "load")
 # The last two columns show the first of these parameters that a model has.
 SHAPES = ("shape", "shape1", "lam")
-DEPENDENCE = ("load1", "alpha_prime", "lambda3", "alpha3", "shock", "frailty")
+DEPENDENCE = ("load1", "alpha_prime", "lambda3", "alpha3", "shock", "frailty", "fail_to_start")
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,13 @@ class Design:
     surviving: float = 0.0  # the share of components that outlive the test
     keywords: dict = field(default_factory=dict)
     accelerated: bool = False
+    ages: tuple | None = None  # of the pair that is predicted; the sample's lie around them
 
     @property
     def stop(self):
         def excess(t):
-            return (self.dist.marginal_sf(t, 1) + self.dist.marginal_sf(t, 2)) / 2 - self.surviving
+            chances = [self.true(times=t, system=f"component{i}") for i in (1, 2)]
+            return np.mean(chances) - self.surviving
 
         return brentq(excess, 0, 1e4) if self.surviving else np.inf
 
@@ -41,15 +43,26 @@ class Design:
     def labels(self):
         return [self.label, self.n, f"{self.surviving:.0%}"]
 
+    def true(self, **asked):
+        """Return a prediction at the true parameters."""
+        model = self.model(bvr.simulate(self.dist, 20, rng=0), **self.keywords)
+        params = [self.dist.params[name] for name in model.exog_names]
+        return np.ravel(model.predict(params, age=self.ages, **asked))
+
     def truth(self):
         """Return the times at which R is 0.999 and 0.9, the MTTF, and two parameters' names."""
         names = [
             next((name for name in candidates if name in self.dist.params), None)
             for candidates in (SHAPES, DEPENDENCE)
         ]
-        return self.dist.quantile([0.001, 0.1]), self.dist.mttf(), names
+        return self.true(which="quantile", q=[0.001, 0.1]), self.true(which="mttf")[0], names
 
     def fit(self, stop, seed):
+        if self.ages:
+            rng = np.random.default_rng([self.n, seed])
+            entry = [rng.uniform(0, 2 * age, self.n) for age in self.ages]
+            data = bvr.simulate(self.dist, self.n, bvr.TypeI(stop), rng, entry=entry)
+            return self.model(data, **self.keywords).fit()
         lives, x = self.dist.rvs(self.n, [self.n, seed]), None
         if self.accelerated:
             x = pd.Series(np.resize(STRESSES, self.n), name="stress")
@@ -96,6 +109,22 @@ def designs():
             )
             for name, value in (("load", 3), ("shock", 0.1), ("frailty", 0.5))
         ),
+        Design(
+            "DependentPair, load, own ages",
+            bvr.DependentPair,
+            replace(pair, load=3),
+            60,
+            0.6,
+            ages=(0.6, 0.3),
+        ),
+        Design(
+            "DependentPair, standby",
+            bvr.DependentPair,
+            replace(pair, fail_to_start=0.03),
+            40,
+            0.4,
+            {"standby": True},
+        ),
     ]
 
 
@@ -112,7 +141,7 @@ def one_sample(design, result, truth, both):
         return lower, bound("upper")[1] / true if both or estimate < true else np.inf
 
     def predicted(true, **asked):
-        prediction = result.get_prediction(new, **asked)
+        prediction = result.get_prediction(new, age=design.ages, **asked)
         estimate = np.ravel(prediction.predicted)[0]
         return limits(lambda side: prediction.conf_int(TAIL, side)[0], estimate, true)
 

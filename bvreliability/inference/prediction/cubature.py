@@ -79,7 +79,16 @@ def _curves(fit: Fit, fleet: Fleet, for_mean: bool) -> Array:
 def few_rows(
     fit: Fit, rows: Array | slice, for_mean: bool = False, from_entry: bool = False
 ) -> Fleet:
-    """Return a few rows that stand for some rows of the data, under a fit."""
+    """Return a few rows that stand for some rows of the data, or for a slice of all."""
+    if not isinstance(rows, slice):
+        return _few_rows(fit, rows, for_mean, from_entry)
+    known = vars(fit).setdefault("_fleets", {})  # tables, safeguards and plots all ask for these
+    if (for_mean, from_entry) not in known:
+        known[for_mean, from_entry] = _few_rows(fit, slice(None), for_mean, from_entry)
+    return known[for_mean, from_entry]
+
+
+def _few_rows(fit: Fit, rows: Array | slice, for_mean: bool, from_entry: bool) -> Fleet:
     problem, size = fit.problem, _MOST_ROWS_OF_A_MEAN if for_mean else _MOST_ROWS
     ages = problem.records.take(rows).since_entry().ages if from_entry else None
     if not problem.design and ages is None:
@@ -95,6 +104,9 @@ def few_rows(
     effects -= (effects @ shares)[:, None]
     # The effects are among the curves for the sake of terms on a load, which those do not feel.
     curves = np.vstack([_curves(fit, fleet, for_mean), effects, effects**2 / 4])
+    if fleet.ages is not None:  # and so are the ages, for the sake of the load itself
+        relative = fleet.ages / fleet.ages.max()
+        curves = np.vstack([curves, relative, relative**2, relative**3, relative.prod(axis=0)])
     curves -= (curves @ shares)[:, None]
     variances, axes = np.linalg.eigh(curves * shares @ curves.T)
     kept = np.flatnonzero(variances > _TOLERANCE**2 * len(curves))[1 - size :]

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import i0
 
 from bvreliability._util import Array
-from bvreliability.data.records import Records, rounding_step
+from bvreliability.data.records import Records
 
 _LEVEL = 1e-3
 _MOST_BINS, _PADDING, _MOST_PEAKS = 1 << 16, 8, 200
@@ -30,7 +30,7 @@ _LEAST_COSINE, _MOST_STEPS, _FEWEST_VALUES, _LEAST_OVERTONE = 0.05, 32, 30, 0.25
 def recording_step(records: Records) -> float | None:
     """Return how coarsely the failures were recorded: their period of heaping, or their step."""
     failed, weights = records.status == 1, records.frequencies
-    step = rounding_step(records.time[failed])
+    step = records.failure_step
     both = failed.all(axis=0)
     failed[1] &= ~records.ties  # a tie is one date
     # Ages can heap for other reasons, such as a service every 500 hours, so only a grid counts.

@@ -21,7 +21,6 @@ from bvreliability.errors import DataError, DataWarning, warn
 from bvreliability.io import columns
 
 _MOST_ROUNDS = 5
-_ENTRIES = ("entry1", "entry2")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +79,9 @@ def _entries(rows: Rows, entry: Any) -> list[Any]:
     """Return the arguments that give entry ages: none, one for the system, or one for each."""
     if entry is None:
         assert rows.source is not None
-        return list(_ENTRIES) * all(columns.has_column(rows.source, name) for name in _ENTRIES)
+        return list(columns.ENTRIES) * all(
+            columns.has_column(rows.source, name) for name in columns.ENTRIES
+        )
     if entry is False:
         return []
     entry = rows.labelled(entry)

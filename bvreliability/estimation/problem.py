@@ -112,6 +112,18 @@ class Problem:
         return self.records.interpreted(self.resolution, None)
 
     @cached_property
+    def ranked(self) -> Records:
+        """The records for tests that compare systems at equal ages.
+
+        Where the times are rounded, own ages are rounded alike. Otherwise one system's failures
+        would be set against others that are in mid-cell, and cannot be recorded as failing.
+        """
+        records = self.records
+        if records.ages is None or not (step := self.resolution or records.failure_step):
+            return records
+        return replace(records, ages=np.round(records.ages / step) * step)
+
+    @cached_property
     def counts(self) -> Tally:
         """The events and exposures, with interval failures at midpoints and close pairs tied."""
         seen = self.seen

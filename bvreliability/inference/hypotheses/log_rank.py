@@ -116,7 +116,7 @@ def _score_products(problem: Problem) -> RankTest:
 
 def _before_and_after(problem: Problem, only: int | None) -> RankTest:
     """Compare the failures before and after the partner's, at equal ages."""
-    records = problem.records
+    records = problem.ranked
     time, failed = records.time, records.status == 1
     tied_until = tied_span(time, problem.window)[1]
     change = np.minimum(time, np.where(failed, tied_until, time)[::-1])

@@ -27,7 +27,7 @@ import numpy as np
 from scipy.special import bdtr, betainc, expit, exprel, gammaincinv
 
 from bvreliability._util import Array, quiet
-from bvreliability.data.records import Records, rounding_step
+from bvreliability.data.records import Records
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.hypotheses import margins
 from bvreliability.inference.hypotheses.margins import Hazard, Lives
@@ -215,11 +215,11 @@ def _exact(
     hazards = [margins.product_limit_hazard(component, design) for component in lives]
     failed = records.status == 1
 
+    partner_ages = [records.own_ages(records.time[i])[1 - i] for i in (0, 1)]
+
     def trials(width: float | None) -> list[_Trials]:
-        return [
-            _Trials(failed[i], *tied_span(records.time[i], width), lives[1 - i], hazards[1 - i])
-            for i in (0, 1)
-        ]
+        spans = [tied_span(ages, width) for ages in partner_ages]
+        return [_Trials(failed[i], *spans[i], lives[1 - i], hazards[1 - i]) for i in (0, 1)]
 
     both = trials(window)
     observed = _tied(both)
@@ -228,7 +228,7 @@ def _exact(
     # Times may be recorded more coarsely than their exact step, as months are in a count of days.
     # The next gap after a tie is then nearly a whole cell, and none shorter is missing.
     cell = 0.0
-    if resolution and observed and resolution >= 2 * (rounding_step(records.time[failed]) or 0.0):
+    if resolution and observed and resolution >= 2 * (records.failure_step or 0.0):
         cell = resolution
     skipped = max(window or 0.0, _SHORTEST_CELL * cell)
     gap = _inspection_gap(trials(skipped) if cell else both) if mostly_equal else 0.0
@@ -249,13 +249,11 @@ def _inspected(records: Records, design: Sequence[Array]) -> TieTest:
     """Test the ties among failures that lie between the same two inspections."""
     lives = [Lives.of(records, i) for i in (0, 1)]
     hazards = [margins.interval_fit(component, design).hazard for component in lives]
-    failed, lower = records.status < 0, records.lower
-    return _test(
-        [
-            _Trials(failed[i], lower[i], records.time[i], lives[1 - i], hazards[1 - i])
-            for i in (0, 1)
-        ]
-    )
+    failed, both = records.status < 0, []
+    for i in (0, 1):
+        start, end = (records.own_ages(x[i])[1 - i] for x in (records.lower, records.time))
+        both.append(_Trials(failed[i], start, end, lives[1 - i], hazards[1 - i]))
+    return _test(both)
 
 
 def _symmetrised(records: Records) -> Records:
@@ -272,7 +270,7 @@ def tie_test(problem: Problem) -> TieTest:
     Records whose intervals overlap without being equal add to every count alike, since nothing
     says how often they would. If no system could show a tie, all but `observed` are NaN.
     """
-    records, design = problem.records, problem.design
+    records, design = problem.ranked, problem.design
     window = problem.window
     if records.unlabelled.any():
         records, design = _symmetrised(records), [np.tile(x, 2) for x in design]

@@ -23,7 +23,7 @@ def run(arguments: Namespace) -> str:
         raise ValueError("--jobs must be a number of workers, or -1 for all; got 0.")
     data, formula, keywords, components = read_input(arguments)
     asked = {"at": times or None, "system": arguments.system, "rng": seed, "n_jobs": arguments.jobs}
-    study = analyze(data, formula, **asked, **keywords)
+    study = analyze(data, formula, standby=arguments.standby, **asked, **keywords)
     findings = study._findings
     findings.source = None if arguments.file == "-" else Path(arguments.file).name
     findings.reading.components = components or findings.reading.components
@@ -65,7 +65,10 @@ def _content(study: Analysis) -> dict[str, Any]:
         "best": study.rivals[0],
         "rivals": study.rivals,
         "system": study.system,
+        "standby": study.standby,
+        "from_entry": fleet.from_entry,
         **_figures(findings, fleet),
+        "remaining": findings.remaining and _figures(findings, findings.remaining),
         "levels": {level.label: _figures(findings, level) for level in levels},
         "fit_pvalue": None if isinstance(check, str) else check.pvalue,
         "findings": sentences.answers(findings),

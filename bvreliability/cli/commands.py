@@ -31,15 +31,14 @@ from bvreliability.studies.candidates import Candidate
 from bvreliability.studies.comparison import compare
 from bvreliability.studies.simulation import simulate
 
-_DEPENDENCE_OPTIONS = ("dependence", "load_effect", "identical")
+_DEPENDENCE_OPTIONS = ("dependence", "load_effect", "identical", "standby")
 
 
-def _prediction(result: Results, which: str, times: Any, system: str) -> BoundedQuantity:
+def _prediction(result: Results, which: str, times: Any, system: str, age: Any) -> BoundedQuantity:
     """Predict at the covariates' means, with the default limits."""
-    quantity = typical_quantity(result.model, which, system, times)
-    return BoundedQuantity(
-        result._fit, quantity, result._choice, system if which == "mttf" else None
-    )
+    quantity = typical_quantity(result.model, which, system, times, age)
+    key = system if which == "mttf" and age is None else None
+    return BoundedQuantity(result._fit, quantity, result._choice, key)
 
 
 def _tests(result: Results, reword: Callable[[str], str]) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -69,11 +68,14 @@ def _fit(arguments: Namespace) -> str:
         keywords["unknown_time"] = p[0] if len(p) == 1 else p
     model = build_model(model_class, data, formula, keywords)
     result, system, side = model.fit(), arguments.system, arguments.side
+    age = arguments.age and (arguments.age[0] if len(arguments.age) == 1 else tuple(arguments.age))
     if not times:
-        quartiles = np.quantile(model.endog[:, :2], [0.25, 0.5, 0.75])
+        records = model._problem.records
+        seen = model.endog[:, :2] if age is None else records.since_entry().time
+        quartiles = np.quantile(seen, [0.25, 0.5, 0.75])
         times = sorted({float(f"{t:.2g}") for t in quartiles})
-    reliability = _prediction(result, "reliability", times, system)
-    mttf = _prediction(result, "mttf", [0.0], system)
+    reliability = _prediction(result, "reliability", times, system, age)
+    mttf = _prediction(result, "mttf", [0.0], system, age)
     rows = np.vstack([reliability.table(alpha, side), mttf.table(alpha, side)])
     reword = partial(reworded, arguments=arguments)
     tests = _tests(result, reword)
@@ -91,6 +93,7 @@ def _fit(arguments: Namespace) -> str:
             "limits": reliability.choice.method,
             "conf_int": result.conf_int(alpha, side=side).T.to_dict("list"),
             "system": system,
+            "age": age,
             "reliability": [{"time": t} | cell for t, cell in zip(times, cells, strict=False)],
             "mttf": cells[-1],
             "tests": {name: values for name, (_, values) in tests.items()},
@@ -98,6 +101,7 @@ def _fit(arguments: Namespace) -> str:
         content |= {"components": components} if components else {}
         return as_json(content | {"warnings": list(map(reword, result.warnings))})
     title = system + (", at the covariates' means" if model._covariates else "")
+    title += f", from age {' and '.join(f'{x:g}' for x in arguments.age)}" if arguments.age else ""
     columns = {"estimate": rows[:, 0], "std err": rows[:, 1]}
     labels = [*(f"Reliability at {t:g}" for t in times), "MTTF"]
     table = estimates_table(title, labels, columns, rows[:, 2:], alpha, side)

@@ -55,6 +55,9 @@ def _add_columns(command: argparse.ArgumentParser, arity: dict[str, Any]) -> Non
     entry.add_argument(
         "--entries", dest="entry", **_PAIR, help="each component's own (default: entry1 entry2)"
     )
+    entry.add_argument(
+        "--no-entry", dest="entry", action="store_false", default=None, help="leave those unread"
+    )
     columns.add_argument("--masked", metavar="COL", help="1 means it is unknown which is which")
     columns.add_argument("--freq-weights", metavar="COL", help="the number of systems in each row")
     columns.add_argument("--formula", help="'~ age + type', or a whole formula; it runs as code")

@@ -43,13 +43,17 @@ _RENAMED = {
     "dayfirst=False": "--monthfirst",
     "dayfirst=": "--dayfirst or --monthfirst",
     "identical=True": "--identical",
+    "entry=False": "--no-entry",
+    "standby=False": "--no-standby",
+    'standby="component1"': "--backup component1",
+    'standby="component2"': "--backup component2",
 }
 _DESTINATIONS = {"unit": "time_unit", "component": "pair"}
 _KEYWORDS = (
     "times|status|censored|upper|entry|masked|freq_weights|resolution|time_unit|missing|sheet|"
     "encoding|delimiter|decimal|thousands|header|max_bytes|start|failed|as_of|unit|dayfirst|origin|time|"
     "cause|causes|working|both|unknown|system|component|components|baseline|dependence|"
-    "load_effect|identical|unknown_time|models|window"
+    "load_effect|identical|unknown_time|models|window|standby|age"
 )
 _VALUE = r"""\([^()]*\)|"[^"]*"|'[^']*'|\w+(?:[.+-]\w+)*"""
 # The user's own text is quoted, and a formula's keywords are in a call: both are passed over.

@@ -71,6 +71,9 @@ def _build_parser(paired: bool = False) -> argparse.ArgumentParser:
     )
     analyze.add_argument("--seed", type=int, default=0, help="for the check of the fit")
     analyze.add_argument("--jobs", type=int, default=1, help="workers; -1 for all")
+    _add_standby(analyze).add_argument(
+        "--no-standby", dest="standby", action="store_false", default=None, help="both always run"
+    )
     add_data_options(analyze, paired)
 
     fit = command("fit", "Fit a model; print its summary, reliability, MTTF and tests.")
@@ -83,6 +86,9 @@ def _build_parser(paired: bool = False) -> argparse.ArgumentParser:
     )
     _add_dependence_options(fit)
     fit.add_argument("--at", **_TIMES, help="times for the reliability")
+    fit.add_argument(
+        "--age", **_TIMES, help="predict from this age, or from one for each component"
+    )
     fit.add_argument("--system", choices=_SYSTEMS, default="parallel")
     fit.add_argument(
         "--alpha", type=float, default=0.05, help="1 - the intervals' level (default: 0.05)"
@@ -157,3 +163,15 @@ def _add_dependence_options(command: argparse.ArgumentParser) -> None:
     pair.add_argument(
         "--identical", action="store_true", default=None, help="one set of parameters for both"
     )
+    _add_standby(pair)
+
+
+def _add_standby(group: Any) -> Any:
+    standby = group.add_mutually_exclusive_group()
+    standby.add_argument(
+        "--standby", action="store_true", default=None, help="component 2 waits until 1 has failed"
+    )
+    standby.add_argument(
+        "--backup", dest="standby", choices=_SYSTEMS[2:], help="the component that waits"
+    )
+    return standby

@@ -132,10 +132,13 @@ def typical_design(layout: Layout) -> list[Array]:
     return [np.zeros((len(block.names), 1)) for block in layout.blocks]
 
 
-def typical_quantity(model: Any, which: str, system: str, at: Array | list[float]) -> Quantity:
-    """Return a quantity of a new system at the covariates' means."""
-    layout = model._layout
-    return Quantity(layout, typical_design(layout), which, Life(system), np.array(at))
+def typical_quantity(
+    model: Any, which: str, system: str, at: Array | list[float], age: Any = None
+) -> Quantity:
+    """Return a quantity of a system at the covariates' means, which is new or of some `age`."""
+    layout, (start, ages) = model._layout, _starting_ages(model, age, "both")
+    life = Life(system, start)
+    return Quantity(layout, typical_design(layout), which, life, np.array(at), ages=ages)
 
 
 def typical_mttf(model: Any, system: str) -> Quantity:

@@ -9,7 +9,7 @@ import bvreliability as bvr
 
 OPTIONS = {
     "entry": {"entry": "age"},
-    "weights": {"freq_weights": "count"},
+    "weights": {"freq_weights": "copies"},
     "covariates": {"exog": ["z"]},
     "resolution": {"resolution": 0.05},
     "unknown_time": {"unknown_time": (0.3, 0.8)},
@@ -41,7 +41,7 @@ def test_the_fit_agrees_with_the_sum_over_rows(name, chosen):
     data = bvr.simulate(dist, 120, plan, rng).assign(age=rng.uniform(0, 0.3, 120))
     if "entry" in chosen:
         data[["time1", "time2"]] += data[["age"]].to_numpy()
-    data["count"], data["z"] = rng.integers(1, 4, 120), rng.normal(2, 1, 120)
+    data["copies"], data["z"] = rng.integers(1, 4, 120), rng.normal(2, 1, 120)
     model = model_class(data, **{k: v for one in chosen for k, v in OPTIONS[one].items()})
     result = model.fit()
     assert result.llf == pytest.approx(model.loglikeobs(result.params).sum(), rel=1e-10)

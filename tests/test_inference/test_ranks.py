@@ -52,9 +52,9 @@ def test_entry_and_covariates_against_a_cox_model(adjusted):
 
 @pytest.mark.parametrize("formula", ["~ 1", "~ x", "~ I(x > 0)"])
 def test_weights_equal_repeated_rows(formula):
-    data = sample(60, 1).round(1).assign(n=lambda d: d.index % 3 + 1)
-    weighted = bvr.FreundCensored.from_formula(formula, data, freq_weights="n")
-    repeated = bvr.FreundCensored.from_formula(formula, data.loc[data.index.repeat(data.n)])
+    data = sample(60, 1).round(1).assign(copies=lambda d: d.index % 3 + 1)
+    weighted = bvr.FreundCensored.from_formula(formula, data, freq_weights="copies")
+    repeated = bvr.FreundCensored.from_formula(formula, data.loc[data.index.repeat(data.copies)])
     assert weighted.rank_test().statistic == pytest.approx(repeated.rank_test().statistic)
 
 

@@ -38,7 +38,7 @@ def test_a_residual_is_the_chance_given_the_record_less_the_chance_given_entry(m
     records = Records(time, status, start, np.array([0.1]), masked=np.array([masked]))
     problem, values = fit._fit.problem.with_rows(records), np.exp(fit._fit.optimum.theta)
     systems = CURVES[2:] if masked else CURVES
-    ours = residuals._residuals(problem, values, False, systems, np.array([0.55]))
+    ours = residuals._residuals(problem, values, False, systems, np.array([[0.55, 0.55]]))
 
     lives = fit.get_distribution().rvs(1_000_000, 0)
     lives = lives[lives.min(axis=1) > 0.1]

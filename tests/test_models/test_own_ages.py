@@ -12,7 +12,7 @@ from statsmodels.duration.hazard_regression import PHReg
 import bvreliability as bvr
 from bvreliability.analysis.groups import Group
 from bvreliability.inference.hypotheses.ties import tie_test
-from tests.support import ignoring
+from support import ignoring
 
 TRUTHS = {
     "load": dict(scale1=2.0, shape1=2.5, scale2=2.4, shape2=0.8, load1=2.5, load2=2.0),
@@ -282,7 +282,7 @@ def test_entry_columns_that_are_only_covariates_stay_so():
 @pytest.mark.slow
 def test_analyze_gives_the_life_that_remains_to_the_fleet():
     dist = bvr.DependentPairDistribution(**TRUTHS["load"])
-    data = bvr.simulate(dist, 150, bvr.TypeI(1), rng=0, entry=np.tile([[0.5, 1.8], [1, 0.2]], 75))
+    data = bvr.simulate(dist, 150, bvr.TypeI(1), rng=1, entry=np.tile([[0.5, 1.8], [1, 0.2]], 75))
     study = bvr.analyze(data, at=[0.8])
     lives = bvr.simulate(dist, 30_000, rng=1, entry=np.tile(data[["entry1", "entry2"]].T, 200))
     remaining = np.maximum(lives.time1 - lives.entry1, lives.time2 - lives.entry2)

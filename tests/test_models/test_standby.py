@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import bvreliability as bvr
-from tests.support import SWAP, frame, ignoring
+from support import SWAP, frame, ignoring
 
 TRUTH = dict(scale1=1.0, shape1=1.8, scale2=0.6, shape2=0.7, fail_to_start=0.1)
 MAIN, BACKUP = stats.weibull_min(1.8), stats.weibull_min(0.7, scale=0.6)

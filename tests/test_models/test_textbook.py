@@ -124,7 +124,7 @@ def sample(name, stops, n=150, entry=False, rounded=False, hidden=False):
     rng = np.random.default_rng(1)
     lifetimes = CASES[name][2].rvs(n, rng)
     ends = {"none": np.inf, "common": 1.1, "separate": rng.uniform(0.6, 2, (n, 2))}[stops]
-    data = censor(lifetimes, ends).assign(z=rng.normal(2, 1, n), count=rng.integers(1, 4, n))
+    data = censor(lifetimes, ends).assign(z=rng.normal(2, 1, n), copies=rng.integers(1, 4, n))
     if rounded:
         data[["time1", "time2"]] = np.ceil(data[["time1", "time2"]] * 10 - 1e-9) / 10
     if entry:
@@ -140,7 +140,7 @@ def assert_follows_the_textbook(name, data, **options):
     model_class, own_options, dist = CASES[name]
     model = model_class(data, **own_options, **options)
     columns = {key: column.to_numpy() for key, column in data.items()}
-    weights = columns["count"] if "freq_weights" in options else 1
+    weights = columns["copies"] if "freq_weights" in options else 1
     reading = {key: options.get(key) for key in ("entry", "resolution")}
     with ignoring(bvr.TieWarning):
         result = model.fit()
@@ -184,7 +184,7 @@ def test_ties_and_failures_at_the_censoring_time(name):
 
 OPTIONS = {
     "entry": {"entry": "age"},
-    "weights": {"freq_weights": "count"},
+    "weights": {"freq_weights": "copies"},
     "covariates": {"exog": ["z"]},
     "resolution": {"resolution": 0.1},
     "unknown times": {},

@@ -232,13 +232,18 @@ class Law(ABC):
     def _history(self, age: Value, state: str) -> list[Record]:
         """Return each component's record at `age`. One that has failed by age 0 failed at once."""
         failed = np.where(age > 0, 0.0, _INSTANT), np.maximum(age, _INSTANT)
-        return [(age, np.inf) if works else failed for works in _working(state)]
+        # A survivor has outlived that failure, so it was not part of a tie.
+        since = age if state == "both" else np.maximum(age, np.nextafter(_INSTANT, 1))
+        return [(since, np.inf) if works else failed for works in _working(state)]
 
     def occupancy(
         self, time: Array, age: Value, state: str, wanted: Sequence[str] = STATES
     ) -> dict[str, Array]:
         """Return the log probability of each wanted state, `time` after `state` at `age`."""
         end, history = np.minimum(age + time, 1e300), self._history(age, state)
+        if state != "both":
+            age = history[_working(state).index(True)][0]
+            end = np.maximum(end, age)
         shape = np.broadcast_shapes(np.shape(end), *map(np.shape, self.values.values()))
         ends = np.empty((2, 2, len(wanted), *shape))  # one call serves all the states
         for k, name in enumerate(wanted):
@@ -306,7 +311,12 @@ class Law(ABC):
         logs = self._log_rate(time, life, hazard)
         at_origin = np.isnan(logs) & (time + life.age == self.origin)
         fresh = life._replace(age=self.origin)
-        return _with_origin(logs, at_origin, lambda t: self._log_rate(np.array(t), fresh, False))
+        power = 1.0 if life.state == "both" else 0.4  # so as to follow a partner's failure at once
+
+        def log_rate(tiny: float) -> Array:
+            return self._log_rate(np.array(tiny**power), fresh, False)
+
+        return _with_origin(logs, at_origin, log_rate)
 
     def _log_rate(self, time: Array, life: Life, hazard: bool) -> Array:
         history, working = self._history(life.age, life.state), _working(life.state)

@@ -305,3 +305,14 @@ def test_after_late_entry_a_fleet_s_remaining_life_is_the_mean_of_its_systems(di
     fleet = Group(slice(None)).quantity(result._fit, "cdf", "parallel", [0.2], from_entry=True)
     each = [result.predict(which="cdf", times=0.2, age=age).item() for age in data.entry]
     assert fleet.values(result._fit.optimum.theta).item() == pytest.approx(np.mean(each), rel=2e-3)
+
+
+@pytest.mark.parametrize(("age", "own"), [(0, 0), ((1, 0), 0), ((0, 1), 1)])
+def test_a_survivor_was_not_struck_when_its_partner_failed_at_once(age, own):
+    dist = bvr.DependentPairDistribution(scale=1, shape=2, load=2, shock=0.5)
+    predict = model_of(dist, bvr.simulate(dist, 5, rng=0)).predict
+    asked = {"age": age, "state": "only2"}
+    gathered = 2 * ((own + 0.5) ** 2 - own**2) + 0.25
+    assert predict(dist.params, times=0.5, **asked).item() == pytest.approx(np.exp(-gathered))
+    hazard = predict(dist.params, which="hazard", times=0, **asked).item()
+    assert hazard == pytest.approx(4 * own + 0.5)

@@ -51,6 +51,8 @@ class StandbyLaw(FirstFailureLaw):
         if kind == self.backup:  # it cannot fail first
             return 0.0, 0.0 * v
         theta, q = law.theta, law.values["fail_to_start"]
+        if np.any(excessive := jets.value_of(q) > 1):  # covariates multiply it, without a limit
+            q = jets.where(excessive, 1.0, q)
         main, backup = law.components[1 - self.backup], law.components[self.backup]
         opens, closes, reopens, ends = paths.edges[1:, chosen]
         log_end, log_odds = _log_end_and_odds(paths, chosen)

@@ -37,6 +37,7 @@ from bvreliability.studies.comparison import NO_SHOCK
 #: A model within this many AIC units of another fits about equally well.
 CLOSE = 4.0
 TOO_FEW = "Not tried: the failures are too few for its parameters."
+_IMITATION = "Not ranked: its load only imitates a backup that waits."
 _FAR = 12.0  # behind the leader: more than a model makes up by dropping a claim
 _IMITATES = 8.0  # the lead over a standby pair that a load needs, since it has several forms
 _FAILURES_EACH = 3  # for a parameter to be worth estimating
@@ -272,6 +273,14 @@ class Search:
                 return standby
         return False
 
+    @property
+    def _standby_beats_a_load(self) -> bool:
+        """Whether a standby pair leads, though a model with a load and wear has been fitted."""
+        leader = self.best()
+        return bool(leader and leader.standby) and any(
+            "load" in one.mechanisms and "ageing" in one.claims for one in self.fits
+        )
+
     def feasible(self, explanation: Explanation) -> Explanation:
         """Return the nearest explanation that these data can have.
 
@@ -292,6 +301,8 @@ class Search:
         shocks = {word for word in mechanisms if MECHANISMS[word].gives_ties}
         if self.standby and not explanation.standby:
             return "Not tried: standby= says that a backup waits."
+        if "load" in mechanisms and self._standby_beats_a_load:
+            return _IMITATION  # such fits are slow, since a rate of the backup tends to 0
         if self._untestable and (hidden := mechanisms - (shocks if self._tied else set())):
             return f"Not tried: these data cannot show a {min(hidden)}, since {self._untestable}."
         if exact_ties and not (shocks or explanation.standby):
@@ -329,7 +340,7 @@ class Search:
         while (leader := self.best()) is not None:
             wave = list(map(self.feasible, leader.neighbours()))
             for other in wave:  # what was too large beside an earlier leader may not be now
-                if self.out.get(other) == TOO_FEW and not self._obstacle(other):
+                if self.out.get(other) in (TOO_FEW, _IMITATION) and not self._obstacle(other):
                     del self.out[other]
             if not (wave := self._new(wave) or self._new(list(self._challengers(leader)))):
                 return
@@ -431,7 +442,7 @@ class Search:
         if self.behind(self.best(lambda one: bool(one.standby))) < _IMITATES:
             for loaded in [one for one in self.fits if "load" in one.mechanisms]:
                 del self.fits[loaded]
-                self.out[loaded] = "Not ranked: its load only imitates a backup that waits."
+                self.out[loaded] = _IMITATION
 
     def _settled(self, outcomes: dict[Explanation, Any]) -> dict[Explanation, Any]:
         """Put the outcomes that are reasons into `out`, and return the others."""

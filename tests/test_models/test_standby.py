@@ -155,3 +155,27 @@ def test_a_long_lived_partner_is_not_taken_for_a_backup():
     study = bvr.analyze(bvr.simulate(dist, 40, rng=0))
     assert any(one.standby for one in study._findings.search.fits)
     assert (study.standby, study.dependence) == (None, "not found")
+
+
+def test_a_backup_that_runs_has_not_failed_to_start():
+    dist, data = sample(5)
+    model = bvr.DependentPair(data, standby=True)
+    survives = model.predict(dist.params, times=0.5, age=(0.8, 0), state="only2").item()
+    assert survives == pytest.approx(BACKUP.sf(0.5))
+
+
+def test_covariates_cannot_take_the_chance_of_failing_to_start_past_1():
+    data = sample(40)[1].assign(cold=np.arange(40) < 10)
+    data.loc[:9, ["time2", "status2"]] = data.loc[:9, ["time1", "status1"]].to_numpy()
+    formulas = {"fail_to_start": "~ cold"}
+    with ignoring(bvr.EstimationWarning):
+        cold = bvr.DependentPair.from_formula("~ 1", data, formulas, standby=True).fit()
+    warm = data[10:][data.status1[10:] == 1]
+    assert cold.params["fail_to_start"] == pytest.approx((warm.time1 == warm.time2).mean(), 1e-4)
+    assert np.isfinite(cold.llf)
+
+
+def test_analyze_fits_no_slow_loaded_pair_behind_a_standby_leader():
+    search = bvr.analyze(sample(60, shape2=1.8, fail_to_start=0.0)[1])._findings.search
+    assert search.rivals[0].standby
+    assert search._obstacle(search.rivals[0].having(("load", "shock"))).endswith("that waits.")

@@ -7,7 +7,7 @@ import numpy as np
 
 from bvreliability._util import distinct_columns, quiet
 from bvreliability.data.covariates.blocks import SHARED, Covariates
-from bvreliability.data.records import Records, rounding_step
+from bvreliability.data.records import Records
 from bvreliability.data.sample import Sample
 from bvreliability.estimation.problem import Problem
 from bvreliability.inference.hypotheses.close_failures import CloseFailures, find_window

@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 from scipy.integrate import quad
 from statsmodels.duration.hazard_regression import PHReg
+from support import ignoring
 
 import bvreliability as bvr
 from bvreliability.analysis.groups import Group
 from bvreliability.inference.hypotheses.ties import tie_test
-from support import ignoring
 
 TRUTHS = {
     "load": dict(scale1=2.0, shape1=2.5, scale2=2.4, shape2=0.8, load1=2.5, load2=2.0),

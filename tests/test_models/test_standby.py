@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.integrate import quad
+from support import SWAP, frame, ignoring
 
 import bvreliability as bvr
-from support import SWAP, frame, ignoring
 
 TRUTH = dict(scale1=1.0, shape1=1.8, scale2=0.6, shape2=0.7, fail_to_start=0.1)
 MAIN, BACKUP = stats.weibull_min(1.8), stats.weibull_min(0.7, scale=0.6)

@@ -175,7 +175,14 @@ def test_covariates_cannot_take_the_chance_of_failing_to_start_past_1():
     assert np.isfinite(cold.llf)
 
 
-def test_analyze_fits_no_slow_loaded_pair_behind_a_standby_leader():
-    search = bvr.analyze(sample(60, shape2=1.8, fail_to_start=0.0)[1])._findings.search
-    assert search.rivals[0].standby
-    assert search._obstacle(search.rivals[0].having(("load", "shock"))).endswith("that waits.")
+def test_analyze_fits_no_slow_loaded_pair_behind_a_standby_leader(monkeypatch):
+    fit, names = bvr.DependentPair.fit_constrained, set()
+
+    def noted(model, *arguments, **keywords):
+        names.update(model._layout.names)
+        return fit(model, *arguments, **keywords)
+
+    monkeypatch.setattr(bvr.DependentPair, "fit_constrained", noted)
+    assert bvr.analyze(sample(40)[1]).standby == "component2"
+    assert "fail_to_start" in names
+    assert not names & {"load", "load1", "load2"}

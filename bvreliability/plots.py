@@ -249,3 +249,59 @@ def study(by_p: pd.DataFrame, exact: pd.DataFrame | None, ax: Any) -> Any:
     entries = axes[0].get_legend_handles_labels()
     _legend(axes[1], ax is None, *entries, loc="upper left", bbox_to_anchor=(1.02, 1))
     return axes[0].figure
+
+
+def cumulative_failures(times: Array, seen: Array, fitted: Array, xlabel: str, ax: Any) -> Any:
+    """Draw a system's mean cumulative failures."""
+    (ax,) = panel(ax)
+    ax.plot(times, fitted, color=_COLOURS[0], linewidth=2, label="Fit")
+    ax.plot(times, seen, color=_ink(), linewidth=1, label="Seen")
+    ax.set(xlabel=xlabel, ylabel="Failures per system", title="Mean cumulative failures")
+    ax.set(xlim=(0, times[-1] or 1.0), ylim=(0, None))
+    ax.legend(frameon=False)
+    return ax
+
+
+def timelines(
+    line: Array,
+    start: Array,
+    stop: Array,
+    marks: Mapping[str, tuple[Array, Array]],
+    outages: Array,
+    systems: Sequence[Any],
+    components: Sequence[str],
+    title: str,
+    xlabel: str,
+    ax: Any,
+) -> Any:
+    """Draw spells, each on its system's line, with component 1 just above it and 2 just below.
+
+    `marks` tells, for each kind of downtime, which components are in it and which enter it.
+    """
+    (ax,) = panel(ax)
+    ax.hlines(line, start, stop, color="0.75", linewidth=0.6)
+    height = line + np.array([[-0.2], [0.2]])
+    for (label, (during, enters)), colour in zip(marks.items(), _COLOURS[1::-1], strict=False):
+        spans = (np.broadcast_to(x, height.shape) for x in (height, start, stop))
+        ax.hlines(*(x[during] for x in spans), color=colour, linewidth=2.5)
+        if enters.any():  # a short repair is too thin to show
+            ends = np.broadcast_to(stop, height.shape)[enters]
+            ax.plot(ends, height[enters], "|", color=colour, markersize=3, label=label)
+    if outages.any():
+        style = {
+            "color": _ink(),
+            "markerfacecolor": "none",
+            "markersize": 6,
+            "markeredgewidth": 0.8,
+        }
+        ax.plot(stop[outages], line[outages], "o", label="Both down", **style)
+    ax.set_yticks(range(len(systems)), [_text(label) for label in systems], fontsize="xx-small")
+    ylabel = f"{_text(components[0])} above the line, {_text(components[1])} below"
+    ax.set(
+        xlabel=xlabel,
+        ylabel=ylabel,
+        title=title,
+        ylim=(len(systems) - 0.3, -0.7 - len(systems) / 10),
+    )
+    ax.legend(loc="upper center", ncols=3, frameon=False, fontsize="x-small", borderpad=0)
+    return ax

@@ -9,7 +9,7 @@ import pandas as pd
 import patsy
 
 from bvreliability._util import Array, is_number, listing, one_of, quiet
-from bvreliability.data import responses
+from bvreliability.data import responses, spells
 from bvreliability.data import unused_columns as unused
 from bvreliability.data.assumptions import Assumptions, refuse_lost_survivors
 from bvreliability.data.covariates.blocks import SHARED, ColumnSource, Covariates, Source, are_names
@@ -59,10 +59,10 @@ def from_frame(
     """Read a frame or an array whose columns are named by keywords."""
     blocks = {} if exog is None else dict(exog) if isinstance(exog, Mapping) else {SHARED: exog}
     others = [*blocks.values(), extras.freq_weights, extras.masked]
-    frame = snapshot(responses.as_frame(endog, [*others, extras.entry]))
-    rows, used = all_rows(frame), _used_columns(frame, others)
+    frame = _single_lives(responses.as_frame(endog, [*others, extras.entry]))
+    rows, used = all_rows(frame), used_columns(frame, others)
     extras = extras.resolved(rows)
-    used += _used_columns(frame, extras.entry)
+    used += used_columns(frame, extras.entry)
     pair = responses.select_columns(frame, times, status, censored, upper, used)
     sources = [ColumnSource(target, block, rows) for target, block in blocks.items()]
     sample = _assemble(rows, pair, sources, extras, Assumptions(rows, used, unused.KEYWORDS))
@@ -73,6 +73,16 @@ def from_frame(
         if names is not columns.STATUSES
     }
     return replace(sample, columns=named | _extra_columns(rows, extras))
+
+
+def _single_lives(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a copy of a frame that has one life of each component in a row."""
+    if spells.is_history(frame):
+        raise DataError(
+            "This is a history of repairs, and this model takes one life of each component. Use "
+            "RepairablePair or analyze."
+        )
+    return snapshot(frame)
 
 
 def _entries(rows: Rows, entry: Any) -> list[Any]:
@@ -107,7 +117,7 @@ def _extra_columns(rows: Rows, extras: Extras) -> dict[str, Any]:
     return named
 
 
-def _used_columns(frame: pd.DataFrame, arguments: Sequence[Any]) -> list[Hashable]:
+def used_columns(frame: pd.DataFrame, arguments: Sequence[Any]) -> list[Hashable]:
     """Return the names of the columns that some arguments name or hold."""
     names: list[Hashable] = []
     for argument in arguments:
@@ -131,12 +141,12 @@ def from_formula(
     formula: str, data: Any, formulas: Any, subset: Any, env: patsy.EvalEnvironment, extras: Extras
 ) -> Sample:
     """Read a frame through a formula, and further formulas for single parameters."""
-    frame = snapshot(responses.as_frame(data))
+    frame = _single_lives(responses.as_frame(data))
     rows, scope, sources = formula_sources(formula, frame, formulas, subset, env)
     pair = scope.responses(formula)
-    used = scope.used + _used_columns(frame, [extras.freq_weights, extras.masked])
+    used = scope.used + used_columns(frame, [extras.freq_weights, extras.masked])
     extras = extras.resolved(rows)
-    used += _used_columns(frame, extras.entry)
+    used += used_columns(frame, extras.entry)
     assumed = Assumptions(rows, used, unused.FORMULA)
     if pair is None:
         pair = responses.select_columns(
@@ -161,6 +171,30 @@ def formula_sources(
     return rows, scope, sources
 
 
+def from_history(
+    frame: pd.DataFrame, rows: Rows, sources: Sequence[Source], extras: Extras, used: list[Hashable]
+) -> Sample:
+    """Read the spells of repaired pairs, with their covariates."""
+    one_of("missing", extras.missing, ("raise", "drop"))
+    assumed = Assumptions(rows, [*used, *spells.COLUMNS], unused.KEYWORDS)
+    kept, gaps = KeptRows(rows.index, extras.missing), _missing_covariates(sources)
+    weights = _weights(rows, extras, kept, gaps, assumed)
+    kept.drop_missing(gaps)
+    blocks = kept.build(sources, weights)
+    rows = rows.keep(kept.mask) if isinstance(kept.mask, np.ndarray) else rows
+    chosen = frame if rows.positions is None else frame.iloc[rows.positions]
+    records: Any = spells.read_spells(
+        chosen, None if weights is None else weights[kept.mask].copy()
+    )
+    notes = kept.notes() + tuple(assumed.doubts)
+    for note in notes:
+        warn(note, DataWarning)
+    first, second = map(str, frame.attrs.get("components", ("1", "2")))
+    covariates = tuple(block for block in blocks if block.columns)
+    named = _extra_columns(rows, replace(extras, entry=[]))
+    return Sample(records, covariates, rows, (first, second), notes, (), named, assumed.used)
+
+
 def all_rows(frame: pd.DataFrame) -> Rows:
     """Return the rows of a frame, which must have some."""
     if not len(frame.index):
@@ -181,8 +215,8 @@ def _assemble(
         columns.unit_length(extras.time_unit)
     index = rows.index
     parts = responses.read_responses(pair, extras.time_unit)
-    gaps = [item for source in sources for item in source.missing().items()]
-    weights = masked = None
+    gaps = _missing_covariates(sources)
+    masked = None
     if extras.masked is not None:
         column = rows.vector(extras.masked, "masked")
         masked = columns.to_flags(column)
@@ -195,16 +229,7 @@ def _assemble(
     parts, entries = responses.equate_close_ages(parts, entries)
     parts = assumed.fill_statuses(parts, extras.time_unit)
     kept = KeptRows(index, extras.missing)
-    if extras.freq_weights is not None:
-        column = rows.vector(extras.freq_weights, "freq_weights")
-        weights = columns.to_numbers(column)
-        bad = (weights < 0) | np.isinf(weights) | (weights % 1 > 0)
-        remedy = "freq_weights are counts of identical systems: 0, 1, 2, ..."
-        columns.reject(bad, index, column.name, "is not a count", remedy)
-        gaps.append((column.name, np.isnan(weights)))
-        kept.drop(weights == 0)
-    else:
-        assumed.doubt_single_systems()
+    weights = _weights(rows, extras, kept, gaps, assumed)
     if absent := [item for part in parts for item in part.missing().items()]:
         usable = np.zeros(len(index), dtype=bool)
         usable[kept.mask] = True
@@ -229,6 +254,31 @@ def _assemble(
     covariates = tuple(block for block in blocks if block.columns)
     assumptions = tuple(assumed.statements)
     return Sample(records, covariates, rows, labels, notes, assumptions, used=assumed.used)
+
+
+def _missing_covariates(sources: Sequence[Source]) -> list[tuple[Hashable, Array]]:
+    return [item for source in sources for item in source.missing().items()]
+
+
+def _weights(
+    rows: Rows,
+    extras: Extras,
+    kept: "KeptRows",
+    gaps: list[tuple[Hashable, Array]],
+    assumed: Assumptions,
+) -> Array | None:
+    """Read the counts of systems. Rows with none are dropped, and blanks are added to `gaps`."""
+    if extras.freq_weights is None:
+        assumed.doubt_single_systems()
+        return None
+    column = rows.vector(extras.freq_weights, "freq_weights")
+    weights = columns.to_numbers(column)
+    bad = (weights < 0) | np.isinf(weights) | (weights % 1 > 0)
+    remedy = "freq_weights are counts of identical systems: 0, 1, 2, ..."
+    columns.reject(bad, rows.index, column.name, "is not a count", remedy)
+    gaps.append((column.name, np.isnan(weights)))
+    kept.drop(weights == 0)
+    return weights
 
 
 def _are_covariates(

@@ -88,9 +88,14 @@ class Family:
 
     @cached_property
     def shared(self) -> dict[int, int]:
-        """The power of exp(x b) by which shared covariates multiply each parameter with a unit."""
+        """The power of a rate in the unit of each parameter that has one, by its position."""
         declared = enumerate(self.parameters)
         return {j: -one.time for j, one in declared if one.time and one.link == "log"}
+
+    @property
+    def accelerated(self) -> dict[int, int]:
+        """The power of exp(x b) by which shared covariates multiply some parameters."""
+        return self.shared
 
     @cached_property
     def may_vanish(self) -> tuple[int, ...]:

@@ -26,7 +26,7 @@ _FEATURES = {
 }
 
 
-def time_unit(family: Family, records: Records) -> float:
+def typical_time(family: Family, records: Records) -> float:
     """Choose the time that counts as 1 inside the fit."""
     # Any typical time will do, so a large sample is thinned.
     thin = slice(None, None, len(records) // 1024 + 1)
@@ -81,10 +81,12 @@ class Problem:
     fractions: tuple[float, float] | None = None
     mu: float = 0.0
     window: float | None = None
+    #: Whether several such problems can be fitted as one `Stack`.
+    stacks: ClassVar[bool] = True
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # Workers get the data without the cached likelihoods.
-        return Problem, tuple(getattr(self, field.name) for field in fields(self))
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
     def seen(self) -> Records:

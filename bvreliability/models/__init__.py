@@ -10,6 +10,7 @@ from bvreliability.models import (
     freund,
     freund_shock,
     marshall_olkin,
+    repairable_pair,
 )
 from bvreliability.storage import load, restore
 
@@ -21,5 +22,6 @@ __all__ = [
     "freund_shock",
     "load",
     "marshall_olkin",
+    "repairable_pair",
     "restore",
 ]

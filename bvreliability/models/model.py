@@ -29,7 +29,7 @@ from bvreliability.estimation.family import Family
 from bvreliability.estimation.layout import Block, Layout
 from bvreliability.estimation.maximise import maximise
 from bvreliability.estimation.optimum import Optimum
-from bvreliability.estimation.problem import Problem
+from bvreliability.estimation.problem import Problem, typical_time
 from bvreliability.inference import covariance
 from bvreliability.inference.bayes.priors import DEFAULT_C
 from bvreliability.inference.fit import NO_DATA, Fit
@@ -122,6 +122,12 @@ class Model(storage.Stored, GenericLikelihoodModel):
     family: ClassVar[Family]
     _compared: ClassVar[bool]
     k_constant = 0
+    # What holds the data and the results. A model of another kind of data replaces these.
+    _problem_class: ClassVar[type[Problem]] = Problem
+    _results_class: ClassVar[type[Results]] = Results
+    _cov_types: ClassVar[tuple[str, ...]] = tuple(_COV_KEYWORDS)
+    _records_class: ClassVar[Any] = Records
+    _records_schema: ClassVar[schemas.Schema] = schemas.RECORDS
 
     def __init_subclass__(cls, name: str | None = None, compared: bool = True) -> None:
         cls._compared = compared  # by default, in `compare`
@@ -161,7 +167,8 @@ class Model(storage.Stored, GenericLikelihoodModel):
     def _build(self, sample: samples.Sample, options: dict[str, Any]) -> None:
         family = self.family.configured(options)
         setup.check_sample(type(self).__name__, family, sample, options)
-        self._adopt(sample, options, *setup.make_layout(family, sample))
+        unit = typical_time(family, sample.records)
+        self._adopt(sample, options, *setup.make_layout(family, sample, unit))
         setup.check_standby(self._problem, sample)
 
     def _adopt(
@@ -170,7 +177,7 @@ class Model(storage.Stored, GenericLikelihoodModel):
         # The base constructor would copy the data again and take the rank of exog; what it would
         # set is provided here on demand.
         fractions, window = setup.fractions_of(options), options["window"]
-        self._data: Problem | None = Problem(
+        self._data: Problem | None = self._problem_class(
             layout, sample.records, design, options["resolution"], fractions, window=window
         )
         self._rows: Rows | None = sample.rows
@@ -637,7 +644,7 @@ class Model(storage.Stored, GenericLikelihoodModel):
                 "statuses use 1 for failed and 0 for still working. If nothing did fail, use "
                 "fit_bayes with proper priors."
             )
-        allowed = _COV_KEYWORDS[one_of("cov_type", cov_type, _COV_KEYWORDS)]
+        allowed = _COV_KEYWORDS[one_of("cov_type", cov_type, self._cov_types)]
         if extra := [key for key in cov_kwds if key not in allowed]:
             raise ValueError(
                 f"cov_type={cov_type!r} does not use cov_kwds {listing(extra)}; it takes "
@@ -652,25 +659,26 @@ class Model(storage.Stored, GenericLikelihoodModel):
         cautions = self._cautions(fit)
         if groups is not None and (too_few := covariance.cluster_caution(int(groups.max()) + 1)):
             cautions.append((too_few, EstimationWarning))
-        if rounding := rounding_caution(problem):
-            cautions.append((rounding, EstimationWarning))
         notes = self._announce(cautions)
         if disp:
             ending = f"llf {optimum.llf:.6f}, converged {optimum.converged}"
             print(f"{optimum.method}: {len(optimum.path) - 1} iterations, {ending}")
-        return Results(self, fit, Settings(cov_type, groups, text, notes))
+        return self._results_class(self, fit, Settings(cov_type, groups, text, notes))
 
     def _cautions(self, fit: Fit) -> list[tuple[str, type[Warning]]]:
         """Return a warning for each thing that makes a fit doubtful."""
-        records = self._problem.records
-        if records.masked is None or not labels_unknown(fit):
-            return fit.cautions()
-        message = (
-            "No row says which component failed, so the two can be told apart at best up to their "
-            "labels: the estimates for 1 and 2 could be exchanged, and hold for neither by name. "
-            "Predictions for the system stand. Consider giving both the same parameters."
-        )
-        return [(message, EstimationWarning), *fit.cautions()]
+        cautions, problem = fit.cautions(), self._problem
+        if problem.records.masked is not None and labels_unknown(fit):
+            message = (
+                "No row says which component failed, so the two can be told apart at best up to "
+                "their labels: the estimates for 1 and 2 could be exchanged, and hold for neither "
+                "by name. Predictions for the system stand. Consider giving both the same "
+                "parameters."
+            )
+            cautions.insert(0, (message, EstimationWarning))
+        if rounding := rounding_caution(problem):
+            cautions.append((rounding, EstimationWarning))
+        return cautions
 
     def _announce(self, cautions: list[tuple[str, type[Warning]]]) -> list[str]:
         """Warn of ties and of other doubts; return all that a summary should repeat."""
@@ -918,7 +926,7 @@ class Model(storage.Stored, GenericLikelihoodModel):
         data, blocks = None, []
         if with_data and self._data is not None:
             data = {
-                "records": schemas.RECORDS.write(self._data.records),
+                "records": self._records_schema.write(self._data.records),
                 "index": codec.index_state(self._sample.rows.source_index),
                 "positions": self._sample.rows.positions,
             }
@@ -957,7 +965,7 @@ class Model(storage.Stored, GenericLikelihoodModel):
             blocks.append(schemas.SCALING.read(Block, stored, powers=powers, names=names))
         records, rows = Records(np.zeros((2, 0)), np.zeros((2, 0))), Rows(pd.RangeIndex(0))
         if data := state["data"]:
-            records = schemas.RECORDS.read(Records, data["records"])
+            records = cls._records_schema.read(cls._records_class, data["records"])
             rows = Rows(codec.index_from(data["index"]), data["positions"])
         reading = state["labels"], state["notes"], state.get("assumptions", ())
         sample = Sample(records, tuple(covariates), rows, *reading, state.get("columns"))

@@ -15,7 +15,7 @@ from bvreliability.distributions.law import ONE_CLOCK
 from bvreliability.errors import DataError
 from bvreliability.estimation.family import Family
 from bvreliability.estimation.layout import Layout, make_block
-from bvreliability.estimation.problem import Problem, time_unit
+from bvreliability.estimation.problem import Problem
 from bvreliability.io.columns import reject, unit_length
 
 
@@ -136,7 +136,7 @@ def check_standby(problem: Problem, sample: Sample) -> None:
 def powers_of(target: str, family: Family) -> dict[int, int]:
     """Return the power of exp(x b) for each parameter that a block of covariates acts on."""
     if target == SHARED:
-        return family.shared
+        return family.accelerated
     allowed = [parameter.name for parameter in family.parameters if parameter.link != "shift"]
     if target not in allowed:
         known = target in family.names
@@ -147,9 +147,8 @@ def powers_of(target: str, family: Family) -> dict[int, int]:
     return {family.names.index(target): 1}
 
 
-def make_layout(family: Family, sample: Sample) -> tuple[Layout, list[Array]]:
+def make_layout(family: Family, sample: Sample, unit: float) -> tuple[Layout, list[Array]]:
     """Choose the scaling; return it with the whitened covariates."""
-    unit = time_unit(family, sample.records)
     if not sample.covariates:
         return Layout(family, unit), []
     targets = [terms.target for terms in sample.covariates]
@@ -172,7 +171,7 @@ def _residuals(columns: Array, by: Array) -> Array:
 
 
 def _check_overlap(layout: Layout, first: Covariates, design: dict[str, Array]) -> None:
-    rates: Sequence[str] = [layout.base[j] for j in layout.family.shared]
+    rates: Sequence[str] = [layout.base[j] for j in layout.family.accelerated]
     if SHARED not in design or not all(name in design for name in rates):
         return
     residuals = np.hstack([_residuals(design[SHARED], design[name]) for name in rates])

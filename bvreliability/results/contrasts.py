@@ -1,6 +1,6 @@
 """Wald tests of linear restrictions, and the likelihood-ratio test of nested fits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,6 @@ from bvreliability.inference.hypotheses.likelihood_ratio import (
     pinned,
     quadratic_form,
 )
-from bvreliability.inference.hypotheses.nesting import nesting_obstacle
 from bvreliability.inference.hypotheses.wald_restrictions import Restrictions
 
 _NOT_INVARIANT = (
@@ -154,7 +153,11 @@ def log_likelihood(fit: Fit) -> float:
 
 
 def compare_nested(
-    full_model: Any, full: Fit, null_model: Any, null: Fit
+    full_model: Any,
+    full: Fit,
+    null_model: Any,
+    null: Fit,
+    nesting_obstacle: Callable[[Fit, Fit], tuple[str | None, Array]],
 ) -> tuple[float, float, int]:
     """Return the likelihood-ratio statistic of two nested fits, its p-value and its df."""
     if full_model._facts["fingerprint"] != null_model._facts["fingerprint"]:

@@ -255,6 +255,18 @@ def run(
     untestable = None if name == "symmetry" else why_untestable(records, shock=name == "shock")
     outcome = likelihood_ratio.run_test(fit, hypothesis, method, repeats, untestable, clusters)
     caveat = "no verdict" if np.isnan(outcome.pvalue) else _qualify(outcome, fit, name, clusters)
+    return reported(outcome, fit, name, hypothesis, method, caveat)
+
+
+def reported(
+    outcome: likelihood_ratio.Outcome,
+    fit: Fit,
+    name: str,
+    hypothesis: Hypothesis,
+    method: str,
+    caveat: str,
+) -> HypothesisTest:
+    """Return the result of a test, with the words that qualify its verdict."""
     restricted = None
     if outcome.null is not None:
         optimum, space = outcome.null

@@ -26,6 +26,7 @@ from bvreliability.inference.bootstrap.goodness_of_fit import CURVES, judge_fit
 from bvreliability.inference.bootstrap.refitting import replicate
 from bvreliability.inference.covariance import sandwich_factor, score_information
 from bvreliability.inference.fit import Fit
+from bvreliability.inference.hypotheses.nesting import nesting_obstacle
 from bvreliability.inference.intervals import wald
 from bvreliability.inference.intervals.choice import (
     SIDES,
@@ -45,7 +46,7 @@ from bvreliability.results.plots import curves
 from bvreliability.results.plots.probability import ProbabilityPlot
 from bvreliability.results.predictions import Prediction
 from bvreliability.results.replicates import BootstrapResults
-from bvreliability.results.requests import new_design, request
+from bvreliability.results.requests import Request, new_design, request
 from bvreliability.results.saving import Saveable
 from bvreliability.results.summary import contents
 from bvreliability.results.summary.summary2 import FrameReport, frame_report
@@ -106,6 +107,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
     """
 
     scale = 1.0
+    _run_test = staticmethod(hypothesis_tests.run)
+    _nesting_obstacle = staticmethod(nesting_obstacle)
 
     def __init__(self, model: Any, fit: Fit, settings: Settings) -> None:
         # The base constructor copies another result's attributes, and there is none here.
@@ -464,11 +467,14 @@ class Results(Saveable, GenericLikelihoodModelResults):
 
         used, note = limits.attrs.get("method", method), limits.attrs.get("note")
         choice = self._choice if method == "auto" else IntervalMethod.matching(used)
-        lives, notes = contents.lives_and_notes(model, fit, choice, used, note, alpha, side)
+        lives, notes = self._lives_and_notes(choice, used, note, alpha, side)
         if self.constraints:
             notes.append(f"Constraints: {self.constraints}.")
         notes += contents.closing_notes(model, self.warnings)
         return Report(title or f"{type(model).__name__} results", tables + lives, notes)
+
+    def _lives_and_notes(self, *arguments: Any) -> tuple[list[Any], list[str]]:
+        return contents.lives_and_notes(self.model, self._fit, *arguments)
 
     def summary2(
         self,
@@ -621,13 +627,18 @@ class Results(Saveable, GenericLikelihoodModelResults):
         {'predicted': 0.9903, 'se': 0.0038, 'ci_lower': 0.979, 'ci_upper': 0.9955}
         """
         query = request(self.model, exog, which, times, system, q, age, state)
+        prediction = self._bounded(query, method, bootstrap)
+        reason = quantities.heavy_tail(self._fit, query.quantity, prediction._value)
+        if reason and method != "bootstrap":
+            warn(reason)
+        return prediction
+
+    def _bounded(self, query: Request, method: str, bootstrap: dict[str, Any]) -> Prediction:
         if _is_bootstrap(method, _PREDICTION_METHODS, bootstrap):
             return self.bootstrap(**bootstrap)._predict(query)
         bounded = BoundedQuantity(self._fit, query.quantity, self._interval_method(method))
-        value = bounded.delta.value
-        if reason := quantities.heavy_tail(self._fit, query.quantity, value):
-            warn(reason)
-        return Prediction(query, value, bounded.delta.errors(), bounded, bounded.choice.method)
+        value, errors = bounded.delta.value, bounded.delta.errors()
+        return Prediction(query, value, errors, bounded, bounded.choice.method)
 
     @quiet
     def get_distribution(self, exog: Any = None) -> Distribution | list[Distribution]:
@@ -864,7 +875,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
             raise ValueError(f"This model has no test of {name}: {hypothesis}.")
         _is_bootstrap(method, ("lr", "wald", "score"), bootstrap)
         clusters = self._settings.clusters if method == "wald" else None
-        test = hypothesis_tests.run(self._fit, name, hypothesis, method, bootstrap, clusters)
+        test = self._run_test(self._fit, name, hypothesis, method, bootstrap, clusters)
         if method != "wald":
             warn_if_robust(self.cov_type, "This test")
         if (null_fit := test.restricted) is None:
@@ -1090,7 +1101,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
             raise TypeError(
                 f"restricted must be the result of fit(); got {type(restricted).__name__}."
             )
-        test = contrasts.compare_nested(self.model, self._fit, restricted.model, restricted._fit)
+        fits = self.model, self._fit, restricted.model, restricted._fit
+        test = contrasts.compare_nested(*fits, self._nesting_obstacle)
         warn_if_robust(self.cov_type, "This test")
         return test
 
@@ -1356,9 +1368,12 @@ class Results(Saveable, GenericLikelihoodModelResults):
             wald.wald_limits(fit, alpha, log=True)
             wald.limit_thetas(fit, alpha)
             choice.attempt(fit, partial(parameter_limits, fit, alpha, (-1, 1), True))
-            lives = contents.mean_lives(self.model, fit, choice)
-            for figure in (lives | contents.weibull_scales(fit, choice)).values():
+            for figure in self._summary_figures(choice):
                 figure.table(alpha)
+
+    def _summary_figures(self, choice: IntervalMethod) -> list[BoundedQuantity]:
+        lives = contents.mean_lives(self.model, self._fit, choice)
+        return list((lives | contents.weibull_scales(self._fit, choice)).values())
 
     def remove_data(self) -> None:
         """Drop the data. The summary, and predictions for new rows, still work.
@@ -1398,7 +1413,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
         space = schemas.SPACE.read(ParameterSpace, state["space"], may_vanish=may_vanish)
         optimum = schemas.OPTIMUM.read(Optimum, state["fit"])
         fit = Fit(model._layout, space, optimum, state["root"], model._data, state["limits"])
-        return cls(model, fit, schemas.SETTINGS.read(Settings, state["settings"]))
+        return model._results_class(model, fit, schemas.SETTINGS.read(Settings, state["settings"]))
 
 
 def _is_bootstrap(method: str, others: tuple[str, ...], options: dict[str, Any]) -> bool:

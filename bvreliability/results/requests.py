@@ -13,8 +13,9 @@ from bvreliability.data.frames import as_pandas
 from bvreliability.data.responses import frame_from_dict
 from bvreliability.distributions.distribution import probabilities
 from bvreliability.distributions.law import ONE_CLOCK, WORKS, Life
-from bvreliability.errors import DataError
+from bvreliability.errors import DataError, warn
 from bvreliability.estimation.layout import Layout
+from bvreliability.inference.histories.outage_quantities import FIGURES, OutageQuantity
 from bvreliability.inference.prediction.quantities import WHICH, Quantity
 from bvreliability.io.columns import to_times
 
@@ -125,6 +126,51 @@ def asked_at(model: Any, which: str, times: Any, q: Any) -> Array:
     if which not in ("reliability", "cdf") and np.isinf(at).any():
         raise ValueError(f"which={which!r} needs finite times.")
     return at
+
+
+def outage_request(
+    model: Any,
+    exog: Any,
+    which: str,
+    times: Any,
+    system: str,
+    q: Any,
+    downtime: Any,
+    replace_at: Any,
+) -> Request:
+    """Check the arguments of a repaired pair's prediction."""
+    is_first = FIGURES[one_of("which", which, FIGURES)] in ("hazard", "rate")
+    if one_of("system", system, ("parallel", "series")) == "series" and not is_first:
+        raise ValueError(f'which={which!r} does not use system="series"; leave it out.')
+    if system == "series" and downtime is not None:
+        raise ValueError("The time to the first failure does not use downtime; leave it out.")
+    design, rows = new_design(model, exog)
+    if design and exog is None:
+        design, rows = [x[:, model._problem.records.last_rows] for x in design], model._systems
+    changes = what_ifs(model, "failures" if system == "series" else which, downtime, replace_at)
+    at = asked_at(model, which, times, q)
+    return Request(OutageQuantity(model._layout, design, which, Life(system), at, *changes), rows)
+
+
+def what_ifs(model: Any, which: str, downtime: Any, replace_at: Any) -> list[float | None]:
+    """Check another downtime and an age of replacement, for a quantity of a repaired pair."""
+    family, changes = model._layout.family, []
+    for name, value in (("downtime", downtime), ("replace_at", replace_at)):
+        if np.ndim(value):
+            raise ValueError(f"{name} must be one number; got {value!r}.")
+        changes.append(None if value is None else positive(name, ages_of(model, name, value)[0]))
+    if family.downtime is None and which != "failures":
+        if downtime is None:
+            raise DataError(
+                f"which={which!r} depends on how long repairs take, and the log does not say. Give "
+                "their mean in downtime=."
+            )
+        if "load" not in family.mechanisms and family.backup is None:
+            warn(
+                "The log cannot show whether a component is more likely to fail while its partner "
+                "is down. This figure and its limits assume that it is not."
+            )
+    return changes
 
 
 def typical_design(layout: Layout) -> list[Array]:

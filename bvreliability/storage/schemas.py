@@ -26,6 +26,7 @@ class Schema:
 
 
 RECORDS = Schema("time status start entry weights masked ages")
+SPELLS = Schema("system start stop state since event weights")
 COVARIATES = Schema("target columns terms matrix")
 SCALING = Schema("centre whitener")
 SETTINGS = Schema("cov_type groups constraints warnings system")

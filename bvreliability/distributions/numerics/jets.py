@@ -247,6 +247,21 @@ def concatenate(pieces: Sequence[Value], sizes: Sequence[int]) -> Value:
     return joined
 
 
+def sum_into(x: Value, owners: Array, size: int) -> Value:
+    """Add each entry to the total of its owner, one of `size`. The owners are in order."""
+    starts = np.flatnonzero(np.diff(owners, prepend=-1))
+
+    def summed(part: Array) -> Array:
+        totals = np.zeros((*part.shape[:-1], size))
+        part = np.broadcast_to(part, (*part.shape[:-1], len(owners)))
+        totals[..., owners[starts]] = np.add.reduceat(part, starts, axis=-1)
+        return totals
+
+    if not isinstance(x, Jet):
+        return summed(x)
+    return Jet(summed(x.value), summed(x.grad), None if x.hess is None else summed(x.hess), x.first)
+
+
 def sum_terms(factor: Value, exponent: Value, starts: Array) -> tuple[Value, Array]:
     """Sum the terms factor * exp(exponent) over the runs that begin at `starts`, in that form."""
     level = np.log(np.abs(value_of(factor))) + value_of(exponent)

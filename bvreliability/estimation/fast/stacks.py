@@ -83,6 +83,8 @@ def maximise_all(
     """Return the maximum of each problem, or None for those that need `maximise`."""
     if not problems or problems[0].layout.location is not None or not space.dimension:
         return [None] * len(problems)
+    if not problems[0].stacks:
+        return [None] * len(problems)
     # Rows that end at a first failure are evaluated in another way.
     kind = problems[0].evaluated[1]
     starts = [

@@ -16,7 +16,9 @@ from bvreliability.estimation.problem import Problem
 from bvreliability.inference.nonparametric.plotting_positions import log_hazard_terms
 
 
-def representative_rows(problem: Problem, theta: Array, most: int) -> tuple[Sequence[Array], Array]:
+def representative_rows(
+    problem: Problem, theta: Array, most: int, weights: Array | None = None
+) -> tuple[Sequence[Array], Array]:
     """Return at most `most` covariate rows that stand for the sample's, and their shares.
 
     The sample is cut into cells, each time by halving the one whose effects x b vary most. A cell
@@ -25,7 +27,8 @@ def representative_rows(problem: Problem, theta: Array, most: int) -> tuple[Sequ
     """
     if not problem.design:
         return (), np.ones(1)
-    design, shares = np.vstack(problem.design), problem.records.frequencies / problem.records.nobs
+    weights = problem.records.frequencies if weights is None else weights
+    design, shares = np.vstack(problem.design), weights / weights.sum()
     if len(shares) <= most:
         return problem.design, shares
     blocks = zip(problem.layout.spans, problem.design, strict=True)

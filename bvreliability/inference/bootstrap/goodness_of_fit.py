@@ -187,18 +187,22 @@ def judge_fit(fit: Fit, censoring: Any, reps: int, rng: Any, n_jobs: int) -> Goo
         )
     judge = _by_residuals if needs_residuals(fit.problem.records) else _by_refitting
     observed, simulated, expected, method = judge(fit, censoring, reps, rng, n_jobs)
-    # One p-value for all the curves: the largest standardised distance, against its own draws.
-    everything = np.vstack([observed, simulated])[:, ~np.isnan(observed)]
-    worst = ((everything - everything.mean(axis=0)) / (everything.std(axis=0) + 1e-12)).max(axis=1)
     return Goodness(
         distances=observed,
         pvalues=tail_fraction(observed, simulated) + 0 * observed,
-        overall=float(tail_fraction(worst[0], worst[1:])),
+        overall=overall_pvalue(observed, simulated),
         observed=_close_pairs_tied(fit.problem).patterns(),
         expected=expected,
         n_failed=reps - len(simulated),
         method=method,
     )
+
+
+def overall_pvalue(observed: Array, simulated: Array) -> float:
+    """Judge all the curves at once: the largest standardised distance, against its own draws."""
+    everything = np.vstack([observed, simulated])[:, ~np.isnan(observed)]
+    worst = ((everything - everything.mean(axis=0)) / (everything.std(axis=0) + 1e-12)).max(axis=1)
+    return float(tail_fraction(worst[0], worst[1:]))
 
 
 def is_slow_to_refit(fit: Fit) -> bool:

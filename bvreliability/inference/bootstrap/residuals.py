@@ -30,7 +30,7 @@ from bvreliability.estimation.problem import Problem
 from bvreliability.inference.bootstrap.workers import progress
 
 #: The quantiles of the failures' recorded ages at which the residuals are summed.
-_LEVELS = np.array([0.02, 0.1, 0.22, 0.36, 0.5, 0.64, 0.78, 0.92])
+LEVELS = np.array([0.02, 0.1, 0.22, 0.36, 0.5, 0.64, 0.78, 0.92])
 _MOST_ROWS = 5000  # with a failure, and again without; more are thinned at random
 _MOST_LEVERAGE = 0.75  # a system that alone settles a parameter has 1
 
@@ -46,7 +46,7 @@ def _ages(records: Records, own: bool) -> Array:
     ages, weights = ends[usable], np.broadcast_to(records.frequencies, ends.shape)[usable]
     order = np.argsort(ages)
     reached = np.cumsum(weights[order])
-    return ages[order][np.searchsorted(reached, _LEVELS * weights.sum())]
+    return ages[order][np.searchsorted(reached, LEVELS * weights.sum())]
 
 
 def _inclusion(records: Records) -> Array:
@@ -158,15 +158,26 @@ def distances(
     scores = RowLikelihood(layout, used.records, used.design, first_only).scores(values)
     factor = np.where(layout.logged, values, 1.0)
     scores = np.where(factor != 0, scores * factor, 0.0) @ optimum.cov_factor
-    hat = np.linalg.pinv((scores.T * weights) @ scores, 1e-10, hermitian=True) @ scores.T
-    residuals -= scores @ ((hat * weights) @ residuals)
-    sums = weights @ residuals
+    draws = sums_and_draws(residuals, scores, weights, inclusion, reps, rng)
+    gaps = np.abs(draws.reshape(reps + 1, len(systems), len(ages))).max(axis=-1) / nobs
+    return gaps[0], gaps[1:]
 
+
+def sums_and_draws(
+    residuals: Array,
+    scores: Array,
+    weights: Array,
+    inclusion: Array | float,
+    reps: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Return the sums of the systems' residuals, and below them `reps` draws under the model."""
+    hat = np.linalg.pinv((scores.T * weights) @ scores, 1e-10, hermitian=True) @ scores.T
+    residuals = residuals - scores @ ((hat * weights) @ residuals)
+    sums = weights @ residuals
     # A system pulls the regression towards itself, which hides some of its variance (HC3).
     leverage = np.minimum((scores * hat.T).sum(axis=1) / inclusion, _MOST_LEVERAGE)
     variances = (weights + weights**2 * (1 - inclusion)) / (1 - leverage) ** 2
     sizes, axes = np.linalg.eigh((residuals.T * variances) @ residuals)
     draws = rng.standard_normal((reps, len(sizes))) @ (axes * np.sqrt(sizes.clip(0))) @ axes.T
-    draws = np.concatenate([sums[None], draws]).reshape(reps + 1, len(systems), len(ages))
-    gaps = np.abs(draws).max(axis=-1) / nobs
-    return gaps[0], gaps[1:]
+    return np.concatenate([sums[None], draws])

@@ -255,7 +255,7 @@ def run_test(
                 "Coefficients of the parameter at 0 mean nothing under the null, so the mixture is "
                 'only a guide: use method="bootstrap".'
             )
-    if shock_is_tested and not problem.seen.has_intervals:
+    if shock_is_tested and not (problem.resolution or problem.seen.has_intervals):
         outcome.notes.append("With no ties the mixture is very conservative for the shock.")
     return outcome
 

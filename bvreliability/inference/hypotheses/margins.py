@@ -124,8 +124,11 @@ def _by_risk(lives: Lives, x: Array, parts: int) -> Array:
     return _quantiles(predictor, lives.weights, parts).searchsorted(predictor)
 
 
-def product_limit_hazard(lives: Lives, design: Sequence[Array]) -> Hazard:
-    """Estimate the hazard from exact and right-censored times."""
+def product_limit_hazard(lives: Lives, design: Sequence[Array], counts: bool = False) -> Hazard:
+    """Estimate the hazard from exact and right-censored times.
+
+    With `counts` it is Nelson and Aalen's estimate, whose increments are expected failures.
+    """
     labels, systems = levels(design, lives.weights), lives.weights.sum()
     if labels is None:
         parts = int(min(systems / STRATUM, np.sqrt(systems), _MOST_STRATA))
@@ -136,7 +139,8 @@ def product_limit_hazard(lives: Lives, design: Sequence[Array]) -> Hazard:
         ages = np.unique(upper[upper < np.inf])
         shares = hazard_increments(ages, entry, time, upper < np.inf, weights)
         # The hazard stays finite where all that are at risk fail.
-        curves.append(Curve(rows, ages, -np.log1p(-np.minimum(shares, 1 - 1e-9)).cumsum()))
+        rises = np.minimum(shares, 1.0) if counts else -np.log1p(-np.minimum(shares, 1 - 1e-9))
+        curves.append(Curve(rows, ages, rises.cumsum()))
     return Hazard(curves, steps=True)
 
 

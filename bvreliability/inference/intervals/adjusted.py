@@ -25,6 +25,7 @@ from bvreliability.estimation.problem import Problem
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.intervals.matching_prior import FRACTIONS, LogPosterior, MatchingPrior
 from bvreliability.inference.intervals.modified_root import Extreme, Function, Region
+from bvreliability.inference.intervals.surrogate import Surrogate
 from bvreliability.inference.intervals.taylor import Expansion
 from bvreliability.inference.intervals.wald import regular_delta
 from bvreliability.inference.prediction.quantities import Quantity, limiting_values
@@ -92,8 +93,13 @@ class Limits:
         hazard_errors = np.linalg.norm(self._prior.hazard_slopes(theta, factor), axis=0)
         errors = np.linalg.norm(factor, axis=1) / layout.scales(theta) * fit.problem.extent
         errors[len(layout.base) :] /= 2  # at the most extreme row, which few will ask about
-        errors[list(layout.family.shared)] = 0.0  # rates and scales count through the hazards
+        errors[list(layout.family.accelerated)] = 0.0  # rates and scales count through the hazards
         return bool(np.append(errors, hazard_errors).max(initial=0.0) <= _AMPLE)
+
+    @property
+    def mode(self) -> Array:
+        """The posterior mode when half an event is added to every type of failure."""
+        return self._central_region().mode
 
     def check(self) -> None:
         """Raise `NoClearMaximum` if the posterior has no mode to start from."""
@@ -119,19 +125,24 @@ class Limits:
         """Return the lower (`side` -1) or upper limit of one cell, with `tail` beyond it."""
         if cell.which in ("rmst", "pfd") and not cell.at.any():
             return 0.0  # a mean over no time
-        z, function = -ndtri(tail), Expansion(cell)
+        z = -ndtri(tail)
+        function = Surrogate(cell) if cell.has_parts else Expansion(cell)
         link_side = -side if cell.which in ("reliability", "rmst") else side
         # Whether this limit is that of a long life (1) or a short one; a density's is neither.
         life_side = link_side if cell.which in ("mttf", "quantile") else -link_side
         is_density, fractions = cell.which in ("pdf", "hazard"), None
-        if adjusted and is_density:
+        if adjusted and (is_density or cell.has_parts):
             fractions = self._fractions(function, link_side)
         elif adjusted:
             fractions = self._fractions_of_life(cell, life_side)
 
         def signed_limit(mu: float, z: float) -> float:
             added = self._small_fractions(z) if fractions is None else fractions
-            extreme = self._region(added, mu, adjusted).extreme(function, link_side, z)
+            region = self._region(added, mu, adjusted)
+            if isinstance(function, Surrogate):
+                extreme = function.extreme(region, link_side, z)
+            else:
+                extreme = region.extreme(function, link_side, z)
             return side * self._value_at(cell, extreme, side)
 
         def split(mu_side: int, angle: float) -> float:

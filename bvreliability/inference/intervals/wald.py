@@ -29,6 +29,7 @@ from scipy.special import ndtri
 
 from bvreliability._util import Array, quiet
 from bvreliability.inference.fit import Fit
+from bvreliability.inference.intervals.surrogate import Surrogate
 from bvreliability.inference.intervals.taylor import Expansion, has_exact_expansion
 from bvreliability.inference.prediction.quantities import Quantity, predict
 
@@ -131,6 +132,11 @@ def delta(quantity: Quantity, theta: Array, cov_factor: Array) -> Delta:
 
 def regular_delta(quantity: Quantity, theta: Array, cov_factor: Array) -> Delta:
     """Apply the delta method, with exact slopes where each difference costs a double integral."""
+    if quantity.has_parts:
+        link = quantity.links(theta)
+        cells = (Surrogate(quantity.cell(*cell)) for cell in np.ndindex(link.shape))
+        errors = [np.linalg.norm(surrogate(theta, cov_factor)[1]) for surrogate in cells]
+        return Delta(link, np.where(np.isinf(link), 0.0, np.reshape(errors, link.shape)), 0.0)
     nested = quantity.which == "mttf" or (
         quantity.which in ("rmst", "pfd")
         and quantity.layout.family.typical.uses_integrals
@@ -232,11 +238,15 @@ class DeltaPrediction:
             mu_row = cov_factor[j]  # projecting it out gives the covariance given the location
             cov_factor = cov_factor - np.outer(cov_factor @ mu_row, mu_row) / (mu_row @ mu_row)
             cov_factor[j] = 0.0
-        return regular_delta(self.quantity, fit.optimum.theta, cov_factor)
+        stand_in = self.quantity.stand_in
+        theta = fit.optimum.theta if stand_in is None else stand_in
+        return regular_delta(self.quantity, theta, cov_factor)
 
     @quiet
     def errors(self) -> Array:
         """Return the standard errors."""
+        if self.quantity.stand_in is not None:  # the estimate is a convention, with no such error
+            return self.value * np.nan
         error, fit = self.parts.standard_error(self.quantity), self.fit
         if (j := fit.layout.location) is not None and not fit.fixed[j]:
             theta = limit_thetas(fit, 0.05)[-1][0]

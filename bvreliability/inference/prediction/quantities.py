@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -33,6 +33,10 @@ class Quantity:
     at: Array
     shares: Array | None = field(default=None, kw_only=True)
     ages: Array | None = field(default=None, kw_only=True)
+    #: A theta to predict at, where the estimate would rule out what the data cannot.
+    stand_in: Array | None = field(default=None, kw_only=True)
+    #: Whether it is a costly sum of parts, whose limits are found through a `Surrogate`.
+    has_parts: ClassVar[bool] = False
 
     @property
     def rows(self) -> int:
@@ -142,6 +146,8 @@ def limiting_values(quantity: Quantity, thetas: Array, drift: Array) -> Array:
 @quiet
 def predict(fit: Fit, quantity: Quantity) -> Array:
     """Return the prediction: NaN if it needs an undetermined parameter, or else its limit."""
+    if quantity.stand_in is not None:
+        return quantity.values(quantity.stand_in)
     optimum = fit.optimum
     equivalent = optimum.equals
     if optimum.unbounded:

@@ -47,7 +47,9 @@ def data_tables(
 
 
 def patterns_table(model: Any) -> TextTable:
-    """Count the systems by what failed."""
+    """Count the systems by what failed, or a history's events by their kind."""
+    if events := model._facts.get("events"):
+        return TextTable([[name, str(count)] for name, count in events], ["Event", "count"], "lr")
     rows = [
         [name, str(count), f"{count / model.nobs:.1%}"]
         for name, count in zip(PATTERNS, model._facts["patterns"], strict=True)
@@ -113,6 +115,11 @@ def weibull_scales(fit: Fit, choice: IntervalMethod) -> dict[str, BoundedQuantit
     }
 
 
+def interval_note(method: str) -> str:
+    """Name the method of the parameters' limits."""
+    return f"Intervals: {_INTERVALS[method]}."
+
+
 def lives_and_notes(
     model: Any,
     fit: Fit,
@@ -123,7 +130,7 @@ def lives_and_notes(
     side: str,
 ) -> tuple[list[TextTable], list[str]]:
     """Return the tables of the scales and the MTTF, and the notes on all the estimates."""
-    notes = [f"Intervals: {_INTERVALS[parameter_method]}."]
+    notes = [interval_note(parameter_method)]
     if fit.layout.blocks:
         notes.append(WITH_COVARIATES)
     scales, lives = weibull_scales(fit, choice), mean_lives(model, fit, choice)

@@ -1,0 +1,202 @@
+"""The histories of repaired pairs, as spells in which nothing changes."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bvreliability._util import Array, listing
+from bvreliability.data.heaping import heaping_period
+from bvreliability.data.records import rounding_step
+from bvreliability.errors import DataError
+from bvreliability.io import columns
+from bvreliability.io.columns import reject
+
+#: A component's state during a spell, and what happens to it at the spell's end. An event that
+#: takes it down has the number of the state that follows.
+STATES = ("up", "failed", "planned")
+EVENTS = ("none", "failed", "planned", "restored")
+UP, FAILED, PLANNED, RESTORED = range(4)
+COLUMNS = ("system", "start", "stop", "state1", "state2", "since1", "since2", "event1", "event2")
+
+
+@dataclass(frozen=True, eq=False)
+class Spells:
+    """Validated spells, in the order of the user's frame. Arrays per component have shape (2, n).
+
+    Each component has been in its `state` since the time `since`, which for the first life of one
+    that was not new is minus its age. Systems are numbered, and `weights` count whole systems.
+    """
+
+    system: Array
+    start: Array
+    stop: Array
+    state: Array
+    since: Array
+    event: Array
+    weights: Array | None = None
+
+    # As for `Records`. A log always says which component went down, and when.
+    masked: ClassVar[None] = None
+    has_intervals: ClassVar[bool] = False
+
+    def __len__(self) -> int:
+        return len(self.system)
+
+    def take(self, rows: Array | slice) -> "Spells":
+        """Select spells."""
+        arrays = (getattr(self, field.name) for field in fields(self))
+        return Spells(*(None if x is None else x[..., rows] for x in arrays))  # type: ignore[arg-type]
+
+    @cached_property
+    def order(self) -> Array:
+        """The rows by system and by time. Spells at one instant keep the order of the frame."""
+        return np.lexsort((self.stop, self.start, self.system))
+
+    @cached_property
+    def edges(self) -> Array:
+        """The places in `order` at which each system begins, and the end of the last."""
+        return np.append(np.flatnonzero(np.diff(self.system[self.order], prepend=-1)), len(self))
+
+    @property
+    def first_rows(self) -> Array:
+        """Each system's first spell."""
+        return self.order[self.edges[:-1]]
+
+    @property
+    def last_rows(self) -> Array:
+        """Each system's last spell."""
+        return self.order[self.edges[1:] - 1]
+
+    @cached_property
+    def previous(self) -> Array:
+        """The row of the spell that ends where each begins, or -1."""
+        earlier, later, rows = self.order[:-1], self.order[1:], np.full(len(self), -1)
+        joined = self.system[earlier] == self.system[later]
+        joined &= self.stop[earlier] == self.start[later]
+        rows[later[joined]] = earlier[joined]
+        return rows
+
+    @property
+    def frequencies(self) -> Array:
+        """The number of systems that each row stands for."""
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    @property
+    def nobs(self) -> int:
+        """The number of systems."""
+        return int(self.frequencies[self.first_rows].sum())
+
+    def count(self, mask: Any) -> int:
+        """Count the true entries, by the weights of their rows."""
+        return int((mask * self.frequencies).sum())
+
+    @property
+    def status(self) -> Array:
+        """Which components fail at the end of each spell."""
+        return self.event == FAILED
+
+    @property
+    def ties(self) -> Array:
+        """Which spells end with the failure of both."""
+        return self.status.all(axis=0)
+
+    @property
+    def lengths(self) -> Array:
+        """The length of each spell."""
+        return self.stop - self.start
+
+    @property
+    def outages(self) -> Array:
+        """Which spells end with a failure that leaves both components down."""
+        stays_down = (self.state != UP) & (self.event != RESTORED)
+        return self.ties | (self.status & stays_down[::-1]).any(axis=0)
+
+    @property
+    def has_downtimes(self) -> bool:
+        """Whether any repair of a failure was seen to take time, and to end."""
+        ended = (self.state == FAILED) & (self.event == RESTORED)
+        return bool((ended & (self.stop > self.since)).any())
+
+    @cached_property
+    def recording_step(self) -> float | None:
+        """How coarsely the events were recorded; None if exactly, or if too few show it."""
+        ends = self.event.any(axis=0)
+        between = ends & (self.previous >= 0) & ends[self.previous]
+        spans = self.lengths[between]
+        if len(np.unique(spans)) < 3:
+            spans = self.stop[ends]
+        if not spans.any():
+            return None
+        step = rounding_step(spans, self.stop.max())
+        # Repairs can take a usual time, so only the times up to a failure can show a calendar.
+        lives = self.lengths[between & self.status.any(axis=0) & ~self.state.any(axis=0)]
+        return (heaping_period(lives, step) if len(lives) else None) or step
+
+
+def is_history(data: Any) -> bool:
+    """Tell whether a frame has the columns that `history` makes."""
+    return isinstance(data, pd.DataFrame) and set(COLUMNS[3:]) <= set(data.columns)
+
+
+def _codes(column: pd.Series, words: tuple[str, ...]) -> Array:
+    """Return each cell's place among some words. A blank event is none."""
+    codes, cells = pd.factorize(column)
+    places = {word: place for place, word in enumerate(words)}
+    blank = places.get("none", -1)
+    known = [places.get(str(cell).strip().casefold() or "none", -1) for cell in cells]
+    found = np.array([*known, blank], dtype=np.int8)[codes]
+    reject(found < 0, column.index, column.name, "is not known", f"Use {listing(words)}.")
+    return found
+
+
+def read_spells(frame: pd.DataFrame, weights: Array | None = None) -> Spells:
+    """Read a frame like those of `history`, and check that its rows agree with each other."""
+    if absent := [name for name in COLUMNS if name not in frame.columns]:
+        raise DataError(
+            f"A history needs the columns {listing(absent)}. Make it from a log of events and a "
+            "table of systems, with history(events, systems)."
+        )
+    index, system = frame.index, pd.factorize(frame["system"])[0]
+    times = {
+        name: columns.to_numbers(frame[name]) for name in ("start", "stop", "since1", "since2")
+    }
+    remedy = "Every spell needs one."
+    reject(system < 0, index, "system", "is missing", remedy)
+    for name, values in times.items():
+        reject(~np.isfinite(values), index, name, "is missing or infinite", remedy)
+    start, stop, *since = (values.copy() for values in times.values())
+    state = np.array([_codes(frame[name], STATES) for name in ("state1", "state2")])
+    event = np.array([_codes(frame[name], EVENTS) for name in ("event1", "event2")])
+    spells = Spells(system, start, stop, state, np.array(since), event, weights)
+    _check(spells, index)
+    return spells
+
+
+def _check(spells: Spells, index: pd.Index) -> None:
+    remedy = (
+        'To split a spell, repeat its row and change only stop and start, and put "none" in the '
+        "events of the earlier part. To correct the log, make the history again."
+    )
+    reject(spells.stop < spells.start, index, "stop", "is before the start", remedy)
+    earlier, later, bad = spells.order[:-1], spells.order[1:], np.zeros(len(spells), dtype=bool)
+    same_system = spells.system[earlier] == spells.system[later]
+    bad[later] = same_system & (spells.start[later] < spells.stop[earlier])
+    reject(bad, index, "start", "lies inside another spell of its system", remedy)
+    if spells.weights is not None:
+        bad[later] = same_system & (spells.weights[later] != spells.weights[earlier])
+        reject(bad, index, "freq_weights", "changes within a system", "Count whole systems.")
+    before = spells.previous
+    for i, digit in enumerate("12"):
+        state, since, event = spells.state[i], spells.since[i], spells.event[i]
+        reject(since > spells.start, index, "since" + digit, "is after the start", remedy)
+        impossible = np.where(state == UP, event == RESTORED, (event != 0) & (event != RESTORED))
+        reject(impossible, index, "event" + digit, "cannot happen in that state", remedy)
+        # A log without restoration times goes from a failure straight to a new life.
+        changed = (since == spells.start) & ((state == UP) | (state == event[before]))
+        unchanged = (since == since[before]) & (state == state[before])
+        follows = np.where(event[before] != 0, changed, unchanged) | (before < 0)
+        problem = "does not follow from the spell before"
+        reject(~follows, index, f"state{digit} or since{digit}", problem, remedy)

@@ -1,0 +1,1 @@
+"""A pair whose components are repaired: how it moves, and how often both are down."""

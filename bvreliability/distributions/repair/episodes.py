@@ -1,0 +1,139 @@
+"""What follows a failure until both components are up again, with every outage forced.
+
+Outages are too rare to wait for. So the partner is made to fail before the repair is done, and the
+episode's weight is multiplied by the chance that it would. This is repeated for as long as one
+component is down. It is the forced transition method of Lewis and Böhm.
+
+References
+----------
+Lewis, E. E. and Böhm, F. (1984). Monte Carlo simulation of Markov unreliability models. Nuclear
+Engineering and Design, 77, 49-62.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+
+from bvreliability._util import Array
+from bvreliability.distributions.repair.process import Paths, Process
+
+#: Gives uniform numbers for some samples in one dimension.
+Points = Callable[[int, Array], Array]
+
+OUTAGES, DOWNTIME, FAILURES = range(3)
+_NEGLIGIBLE = 1e-4  # of an episode's first outage: a weight at which it is dropped
+_MOST_ROUNDS = 300
+# In standard deviations. Long repairs cause most outages, so they are drawn more often.
+_LONGER_REPAIRS = 0.5
+
+
+class Outcome(NamedTuple):
+    """Each sample's `totals`, with shape (3, causes, samples), and its outages times their delay."""
+
+    totals: Array
+    delays: Array
+
+
+def _own(values: list[Array], i: Array) -> Array:
+    return np.where(i == 0, *values)
+
+
+def follow(
+    process: Process,
+    paths: Paths,
+    weight: Array,
+    points: Points,
+    is_called: bool,
+    first_only: bool = False,
+) -> Outcome:
+    """Follow episodes in which a component is down. `paths.clock` is the time that is left.
+
+    `is_called` says that one went down just now, so that a backup has yet to be started.
+    """
+    totals, delays = np.zeros((3, 3, len(weight))), np.zeros(len(weight))
+    rows, least = np.flatnonzero((weight > 0) & paths.wait.any(axis=0)), None
+    (left, age, wait), weight = paths.take(rows), weight[rows]
+    # The shares of the present outage that belong to each cause.
+    causes, is_called_now = np.array([[1.0], [0], [0]]), is_called | wait.all(axis=0)
+    for turn in range(_MOST_ROUNDS):
+        outage = np.minimum(wait.min(axis=0), left)
+        totals[DOWNTIME][:, rows] += causes * weight * outage
+        left, wait = left - outage, wait - outage
+        going = np.flatnonzero((left > 0) & wait.any(axis=0) & (weight > (least if turn else 0)))
+        if not len(going):
+            break
+        rows, weight, left, age, wait = (x[..., going] for x in (rows, weight, left, age, wait))
+        part, places = process.take(rows), np.arange(len(rows))
+        is_second = (outage[going] > 0) & is_called_now[going]  # it was restored during an outage
+        runs, span = wait.argmin(axis=0), np.minimum(wait.max(axis=0), left)
+
+        fails_to_start = _own([part.fail_to_start(i) for i in (0, 1)], runs) * is_called_now[going]
+        load, own = _own([part.load(i) for i in (0, 1)], runs), np.empty(len(rows))
+        sides = [np.flatnonzero(runs == i) for i in (0, 1)]
+        for i, side in enumerate(sides):
+            own[side] = part.take(side).gathered(i, age[i, side], span[side])
+        own, shock = np.where(load > 0, load * own, 0.0), part.shock * span
+        wears, either = -np.expm1(-own), -np.expm1(-own - shock)
+        chance = fails_to_start + (1 - fails_to_start) * either
+        by_wear = np.nan_to_num((1 - fails_to_start) * either / chance / (1 + shock / own))
+        causes = np.array([1 - by_wear, by_wear * (runs == 0), by_wear * (runs == 1)])
+        totals[FAILURES][:, rows] += causes * weight * chance
+        totals[OUTAGES][:, rows] += causes * weight * chance
+        totals[OUTAGES, 0, rows] -= weight * fails_to_start * is_second  # that outage only goes on
+
+        # One number picks among a failure to start, wear and a shock, and then gives its time.
+        pick = (points(3 * turn + 1, rows) * chance - fails_to_start) / (1 - fails_to_start)
+        delay = np.where(pick < wears, 0.0, -np.log1p((wears - pick) / (1 - wears)) / part.shock)
+        for i, side in enumerate(sides):
+            side = side[(pick[side] > 0) & (pick[side] < wears[side])]
+            rise = -np.log1p(-pick[side]) / load[side]
+            delay[side] = part.take(side).time_to(i, age[i, side], rise)
+        if part.shock.any():  # a shock may still come before the wear
+            delay = np.minimum(
+                delay,
+                -np.log(points(3 * turn + 3, rows)) / part.shock,
+                where=pick < wears,
+                out=delay,
+            )
+        delay, weight = np.fmin(delay, span), weight * chance
+        if first_only:
+            delays[rows] = weight * delay
+            break
+        least = _NEGLIGIBLE * weight if least is None else least[going]
+        left, wait, is_called_now = left - delay, wait - delay, np.ones(len(rows), dtype=bool)
+        wait[runs, places] = part.repair.time_at(-np.log(points(3 * turn + 2, rows)))
+        age[runs, places] = part.aged(age[runs, places], delay) * (not part.renews)
+    return Outcome(totals, delays)
+
+
+def begun(process: Process, paths: Paths, points: Points, first_only: bool) -> Outcome:
+    """Return what the failures that could begin now lead to, per unit of time.
+
+    `paths.clock` is the time that is left. Systems with a component down count for nothing. With
+    `first_only`, only an episode's first outage counts, and shocks are left out.
+    """
+    size = len(paths.clock)
+    totals, delays, both_up = np.zeros((3, 3, size)), np.zeros(size), ~paths.wait.any(axis=0)
+    process = process.having(shock=np.zeros(1)) if first_only else process
+    normal = ndtri(points(0, np.arange(size))) + _LONGER_REPAIRS
+    downtime = process.repair.time_at(-log_ndtr(-normal))
+    importance = np.exp(_LONGER_REPAIRS * (_LONGER_REPAIRS / 2 - normal))
+    causes: list[list[int]] = [[i] for i in (0, 1) if i != process.backup]
+    for failing in causes + [[0, 1]] * bool(process.shock.any()):
+        age, wait = paths.age.copy(), np.zeros((2, size))
+        wait[failing[0]] = downtime
+        age[failing] *= not process.renews
+        if len(failing) == 2:
+            rate = process.shock * both_up
+            wait[1] = process.repair.time_at(-np.log(points(-1, np.arange(size))))
+            totals[OUTAGES, 0] += rate
+            totals[FAILURES, 0] += 2 * rate
+        else:
+            rate = np.where(both_up, process.hazard(failing[0], paths.age[failing[0]]), 0.0)
+            totals[FAILURES, 1 + failing[0]] += rate
+        episodes = Paths(paths.clock, age, wait)
+        outcome = follow(process, episodes, rate * importance, points, True, first_only)
+        totals, delays = totals + outcome.totals, delays + outcome.delays
+    return Outcome(totals, delays)

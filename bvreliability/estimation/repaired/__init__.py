@@ -1,0 +1,1 @@
+"""The likelihood of a repaired pair, on the spells of its history."""

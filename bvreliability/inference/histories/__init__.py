@@ -1,0 +1,1 @@
+"""What follows from a fit to repaired pairs: predictions, forecasts, tests and checks."""

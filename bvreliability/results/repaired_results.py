@@ -1,0 +1,482 @@
+"""`RepairResults`, a fit to the history of repaired pairs as the user meets it."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NoReturn, cast
+
+import numpy as np
+import pandas as pd
+
+from bvreliability import plots
+from bvreliability._util import Array, one_of, quiet, random_generator, whole
+from bvreliability.data.logs.history import history
+from bvreliability.data.spells import FAILED
+from bvreliability.distributions.repair.four_states import CAUSES
+from bvreliability.errors import DataError, warn
+from bvreliability.estimation.repaired.spell_problem import SpellProblem
+from bvreliability.inference.bootstrap.refitting import replicate
+from bvreliability.inference.histories import cumulative_failures
+from bvreliability.inference.histories.simulated_logs import simulated_events
+from bvreliability.inference.intervals.adjusted import Limits, NoClearMaximum
+from bvreliability.inference.intervals.choice import BoundedQuantity, IntervalMethod
+from bvreliability.inference.prediction import quantities
+from bvreliability.results import history_tests, replicates
+from bvreliability.results.history_tests import HistoryGoodness
+from bvreliability.results.mle import Results
+from bvreliability.results.outlook import Outlook, fleet_total
+from bvreliability.results.plots.curves import time_label
+from bvreliability.results.predictions import Prediction
+from bvreliability.results.replicates import BootstrapResults
+from bvreliability.results.requests import Request, outage_request
+from bvreliability.results.summary import contents
+
+_STAND_IN = "stand-in"
+_STAND_IN_NOTE = (
+    "The log has no failure of a kind that an outage needs, so maximum likelihood would rule it "
+    "out. The estimate instead takes a load that no failure shows as 1, or less if the log shows "
+    "that, and half a failure for a component that never failed. Rely on the bound."
+)
+
+
+def not_available(name: str, instead: str) -> Any:
+    """Return a method that refuses, for one that is inherited but does not apply."""
+
+    def refuse(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
+        raise NotImplementedError(f"{name} does not apply to repaired pairs. {instead}")
+
+    refuse.__doc__ = f"Not available for repaired pairs. {instead}"
+    return refuse
+
+
+class RepairResults(Results):
+    """A fitted `RepairablePair`. Its estimates, limits, tests and saving are as for `Results`.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
+    >>> result.params.round(1).to_dict()
+    XXX
+    """
+
+    _run_test = staticmethod(history_tests.run)
+    _nesting_obstacle = staticmethod(history_tests.nesting_obstacle)
+
+    def _lives_and_notes(self, *arguments: Any) -> tuple[list[Any], list[str]]:
+        _, method, note, *_ = arguments
+        notes = [contents.interval_note(method), note]
+        notes.append("Parameters are at covariates 0." * bool(self._fit.layout.blocks))
+        return [], list(filter(None, notes))
+
+    def _summary_figures(self, choice: IntervalMethod) -> list[BoundedQuantity]:
+        _ = self._stand_in  # it needs the data
+        return []
+
+    @cached_property
+    @quiet
+    def _stand_in(self) -> Array | None:
+        """The theta to predict at, where the estimate would rule out an outage; see the note."""
+        fit = self._fit
+        loads = np.array([name.startswith("load") for name in fit.layout.names]) & ~fit.fixed
+        diverges = bool(fit.runaway.any() and not fit.optimum.unbounded)
+        if (
+            _STAND_IN not in fit.limits
+            and fit.data is not None
+            and (diverges or fit.zero[loads].any())
+        ):
+            try:
+                mode = Limits.of(fit).mode
+            except NoClearMaximum:
+                return None
+            theta = np.where(fit.zero, -np.inf, mode) if diverges else fit.optimum.theta
+            fit.limits[_STAND_IN] = (
+                0.0,
+                np.where(loads & (fit.zero | fit.flat), np.minimum(mode, 0), theta),
+            )
+        return fit.limits[_STAND_IN][1] if _STAND_IN in fit.limits else None
+
+    def _request(self, *arguments: Any) -> Request:
+        query = outage_request(self.model, *arguments)
+        return replace(query, quantity=replace(query.quantity, stand_in=self._stand_in))
+
+    def predict(  # type: ignore[override]
+        self,
+        exog: Any = None,
+        *,
+        which: str = "reliability",
+        times: Any = None,
+        system: str = "parallel",
+        q: Any = None,
+        downtime: Any = None,
+        replace_at: Any = None,
+    ) -> Any:
+        """Predict for a pair that starts new, and has no planned work but `replace_at`.
+
+        A figure is exact if lives and downtimes are exponential. Otherwise it is simulated, to
+        within 1% and with the same result every time.
+
+        Parameters
+        ----------
+        exog : DataFrame, optional
+            Covariates, which then stay as they are; by default each system's last ones.
+        which : str
+            - ``"unavailability"``: the mean share of (0, t] with both components down.
+            - ``"outages"``, ``"failures"``: the expected number in (0, t] of times with both down,
+              and of component failures.
+            - ``"reliability"``, ``"cdf"``, ``"quantile"``, ``"mttf"``: of the time to the first
+              outage.
+        times : float or list, optional
+            The times t.
+        system : {"parallel", "series"}
+            With "series", the last four are of the time to the first failure.
+        q : float or list, optional
+            For a quantile, the fraction that has had an outage.
+        downtime : float, optional
+            Another median downtime, or mean if they are exponential. If the log has none, it must
+            be given, and is the mean of exponential downtimes.
+        replace_at : float, optional
+            An age at which a component is renewed at once.
+
+        Returns
+        -------
+        float, pandas.Series or pandas.DataFrame
+            As for `Results.predict`.
+
+        Examples
+        --------
+        The outages of a station in ten years, and if repairs took five days:
+
+        >>> import bvreliability as bvr
+        >>> pumps = bvr.datasets.load("pumps")
+        >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
+        >>> for days in (None, 5):
+        ...     print(f"{result.predict(which='outages', times=3650, downtime=days).item():.2f}")
+        XXX
+        """
+        query = self._request(exog, which, times, system, q, downtime, replace_at)
+        return query.labelled(self._explained(query, quantities.predict(self._fit, query.quantity)))
+
+    def _explained(self, query: Request, value: Array) -> Array:
+        if query.quantity.which == "mttf" and np.isinf(value).any():
+            warn(
+                "The mean is infinite: the strongest systems under this frailty last too long to "
+                "have one, or the fit allows no outage. Use a quantile or the reliability instead."
+            )
+        return value
+
+    def get_prediction(  # type: ignore[override]
+        self,
+        exog: Any = None,
+        *,
+        which: str = "reliability",
+        times: Any = None,
+        system: str = "parallel",
+        q: Any = None,
+        downtime: Any = None,
+        replace_at: Any = None,
+        method: str = "auto",
+        **bootstrap: Any,
+    ) -> Prediction:
+        """Predict with standard errors and limits, which include the error of the downtimes.
+
+        The limits allow only for the model's own mechanisms. With few outages, give it both a load
+        and a shock, or use `analyze`.
+
+        Parameters
+        ----------
+        exog, which, times, system, q, downtime, replace_at
+            As for `predict`.
+        method, **bootstrap
+            As for `Results.get_prediction`.
+
+        Returns
+        -------
+        Prediction
+
+        Examples
+        --------
+        The share of ten years with both pumps down, and its upper bound:
+
+        >>> import bvreliability as bvr
+        >>> pumps = bvr.datasets.load("pumps")
+        >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
+        >>> share = result.get_prediction(which="unavailability", times=3650)
+        >>> print(f"{share.predicted.item():.4f} {share.conf_int(side='upper')[0, 1]:.4f}")
+        XXX
+        """
+        query = self._request(exog, which, times, system, q, downtime, replace_at)
+        prediction = self._bounded(query, method, bootstrap)
+        self._explained(query, prediction._value)
+        if self._stand_in is not None:
+            prediction.note = " ".join(filter(None, [prediction.note, _STAND_IN_NOTE]))
+        return prediction
+
+    def causes(
+        self,
+        times: Any,
+        exog: Any = None,
+        *,
+        which: str = "outages",
+        downtime: Any = None,
+        replace_at: Any = None,
+    ) -> pd.DataFrame:
+        """Share the outages out among their causes, whose remedies differ.
+
+        Parameters
+        ----------
+        times, exog, downtime, replace_at
+            As for `predict`.
+        which : {"outages", "unavailability"}
+            Whether to share out their number or their time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time. ``common`` is the share of shocks, or of failures to start, and
+            ``component1`` that of its own failures while 2 was down; likewise ``component2``.
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> pumps = bvr.datasets.load("pumps")
+        >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
+        >>> result.causes(3650).round(1)
+        XXX
+        """
+        one_of("which", which, ("outages", "unavailability"))
+        query = self._request(exog, which, times, "parallel", None, downtime, replace_at)
+        shares = cast(Any, query.quantity).causes(self._predicted_at)
+        return pd.DataFrame(shares.reshape(-1, len(CAUSES)), query.long_index, CAUSES)
+
+    @property
+    def _predicted_at(self) -> Array:
+        return self._fit.optimum.theta if self._stand_in is None else self._stand_in
+
+    def forecast(  # type: ignore[override]
+        self,
+        horizon: Any,
+        fleet: Any = None,
+        *,
+        which: str = "outages",
+        downtime: Any = None,
+        replace_at: Any = None,
+    ) -> Outlook:
+        """Forecast a fleet's outages or failures, from each system's state and ages now.
+
+        A system keeps its last covariates, and what its history says of its frailty. Planned work
+        that is under way is taken to last like a repair.
+
+        Parameters
+        ----------
+        horizon : float or list
+            The time ahead, from the end of each system's record.
+        fleet : DataFrame, optional
+            Another history; by default the fitted one.
+        which : {"outages", "failures"}
+            What to count. The failures are the spares that will be needed.
+        downtime, replace_at
+            As for `predict`.
+
+        Returns
+        -------
+        Outlook
+
+        Examples
+        --------
+        The spares for the coming year:
+
+        >>> import bvreliability as bvr
+        >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
+        >>> result.forecast(365, which="failures").summary_frame(side="upper").round()
+        XXX
+        """
+        total, labels = fleet_total(self.model, horizon, fleet, which, downtime, replace_at)
+        return Outlook(self._fit, self._choice, replace(total, stand_in=self._stand_in), labels)
+
+    def simulate(self, rng: Any = None) -> pd.DataFrame:
+        """Simulate a history like the fitted one, but with no planned work.
+
+        Each system keeps the length of its record, its ages at the start and its first covariates.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `history`.
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
+        >>> result.simulate(rng=0)["system"].nunique()
+        XXX
+        """
+        problem, layout = cast(SpellProblem, self._fit.problem), self._fit.layout
+        spells, counts = problem.spells, problem.spells.frequencies.astype(int)
+        first, last = (rows.repeat(counts[rows]) for rows in (spells.first_rows, spells.last_rows))
+        values = layout.by_row(self._predicted_at, [x[:, first] for x in problem.design])
+        each = problem.family.process(values, layout.unit)
+        ages = (spells.start - spells.since)[:, first] * (spells.state[:, first] < FAILED)
+        ends = spells.stop[last] - spells.start[first]
+        events = simulated_events(each, ages, ends, problem.resolution, random_generator(rng))
+        systems = pd.DataFrame({"start": 0.0, "end": ends, "age1": ages[0], "age2": ages[1]})
+        rows = self.model._sample.rows
+        if rows.source is not None:
+            inputs = {name for block in self.model._covariates for name in block.recipe.inputs}
+            for name in rows.source.columns.intersection(list(inputs)):
+                systems[name] = rows.vector(name, name).array.take(first)
+        up = "up" if problem.family.downtime else None
+        return history(events, systems.assign(system=systems.index), up=up)
+
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        method: str | None = None,
+        censoring: Any = None,
+        rng: Any = None,
+        n_jobs: int = 1,
+        nrep: int | None = None,
+    ) -> BootstrapResults:
+        """Refit the model to whole systems, drawn with replacement.
+
+        Parameters
+        ----------
+        reps, rng, n_jobs, nrep
+            As for `Results.bootstrap`.
+        method : {"systems"}, optional
+            There is no other.
+        censoring : None
+            A test plan does not apply.
+
+        Returns
+        -------
+        BootstrapResults
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
+        >>> print(f"{result.bootstrap(30, rng=0).bse['shape']:.1f} {result.bse['shape']:.1f}")
+        XXX
+        """
+        if method not in (None, "systems") or censoring is not None:
+            raise ValueError('A history is bootstrapped by method="systems", with no censoring=.')
+        fit, reps = self._fit, whole("reps", reps if nrep is None else nrep, 2)
+        groups = self._settings.groups
+        groups = cast(SpellProblem, fit.problem).spells.system if groups is None else groups
+        if not groups.any():
+            raise DataError("The bootstrap draws whole systems, and there is only one.")
+        sampler = replicates.choose_sampler(fit, "systems", None, groups)
+        return _Replicates(self, replicate(fit, sampler, reps, rng, n_jobs), reps)
+
+    def goodness_of_fit(  # type: ignore[override]
+        self, reps: int = 999, *, rng: Any = None
+    ) -> HistoryGoodness:
+        """Compare the failures seen with those fitted, by time and by age, and the downtimes.
+
+        Parameters
+        ----------
+        reps : int
+            The number of draws of a multiplier bootstrap, which needs no refit.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+
+        Returns
+        -------
+        GoodnessOfFit
+            A distance is the largest gap between the two counts, per system. It has no `patterns`.
+
+        Examples
+        --------
+        Pumps wear out, so constant hazards are rejected:
+
+        >>> import bvreliability as bvr
+        >>> pumps = bvr.datasets.load("pumps")
+        >>> for baseline in ("weibull", "exponential"):
+        ...     result = bvr.RepairablePair(pumps, baseline, ("load", "shock")).fit()
+        ...     print(result.goodness_of_fit(rng=0).pvalue < 0.05)
+        False
+        True
+        """
+        reps = whole("reps", reps)
+        return HistoryGoodness(*cumulative_failures.judge_fit(self._fit, reps, rng), reps)
+
+    def plot_cumulative_failures(self, ax: Any = None) -> Any:
+        """Plot a system's mean cumulative number of failures over time, seen and fitted.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
+        >>> [line.get_label() for line in result.plot_cumulative_failures().lines]
+        ['Fit', 'Seen']
+        """
+        times, (seen, fitted) = cumulative_failures.mean_cumulative(self._fit)
+        return plots.cumulative_failures(times, seen, fitted, time_label(self.model), ax)
+
+    def plot_diagnostics(self, ax: Any = None) -> Any:
+        """Plot the systems' timelines beside the mean cumulative failures.
+
+        Parameters
+        ----------
+        ax : two matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
+        >>> len(result.plot_diagnostics().axes)
+        2
+        """
+        left, right = plots.panel(ax, 1, 2)
+        self.model.plot_timelines(left)
+        return self.plot_cumulative_failures(right).figure
+
+    get_distribution = not_available("get_distribution", "Use predict or simulate.")
+    derived = not_available("derived", "Use params, and causes for the share of common causes.")
+    plot_pairs = not_available("plot_pairs", "Use the model's plot_timelines.")
+    plot_reliability = not_available("plot_reliability", "Use plot_cumulative_failures.")
+    plot_probability = not_available("plot_probability", "Use plot_cumulative_failures.")
+
+
+class _Replicates(BootstrapResults):
+    """A bootstrap whose predictions take the arguments of a repaired pair's."""
+
+    def __init__(self, result: RepairResults, refits: Array, reps: int) -> None:
+        super().__init__(result.model, result._fit, refits, reps)
+        self._result = result
+
+    def get_prediction(  # type: ignore[override]
+        self,
+        exog: Any = None,
+        *,
+        which: str = "reliability",
+        times: Any = None,
+        system: str = "parallel",
+        q: Any = None,
+        downtime: Any = None,
+        replace_at: Any = None,
+    ) -> Prediction:
+        """Predict with percentile limits. The arguments are as for `RepairResults.predict`."""
+        return self._predict(
+            self._result._request(exog, which, times, system, q, downtime, replace_at)
+        )

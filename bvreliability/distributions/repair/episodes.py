@@ -23,7 +23,9 @@ from bvreliability.distributions.repair.process import Paths, Process
 Points = Callable[[int, Array], Array]
 
 OUTAGES, DOWNTIME, FAILURES = range(3)
-_NEGLIGIBLE = 1e-4  # of an episode's first outage: a weight at which it is dropped
+# Once an episode's chance is below the first of these, only some samples go on, with more weight,
+# but at least the second share of them (Russian roulette).
+_UNLIKELY, _LEAST_KEPT = 0.3, 0.1
 _MOST_ROUNDS = 300
 # In standard deviations. Long repairs cause most outages, so they are drawn more often.
 _LONGER_REPAIRS = 0.5
@@ -40,6 +42,11 @@ def _own(values: list[Array], i: Array) -> Array:
     return np.where(i == 0, *values)
 
 
+def _add(totals: Array, rows: Array, amounts: Array) -> None:
+    for total, amount in zip(totals, amounts, strict=True):  # far quicker than all rows at once
+        total[rows] += amount
+
+
 def follow(
     process: Process,
     paths: Paths,
@@ -53,23 +60,27 @@ def follow(
     `is_called` says that one went down just now, so that a backup has yet to be started.
     """
     totals, delays = np.zeros((3, 3, len(weight))), np.zeros(len(weight))
-    rows, least = np.flatnonzero((weight > 0) & paths.wait.any(axis=0)), None
+    rows, whole = np.flatnonzero((weight > 0) & paths.wait.any(axis=0)), weight
     (left, age, wait), weight = paths.take(rows), weight[rows]
     # The shares of the present outage that belong to each cause.
-    causes, is_called_now = np.array([[1.0], [0], [0]]), is_called | wait.all(axis=0)
+    causes = np.array([[1.0], [0], [0]])
     for turn in range(_MOST_ROUNDS):
         outage = np.minimum(wait.min(axis=0), left)
-        totals[DOWNTIME][:, rows] += causes * weight * outage
+        if outage.any():
+            _add(totals[DOWNTIME], rows, causes * (weight * outage))
         left, wait = left - outage, wait - outage
-        going = np.flatnonzero((left > 0) & wait.any(axis=0) & (weight > (least if turn else 0)))
+        goes_on = (left > 0) & wait.any(axis=0) & (weight > 0)
+        if turn:
+            kept = np.clip(weight / whole[rows] / _UNLIKELY, _LEAST_KEPT, 1)
+            goes_on, weight = goes_on & (points(4 * turn, rows) < kept), weight / kept
+        going = np.flatnonzero(goes_on)
         if not len(going):
             break
-        rows, weight, left, age, wait = (x[..., going] for x in (rows, weight, left, age, wait))
+        rows, weight, left, age, wait = (x.take(going, -1) for x in (rows, weight, left, age, wait))
         part, places = process.take(rows), np.arange(len(rows))
-        is_second = (outage[going] > 0) & is_called_now[going]  # it was restored during an outage
         runs, span = wait.argmin(axis=0), np.minimum(wait.max(axis=0), left)
 
-        fails_to_start = _own([part.fail_to_start(i) for i in (0, 1)], runs) * is_called_now[going]
+        fails_to_start = _own([part.fail_to_start(i) for i in (0, 1)], runs) * is_called
         load, own = _own([part.load(i) for i in (0, 1)], runs), np.empty(len(rows))
         sides = [np.flatnonzero(runs == i) for i in (0, 1)]
         for i, side in enumerate(sides):
@@ -79,32 +90,26 @@ def follow(
         chance = fails_to_start + (1 - fails_to_start) * either
         by_wear = np.nan_to_num((1 - fails_to_start) * either / chance / (1 + shock / own))
         causes = np.array([1 - by_wear, by_wear * (runs == 0), by_wear * (runs == 1)])
-        totals[FAILURES][:, rows] += causes * weight * chance
-        totals[OUTAGES][:, rows] += causes * weight * chance
-        totals[OUTAGES, 0, rows] -= weight * fails_to_start * is_second  # that outage only goes on
+        _add(totals[OUTAGES], rows, causes * (weight * chance))
 
         # One number picks among a failure to start, wear and a shock, and then gives its time.
-        pick = (points(3 * turn + 1, rows) * chance - fails_to_start) / (1 - fails_to_start)
+        pick = (points(4 * turn + 1, rows) * chance - fails_to_start) / (1 - fails_to_start)
         delay = np.where(pick < wears, 0.0, -np.log1p((wears - pick) / (1 - wears)) / part.shock)
         for i, side in enumerate(sides):
             side = side[(pick[side] > 0) & (pick[side] < wears[side])]
             rise = -np.log1p(-pick[side]) / load[side]
             delay[side] = part.take(side).time_to(i, age[i, side], rise)
         if part.shock.any():  # a shock may still come before the wear
-            delay = np.minimum(
-                delay,
-                -np.log(points(3 * turn + 3, rows)) / part.shock,
-                where=pick < wears,
-                out=delay,
-            )
+            shocked = -np.log(points(4 * turn + 3, rows)) / part.shock
+            delay = np.where(pick < wears, np.minimum(delay, shocked), delay)
         delay, weight = np.fmin(delay, span), weight * chance
         if first_only:
             delays[rows] = weight * delay
             break
-        least = _NEGLIGIBLE * weight if least is None else least[going]
-        left, wait, is_called_now = left - delay, wait - delay, np.ones(len(rows), dtype=bool)
-        wait[runs, places] = part.repair.time_at(-np.log(points(3 * turn + 2, rows)))
+        left, wait, is_called = left - delay, wait - delay, False
+        wait[runs, places] = part.repair.time_at(-np.log(points(4 * turn + 2, rows)))
         age[runs, places] = part.aged(age[runs, places], delay) * (not part.renews)
+    totals[FAILURES] = totals[OUTAGES]  # each began with one
     return Outcome(totals, delays)
 
 

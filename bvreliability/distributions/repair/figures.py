@@ -91,7 +91,7 @@ def expected(
     else:
         # Only about three of the frailties have much weight.
         effort = effort._replace(paths=max(effort.paths // min(len(scores), 3), _FEWEST_PATHS))
-        parts = _simulated(process, figure, horizon, effort, paths and paths.take(rows), rows)
+        parts = _simulated(process, figure, horizon, effort, paths and paths.take(rows), len(scores))
     parts = parts.reshape(size, len(scores), *parts.shape[1:])
     figures = mixed(figure, parts, softmax(-(scores**2) / 2))
     return _with_the_strongest(figures, parts, scores) if figure == "rate" else figures
@@ -119,13 +119,13 @@ def _exact(process: Process, figure: str, horizon: Array, paths: Paths | None) -
 
 
 def _simulated(
-    process: Process, figure: str, horizon: Array, effort: Effort, paths: Paths | None, rows: Array
+    process: Process, figure: str, horizon: Array, effort: Effort, paths: Paths | None, kinds: int
 ) -> Array:
-    if paths is not None:  # the systems of a fleet must not share their errors
-        return monte_carlo.totals(process, horizon, effort, False, paths, rows)[
-            :, :, _TOTALS.index(figure)
-        ]
-    run = _from_new(_Key(process, horizon), "totals" if figure in _TOTALS else figure, effort)
+    """Simulate rows, of which each run of `kinds` is averaged and so must not share its errors."""
+    if paths is not None:  # nor must the systems of a fleet
+        run = monte_carlo.totals(process, horizon, effort, np.arange(len(horizon)), paths=paths)
+    else:
+        run = _from_new(_Key(process, horizon), "totals" if figure in _TOTALS else figure, effort, kinds)
     if figure == "hazard":
         return run[:, :, 0] + np.outer(process.shock * horizon, [1, 0, 0])[:, None]
     return run if figure == "rate" else run[:, :, _TOTALS.index(figure)]
@@ -148,11 +148,12 @@ class _Key:
 
 
 @lru_cache(maxsize=256)
-def _from_new(key: _Key, kind: str, effort: Effort) -> Array:
+def _from_new(key: _Key, figure: str, effort: Effort, kinds: int) -> Array:
     """Simulate once for all the figures that one run gives, and for all that ask again."""
-    if kind == "rate":
-        return monte_carlo.outage_rate(key.process, len(key.horizon), effort)
-    return monte_carlo.totals(key.process, key.horizon, effort, spared=kind == "hazard")
+    streams = np.arange(len(key.horizon)) % kinds
+    if figure == "rate":
+        return monte_carlo.outage_rate(key.process, effort, streams)
+    return monte_carlo.totals(key.process, key.horizon, effort, streams, spared=figure == "hazard")
 
 
 def _first_failure(process: Process, figure: str, horizon: Array) -> Array:

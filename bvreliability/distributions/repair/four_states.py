@@ -32,8 +32,7 @@ def _generator(process: Process, size: int) -> tuple[Array, Array]:
         rates[:, alone, 0] = repair
         rates[:, alone, _COMMON] = failing[:, alone, 0] = shock
         rates[:, alone, _COMMON + 1 + i] = failing[:, alone, 1 + i] = own * process.load(i)
-        rates[:, _COMMON:, alone] = (repair * (1 - process.fail_to_start(i)))[:, None]
-        failing[:, _COMMON:, 0] += (repair * process.fail_to_start(i))[:, None]
+        rates[:, _COMMON:, alone] = repair[:, None]
     return rates - rates.sum(axis=2, keepdims=True) * np.eye(6), failing
 
 

@@ -22,7 +22,7 @@ import numpy as np
 
 from bvreliability._util import Array
 from bvreliability.distributions.repair import episodes
-from bvreliability.distributions.repair.episodes import OUTAGES, Outcome
+from bvreliability.distributions.repair.episodes import FAILURES, OUTAGES, Outcome
 from bvreliability.distributions.repair.process import Paths, Process, advance
 
 _STRATA = 4  # of a window; the weights of systems are compared only within one
@@ -30,17 +30,30 @@ _SIMULATED = 8  # failures of a system in one window, beyond which it leaps
 _SETTLED = 20  # renewals in a leap, after which a component's age no longer depends on the time
 _EVEN = 30.0  # typical lives, up to which windows grow slowly
 _MEMORY = 0.7  # the weight of earlier windows in the average pace of a pair that is renewed
-_STEP, _MOST_WINDOWS, _LAST = 0.25, 240, 12.0  # for a mean: on to this cumulative hazard
+# A mean's steps of x, while the cumulative hazard is in the range that decides it and otherwise.
+_STEPS, _DECISIVE = (0.1, 0.3), (0.03, 2.0)
+_MOST_WINDOWS, _LAST = 240, 10.0  # a mean is integrated up to this cumulative hazard
 _POOL = 1 << 18
-_AT_ONCE = 1 << 15  # systems
+_AT_ONCE = 1 << 14  # systems
 
 
 class Effort(NamedTuple):
-    """Independent `replicates`, each of `paths` systems in every stratum of some `windows`."""
+    """Independent `replicates`, each of `paths` systems in every stratum of every window.
+
+    `steps` are the windows' shares of the variable x of `_Fleet.window`.
+    """
 
     replicates: int
     paths: int
-    windows: int = 16
+    steps: tuple[float, ...]
+
+    @classmethod
+    def of(cls, replicates: int, looks: int, lives: float) -> "Effort":
+        """Share out some looks at systems. Looking again within one life tells little."""
+        steps = np.ones(int(np.clip(2 + 1.2 * lives, 2, 12)))
+        if lives > 3 * _EVEN:  # the last windows hold nearly all of the time, so they are split
+            steps = np.append(steps[:-3], 1 / np.repeat([2, 4, 8], [2, 4, 8]))
+        return cls(replicates, max(looks // len(steps), 1), tuple(steps / steps.sum()))
 
 
 @cache
@@ -57,7 +70,7 @@ def _shifts(*key: int) -> Array:
 def _noise(labels: Array, window: int, step: int, active: Array) -> Array:
     """Return a path's random numbers. They do not depend on the parameters or on other rows."""
     offsets = (_shifts(1, window, step % 4096)[:6, None] * _POOL).astype(np.intp)
-    return _pool()[(labels[active] + offsets) % _POOL]
+    return _pool().take((labels[active] + offsets) & (_POOL - 1))
 
 
 def _points(places: Array, replicate: Array, dimension: int, rows: Array) -> Array:
@@ -65,7 +78,8 @@ def _points(places: Array, replicate: Array, dimension: int, rows: Array) -> Arr
     primes = (5, 2, 3, 7, 11, 13, 17, 19, 23, 29, 31)
     shift = _shifts(2, dimension + 1)[replicate[rows]]
     step = np.sqrt(primes[dimension % len(primes)] + 32 * (dimension // len(primes) % 8)) % 1
-    return np.clip((places[rows] * step + shift) % 1, 1e-12, 1 - 1e-12)
+    points = places[rows] * step + shift
+    return np.clip(points - np.floor(points), 1e-12, 1 - 1e-12)
 
 
 @dataclass
@@ -89,6 +103,8 @@ class _Fleet:
         self.process, self.paths = self.process.take(row), self.paths.take(row)
         # The time simulated, and each component's running time, strained time and failures in it.
         self._pace = np.zeros((7, rows * replicates))
+        #: Each component's own failures so far; NaN once a leap has passed over some.
+        self.worn = np.zeros((2, len(row)))
 
     def _mean(self, values: Array) -> Array:
         return values.reshape(*values.shape[:-1], -1, self.shape[2]).mean(axis=-1)
@@ -123,6 +139,7 @@ class _Fleet:
                 if not len(rows := rows[fails]):
                     break
         paths.clock[:] += length
+        self.worn[:, length > 0] = np.nan
 
     def places(self, window: int) -> Array:
         """Return where in a window, from 0 to 1, each system is looked at."""
@@ -140,23 +157,28 @@ class _Fleet:
         left = paths._replace(clock=horizon[self.row])
         return episodes.follow(self.process, left, np.ones(len(self.row)), points, False)
 
+    def move(self, times: Array, horizon: Array, window: int) -> None:
+        """Move each system on to its time."""
+        self._leap(times, window)
+        self._pace *= _MEMORY * self.process.renews
+        noise = partial(_noise, self._labels, window)
+        spared_to = horizon[self.row] if self.spared else None
+        for step in advance(self.process, self.paths, times, noise, spared_to):
+            running = step.length * ~np.isnan(step.strain)
+            strained = running * np.fmax(step.strain, 0)
+            owners = step.paths // self.shape[2]
+            starts = np.flatnonzero(np.diff(owners, prepend=-1))
+            amounts = np.array([step.length, *running, *strained, *step.failed])
+            self._pace[:, owners[starts]] += np.add.reduceat(amounts, starts, axis=1)
+            if self.spared:
+                self._log_weights[step.paths] += step.log_spared
+            else:
+                component, places = np.nonzero(step.worn)
+                self.worn[component, step.paths[places]] += 1
+
     def rates(self, times: Array, horizon: Array, window: int) -> Outcome:
         """Move each system on to its time, and return the weighted rates there."""
-        self._leap(times, window)
-        pace, noise = np.zeros((7, len(times))), partial(_noise, self._labels, window)
-        for step in advance(
-            self.process, self.paths, times, noise, horizon[self.row] if self.spared else None
-        ):
-            running = step.length * ~np.isnan(step.strain)
-            pace[:, step.paths] += [
-                step.length,
-                *running,
-                *running * np.fmax(step.strain, 0),
-                *step.failed,
-            ]
-            self._log_weights[step.paths] += step.log_spared
-        self._pace = _MEMORY * self.process.renews * self._pace + self._mean(pace)
-
+        self.move(times, horizon, window)
         places = self._labels + window * self.shape[2]
         left = self.paths._replace(clock=horizon[self.row] - times)
         outcome = episodes.begun(
@@ -170,12 +192,14 @@ class _Fleet:
         weights = (weights / weights.mean(axis=1, keepdims=True)).ravel()
         return Outcome(outcome.totals * weights, outcome.delays * weights)
 
-    def window(self, scale: Array, step: Array, horizon: Array, k: int) -> tuple[Array, Outcome]:
-        """Return the times in window `k`, and each one's part of the integrals over time.
+    def window(
+        self, scale: Array, begin: Array, step: Array, horizon: Array, k: int
+    ) -> tuple[Array, Outcome]:
+        """Return each system's share of the time in window `k`, and its part of the integrals.
 
-        Time is `scale` sinh(x)**2, and each window is a `step` of x.
+        Time is `scale` sinh(x)**2, and the window is a `step` of x from `begin`.
         """
-        x = (k + self.places(k)) * step[self.row]
+        x = begin[self.row] + self.places(k) * step[self.row]
         times = scale[self.row] * np.sinh(x) ** 2
         widths = (scale * step)[self.row] * np.sinh(2 * x) / self.shape[2]
         totals, delays = self.rates(times, horizon, k)
@@ -192,41 +216,66 @@ def _fleets(
         yield rows, _Fleet(process.take(rows), paths.take(rows), effort, spared, streams[rows])
 
 
+def _controlled(totals: Array, fleet: _Fleet) -> Array:
+    """Take out of each system's totals what two control variates explain.
+
+    They are each component's failures by the integral of its hazard, less those that it had. Their
+    mean is 0. Where lives are renewed, they hold most of the noise from the ages.
+    """
+    shape = fleet.shape[0], fleet.shape[1] * _STRATA, -1
+    controls = (totals[FAILURES, 1:] - fleet.worn / fleet.shape[2]).reshape(2, *shape)
+    controls = np.where(np.isnan(controls).any(axis=(0, 2, 3), keepdims=True), 0.0, controls)
+    centred = controls - controls.mean(axis=-1, keepdims=True)
+    products = np.einsum("arsn,brsn->rab", centred, centred)
+    crossed = np.einsum("arsn,krsn->rak", centred, totals.reshape(9, *shape))
+    slopes = np.linalg.pinv(np.nan_to_num(products), hermitian=True) @ crossed
+    controlled = totals - np.einsum("rak,arsn->krsn", slopes, controls).reshape(totals.shape)
+    # With few simulated failures the slopes are rough, and could make a total negative.
+    is_sound = (controlled.reshape(9, shape[0], -1).sum(axis=-1) >= 0).all(axis=0)
+    return np.where(is_sound[fleet.row], controlled, totals)
+
+
 def totals(
     process: Process,
     horizon: Array,
     effort: Effort,
+    streams: Array,
     spared: bool = False,
     paths: Paths | None = None,
-    streams: Array | None = None,
 ) -> Array:
     """Return the outages, the time in them and the failures: (rows, replicates, 3, causes).
 
-    With `spared`, the outages are the cumulative hazard of the first one, shocks aside. `paths`
+    Rows with equal `streams` share their random numbers. With `spared`, the outages are the cumulative hazard of the first one, shocks aside. `paths`
     are the states to start from, in which a `wait` is the time for which a component has been down.
     """
     size = len(horizon)
     paths = Paths.new(size) if paths is None else paths
-    streams = np.zeros(size, dtype=np.intp) if streams is None else streams
     scale = np.fmin(_EVEN * process.typical_life, 1e6 * horizon) + 1e-300
-    step, sums = np.arcsinh(np.sqrt(horizon / scale)) / effort.windows, []
+    steps, sums = np.outer(effort.steps, np.arcsinh(np.sqrt(horizon / scale))), []
     for rows, fleet in _fleets(process, paths, effort, spared, streams):
         total = fleet.start(horizon[rows]).totals / fleet.shape[2]
-        for k in range(effort.windows):
-            total += fleet.window(scale[rows], step[rows], horizon[rows], k)[1].totals
+        for k, step in enumerate(steps[:, rows]):
+            begin = steps[:k, rows].sum(axis=0)
+            total += fleet.window(scale[rows], begin, step, horizon[rows], k)[1].totals
+        if not (spared or np.isnan(fleet.worn).all()):
+            fleet.move(horizon[rows][fleet.row], horizon[rows], len(steps))
+            total = _controlled(total, fleet)
         sums.append(total.reshape(3, 3, *fleet.shape).sum(axis=-1))
     return np.concatenate(sums, axis=2).transpose(2, 3, 0, 1)
 
 
-def outage_rate(process: Process, size: int, effort: Effort) -> Array:
+def outage_rate(process: Process, effort: Effort, streams: Array) -> Array:
     """Return 1 over the mean time to the first outage, by cause: (rows, replicates, causes)."""
-    scale, rates = process.typical_life + np.zeros(size), []
-    for rows, fleet in _fleets(process, Paths.new(size), effort, True, np.zeros(size, np.intp)):
+    scale, rates = process.typical_life + np.zeros(len(streams)), []
+    for rows, fleet in _fleets(process, Paths.new(len(streams)), effort, True, streams):
         shock, shape = fleet.process.shock, fleet.shape
         hazard, mean, causes = np.zeros(shape[:2]), np.zeros(shape[:2]), np.zeros((3, *shape[:2]))
-        step, endless = np.full(len(rows), _STEP), np.full(len(rows), np.inf)
+        begin, endless = np.zeros(len(rows)), np.full(len(rows), np.inf)
         for k in count():
-            widths, (parts, delays) = fleet.window(scale[rows], step, endless, k)
+            so_far = hazard.mean(axis=1)
+            step = np.where((so_far > _DECISIVE[0]) & (so_far < _DECISIVE[1]), *_STEPS)
+            widths, (parts, delays) = fleet.window(scale[rows], begin, step, endless, k)
+            begin = begin + step
             parts = parts[OUTAGES]
             parts[0] += shock * widths
             rises = parts.sum(axis=0).reshape(shape)

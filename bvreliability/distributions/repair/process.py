@@ -2,7 +2,7 @@
 
 A running component of age a has the hazard Z c h(a), where c is its load if its partner is down, and
 otherwise 1. A shock ends whatever is up. A component does not age while it is down. A backup runs
-only while its partner is down, and each time that it is started it may fail at once.
+only while its partner is down, and when that partner's going down starts it, it may fail at once.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -139,7 +139,7 @@ class Paths(NamedTuple):
 
     def take(self, rows: Array) -> "Paths":
         """Return a copy of some of them."""
-        return Paths(*(x[..., rows] for x in self))
+        return Paths(*(x.take(rows, -1) for x in self))
 
 
 class Step(NamedTuple):
@@ -149,7 +149,9 @@ class Step(NamedTuple):
     length: Array
     #: The factor on each component's own hazard during the stretch; NaN while it did not run.
     strain: Array
+    #: Which components failed, and which did so by their own hazard.
     failed: Array
+    worn: Array
     downtime: Array
     #: The log of the chance that there was no outage, where outages were ruled out.
     log_spared: Array | float
@@ -183,8 +185,7 @@ def advance(
         failed = up & (happens[:2] | happens[2])
         age, wait = part.aged(age, length * runs), np.maximum(wait - length, 0)
         if (b := part.backup) is not None and not spared:
-            is_called = (failed[1 - b] | (wait[1 - b] > 0)) & (wait[b] == 0) & ~runs[b]
-            failed[b] |= is_called & (draws[5] < -np.log1p(-part.fail_to_start(b)))
+            failed[b] |= (failed[1 - b] & up[b]) & (draws[5] < -np.log1p(-part.fail_to_start(b)))
 
         downtime, log_spared = np.zeros(wait.shape), np.zeros(len(active) if spared else 1)
         for i in (0, 1):
@@ -196,8 +197,10 @@ def advance(
                 rise = struck.load(1 - i) * struck.gathered(1 - i, age[1 - i, rows], span)
                 log_spared[rows] = np.log1p(-struck.fail_to_start(1 - i)) - rise
         paths.clock[active] = np.where(happens[3], ends, clock + length)
-        paths.age[:, active], paths.wait[:, active] = age, wait
-        yield Step(active, length, np.where(runs, strain, np.nan), failed, downtime, log_spared)
+        for i in (0, 1):
+            paths.age[i][active], paths.wait[i][active] = age[i], wait[i]
+        strain, worn = np.where(runs, strain, np.nan), up & happens[:2]
+        yield Step(active, length, strain, failed, worn, downtime, log_spared)
         active, count = active[~happens[3]], count + 1
 
 

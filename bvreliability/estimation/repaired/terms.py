@@ -203,13 +203,14 @@ class Terms:
 
     @cached_property
     def _starts(self) -> tuple[Array, Array, Array]:
-        """The rows that end with a start of the backup, with a failure to start, and its start."""
+        """The rows that end with a start of the backup, with a failure to start, and its start.
+
+        A backup that is restored while its partner is down is taken to come back running.
+        """
         if (b := self.backup) is None:
             return np.zeros((3, 0), dtype=np.intp)  # type: ignore[return-value]
         event, is_up = self.spells.event, self.is_up
-        is_needed = np.where(is_up[1 - b], event[1 - b] != 0, event[1 - b] == 0)
-        is_ready = np.where(is_up[b], event[b] != PLANNED, event[b] == RESTORED)
-        starts = is_needed & is_ready & ~self.runs[b]
+        starts = is_up.all(axis=0) & (event[1 - b] != 0) & (event[b] != PLANNED)
         latest = _latest(starts, self.opens)
         changed = _before(_latest(event[b] != 0, self.opens), self.opens, -1)
         failed = np.flatnonzero(
@@ -226,13 +227,8 @@ class Terms:
     def failed_starts(self) -> Instants:
         """The other starts, each with the running time in which a failure would look the same."""
         b, rows = self.backup or 0, self._starts[2]
-        # A backup that comes back while its partner is down runs for half of that cell.
-        is_back = ~self.is_up[b, rows]
-        shares = np.where(is_back, 0.5, self._down_shares[1 - b, rows])
-        ages = self.end_ages[b, self._starts[1]] - (
-            self.spells.stop[self._starts[1]] - self.spells.stop[rows]
-        )
-        return Instants(rows, np.maximum(ages, 0), shares * self.step + self.reach)
+        shares = self._down_shares[1 - b, rows]
+        return Instants(rows, self.end_ages[b, rows], shares * self.step + self.reach)
 
 
 def quick_share(terms: Terms) -> float:

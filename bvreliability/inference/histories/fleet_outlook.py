@@ -24,7 +24,7 @@ from bvreliability.inference.histories.outage_quantities import OutageQuantity
 from bvreliability.inference.intervals.choice import BoundedQuantity, IntervalMethod
 
 _SUBSAMPLE = 32  # systems that stand for the fleet in a search for limits
-_PATHS, _FEWEST_PATHS, _MOST_PATHS = 8192, 8, 1024  # for a fleet, and for each system
+_LOOKS, _FEWEST_LOOKS, _MOST_LOOKS = 32_768, 32, 4096  # for a fleet, and for each system
 _SPREAD_PATHS = 20_000  # simulated for the variance of the count
 _SCORES = np.array([0.5, 1.75, 3.0])  # at which confidence limits are searched for
 _GRID = np.linspace(-5, 5, 201)
@@ -67,12 +67,11 @@ class FleetTotal(OutageQuantity):
         return self._process(values).having(weakness=weakness, frailty=variation)
 
     @quiet
-    def by_system(self, theta: Array, systems: Array, horizon: float, paths: int) -> Array:
+    def by_system(self, theta: Array, systems: Array, horizon: float, looks: int) -> Array:
         """Return some systems' expected counts, by cause."""
         each = self.process_at(theta).take(systems)
-        # A horizon of few lives needs few windows.
-        windows = 4 + int(min(4 * horizon / self.layout.unit, 12))
-        effort = Effort(1, int(np.clip(paths // len(systems), _FEWEST_PATHS, _MOST_PATHS)), windows)
+        looks = int(np.clip(looks // len(systems), _FEWEST_LOOKS, _MOST_LOOKS))
+        effort = Effort.of(1, looks, horizon / self.layout.unit)
         horizons, begun = np.full(len(systems), horizon), self.paths.take(systems)
         if not horizon:
             return np.zeros((len(systems), 3))
@@ -82,7 +81,7 @@ class FleetTotal(OutageQuantity):
         """Return each system's expected count in each horizon."""
         everyone = np.arange(len(self.weights))
         return np.transpose(
-            [self.by_system(theta, everyone, t, _PATHS).sum(axis=1) for t in self.at]
+            [self.by_system(theta, everyone, t, _LOOKS).sum(axis=1) for t in self.at]
         )
 
     @cached_property
@@ -132,7 +131,7 @@ def count_limit(
 ) -> float:
     """Return the lower (`side` -1) or upper prediction limit of one horizon, with `tail` beyond."""
     theta = fit.optimum.theta if total.stand_in is None else total.stand_in
-    bounded = BoundedQuantity(fit, replace(total, is_precise=False), choice)
+    bounded = BoundedQuantity(fit, replace(total, aim=np.inf), choice)
     limits = np.array([bounded.end(side, 2 * float(ndtr(-z))).item() for z in _SCORES])
     # The cube root of a gamma variable is nearly normal, and so nearly linear in its score.
     roots = np.cbrt(limits * np.nan_to_num(mean / bounded.delta.value.item(), nan=1.0))

@@ -26,9 +26,9 @@ FIGURES = {
     "outages": "outages",
     "failures": "failures",
 }
-ROUGH, _FINE = Effort(1, 64), Effort(8, 96)
-# The relative standard errors that a simulation aims at, and from which it warns.
-_AIM, _POOR = 0.003, 0.005
+# Replicates, and the times at which each looks at a system in every stratum.
+_ROUGH, _FINE = (1, 1024), (16, 1024)
+_AIM, _AIM_OF_A_LIMIT = 0.003, 0.006  # relative standard errors; twice as much draws a warning
 _MOST_EFFORT = 12  # times the first attempt
 _FEW_THETAS = 12  # more than these are a bootstrap's, and each gets a rough figure
 _LATER = 0.2  # the step in log time over which a cumulative hazard's slope is taken
@@ -38,12 +38,13 @@ _LATER = 0.2  # the step in log time over which a cumulative hazard's slope is t
 class OutageQuantity(Quantity):
     """One of `FIGURES`, with any other median or mean `downtime` and an age to `replace_at`.
 
-    Unless it `is_precise`, a simulated figure is only good to a few percent.
+    A simulated figure aims at the relative standard error `aim`. If that is infinite it gets a
+    quick, rough run, which is good to a few percent.
     """
 
     downtime: float | None = None
     replace_at: float | None = None
-    is_precise: bool = field(default=True, kw_only=True)
+    aim: float = field(default=_AIM, kw_only=True)
     has_parts: ClassVar[bool] = True
 
     @property
@@ -56,6 +57,15 @@ class OutageQuantity(Quantity):
         """Which limit, the lower (-1) or the upper (1), is the bad one."""
         return -1 if self.which in ("reliability", "quantile", "mttf") else 1
 
+    @property
+    def is_precise(self) -> bool:
+        """Whether a simulation has to be better than rough."""
+        return self.aim < np.inf
+
+    def for_limits(self) -> "OutageQuantity":
+        """Return it with the smaller precision that a confidence limit needs."""
+        return replace(self, aim=max(self.aim, _AIM_OF_A_LIMIT))
+
     def _process(self, values: dict[str, Array]) -> Process:
         family = cast(RepairFamily, self.layout.family)
         return family.process(values, self.layout.unit, self.downtime, self.replace_at)
@@ -66,12 +76,12 @@ class OutageQuantity(Quantity):
         typical = self._process(dict.fromkeys(self.layout.base, np.ones(1)))
         return self.life.system == "series" or typical.is_markov
 
-    def _replicates(self, thetas: Array, times: Array, effort: Effort) -> Array:
+    def _replicates(self, thetas: Array, times: Array, size: tuple[int, int]) -> Array:
         """Return the parts of the figure: (thetas, rows, times, replicates, causes)."""
         values, figure = self.layout.by_row(thetas, self.design), FIGURES[self.which]
         shape = len(thetas), self.rows * self.members, times.shape[-1]
         flat = {name: np.broadcast_to(x[..., None], shape).ravel() for name, x in values.items()}
-        effort = effort._replace(paths=effort.paths // min(self.members, 8))
+        effort = Effort.of(size[0], size[1] // min(self.members, 8), np.inf if figure == "rate" else times.max() / self.layout.unit)
         horizon, series = np.broadcast_to(times, shape).ravel(), self.life.system == "series"
         # No time holds no event, and for ever holds a first outage. Neither needs any work.
         usual = np.where((horizon > 0) & (horizon < np.inf), horizon, self.layout.unit)
@@ -91,7 +101,7 @@ class OutageQuantity(Quantity):
     def _parts(self, thetas: Array, times: Array, precise: bool) -> Array:
         """Return parts that add up to the exponential of the link, or for a mean of minus it."""
         if self.is_exact or not precise:
-            return self._replicates(thetas, times, ROUGH).mean(axis=-2)
+            return self._replicates(thetas, times, _ROUGH).mean(axis=-2)
         times = np.broadcast_to(times, (len(thetas), self.rows, times.shape[-1]))
         parts = np.empty((*times.shape, 3))
         for k, row, column in np.ndindex(times.shape):
@@ -102,16 +112,16 @@ class OutageQuantity(Quantity):
     def _precise(self, theta: Array, time: Array) -> Array:
         """Return the parts of one cell, simulated for as long as their spread requires."""
 
-        def attempt(effort: Effort) -> tuple[Array, float]:
-            parts = self._replicates(theta, time, effort)[0, 0, 0]
+        def attempt(size: tuple[int, int]) -> tuple[Array, float]:
+            parts = self._replicates(theta, time, size)[0, 0, 0]
             totals = parts.sum(axis=1)
             return parts.mean(axis=0), totals.std(ddof=1) / totals.mean() / len(totals) ** 0.5
 
         parts, error = attempt(_FINE)
-        if error > _AIM:
-            more = int(min(np.ceil(1.2 * (error / _AIM) ** 2), _MOST_EFFORT))
-            parts, error = attempt(_FINE._replace(paths=more * _FINE.paths))
-        if error > _POOR:
+        if error > self.aim:
+            more = int(min(np.ceil(1.2 * (error / self.aim) ** 2), _MOST_EFFORT))
+            parts, error = attempt((_FINE[0], more * _FINE[1]))
+        if error > 2 * self.aim:
             warn(
                 f"This figure is simulated, and has a relative error of about {error:.1%} from "
                 "that. Very skewed lives or downtimes do this."

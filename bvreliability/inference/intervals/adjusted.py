@@ -125,7 +125,7 @@ class Limits:
         """Return the lower (`side` -1) or upper limit of one cell, with `tail` beyond it."""
         if cell.which in ("rmst", "pfd") and not cell.at.any():
             return 0.0  # a mean over no time
-        z = -ndtri(tail)
+        z, cell = -ndtri(tail), cell.for_limits()
         function = Surrogate(cell) if cell.has_parts else Expansion(cell)
         link_side = -side if cell.which in ("reliability", "rmst") else side
         # Whether this limit is that of a long life (1) or a short one; a density's is neither.

@@ -2,6 +2,7 @@
 
 from . import datasets as datasets
 from .analysis.study import Analysis as Analysis
+from .analysis.study import RepairAnalysis as RepairAnalysis
 from .analysis.study import analyze as analyze
 from .data.logs.ages import ages as ages
 from .data.logs.first_failures import first_failures as first_failures

@@ -3,8 +3,8 @@
 Examples
 --------
 >>> import bvreliability as bvr
->>> sorted(bvr.datasets.describe().index)
-['freund_location', 'freund_type1', 'marshall_olkin_type1', 'retinopathy', 'uefa']
+>>> sorted(bvr.datasets.describe().query("kind == 'real'").index)
+['retinopathy', 'uefa']
 """
 
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from bvreliability._util import one_of
+from bvreliability.data.logs.history import history
 
 _HERE = Path(__file__).parent
 # A wheel carries the files inside the package; a checkout keeps them beside it.
@@ -48,13 +49,14 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"retinopathy", "uefa", "freund_type1", "freund_location", "marshall_olkin_type1"}
-        The dataset; see `describe`.
+    name : str
+        One of those that `describe` lists.
 
     Returns
     -------
     pandas.DataFrame
-        One row per system, with `time1`, `time2`, `status1` and `status2`.
+        One row per system, with `time1`, `time2`, `status1` and `status2`. The simulated
+        "pumps" is a `history` instead, of the log "pumps_events" and "pumps_systems".
 
     Examples
     --------
@@ -64,4 +66,6 @@ def load(name: str) -> pd.DataFrame:
     >>> bvr.datasets.load("retinopathy")[["status1", "status2"]].sum().to_dict()
     {'status1': 54, 'status2': 101}
     """
-    return pd.read_csv(_FOLDER / f"{describe(name).name}.csv")
+    if (name := str(describe(name).name)) == "pumps":
+        return history(load("pumps_events"), load("pumps_systems"))
+    return pd.read_csv(_FOLDER / f"{name}.csv")

@@ -1,17 +1,17 @@
 """The numbers behind an analysis, each computed when it is first needed."""
 
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bvreliability._util import Array, quiet
+from bvreliability.analysis.finished_search import FinishedSearch
 from bvreliability.analysis.groups import Group
-from bvreliability.analysis.reading import Reading
 from bvreliability.analysis.safeguards import EntrySafeguards, Safeguarded, Safeguards
-from bvreliability.analysis.search import Explanation, Search
+from bvreliability.analysis.search import Explanation
 from bvreliability.analysis.verdicts import SUPPORTED, Verdict, decide
 from bvreliability.data.records import Records
 from bvreliability.distributions.law import Life
@@ -24,7 +24,6 @@ from bvreliability.inference.intervals.envelope import Envelope, ShorterLifeBoun
 from bvreliability.inference.nonparametric.binomial_bound import FailureCount
 from bvreliability.inference.prediction import derived
 from bvreliability.inference.prediction.quantities import Quantity, predict
-from bvreliability.models.model import Model
 from bvreliability.results.hypothesis_tests import GoodnessOfFit
 from bvreliability.results.mle import Results
 from bvreliability.results.requests import typical_design
@@ -110,82 +109,14 @@ def _from_the_data(counts: FailureCount | None, which: str, at: Array) -> Array:
     return np.array([np.diff(counts.starts) @ (1 - failed[:-1])])
 
 
-@dataclass(eq=False)
-class Findings:
-    """A finished search, and what was asked of it."""
-
-    search: Search
-    system: str
-    times: Array
-    levels: list[Group]
-    seed: int
-    n_jobs: int
-    call: str
-    #: What the data are called.
-    source: str | None = None
-    #: Turns the remedies in a message into those of the command line.
-    reword: Callable[[str], str] = str
-    fleet: Group = field(default_factory=lambda: Group(slice(None)))
-
-    @property
-    def reading(self) -> Reading:
-        """How the data were read."""
-        return self.search.reading
-
-    @property
-    def plain(self) -> Model:
-        """A model that holds the data as they were given."""
-        return self.reading.plain
-
-    @property
-    def records(self) -> Records:
-        """The records as they were given."""
-        return self.reading.problem.records
-
-    @cached_property
-    def rivals(self) -> list[Results]:
-        """The fits that are about as good as the leading one, which comes first."""
-        return [self.search.fits[rival] for rival in self.search.rivals]
-
-    @property
-    def best(self) -> Results:
-        """The leading fit."""
-        return self.rivals[0]
-
-    @property
-    def standby(self) -> str | None:
-        """The component that waits as a backup, if the leading model has one."""
-        backup = self.best._fit.layout.family.backup
-        return None if backup is None else f"component{backup + 1}"
+class Findings(FinishedSearch):
+    """The findings on pairs with one life each."""
 
     @cached_property
     @quiet
     def verdict(self) -> Verdict:
         """Whether the components are dependent, and through what."""
         return decide(self.search)
-
-    @property
-    def names(self) -> list[str]:
-        """What the user calls the components, or else their columns."""
-        return self.reading.components or list(self.plain._labels)
-
-    @property
-    def spare(self) -> list[Hashable]:
-        """The columns that were not read."""
-        frame = self.plain._sample.rows.source
-        return [] if frame is None else [name for name in frame if name not in self.plain._used]
-
-    @cached_property
-    def possible_covariates(self) -> list[Hashable]:
-        """Those of `spare` that vary, and are not a label for each row."""
-        frame, names = self.plain._sample.rows.source, []
-        for name in self.spare:
-            assert frame is not None
-            column = frame.loc[:, frame.columns == name].iloc[:, 0]
-            values = column if column.dtype.kind in "fiub" else column.astype(str)
-            if (count := values.nunique()) > 1 and (count < len(frame) or column.dtype.kind == "f"):
-                names.append(name)
-        return names
 
     @property
     def youngest(self) -> float:
@@ -278,6 +209,11 @@ class Findings:
         """Why the system's limits are rougher or wider than usual, if they are."""
         return self.envelope(partial(self.of_group, self.fleet, "cdf", [1.0])).choice.note
 
+    @property
+    def rough_limits(self) -> str | None:
+        """Why the limits are rougher than usual, if they are."""
+        return None if self.is_bounded_by_a_part else self.limits_note
+
     @cached_property
     def figures(self) -> list[Figures]:
         """The figures of the fleet as it is, and then those of each level."""
@@ -355,32 +291,6 @@ class Findings:
         except DataError as error:  # no sample could be simulated, or none could be fitted
             return str(error).split(". ")[0].rstrip(".")
         return check
-
-    @property
-    def fits_badly(self) -> bool:
-        """Whether the check of fit rejects the leader."""
-        return not isinstance(self.fit_check, str) and self.fit_check.pvalue <= 0.05
-
-    @property
-    def is_cautioned(self) -> bool:
-        """Whether something is known to be wrong, so that no confidence can be promised."""
-        return self.fits_badly or bool(self.plain._notes)
-
-    @cached_property
-    def weibull(self) -> Results | None:
-        """The best fit with Weibull lives."""
-        best = self.search.best(lambda explanation: explanation.is_weibull)
-        return None if best is None else self.search.fits[best]
-
-    @cached_property
-    def shapes(self) -> dict[str, tuple[float, float, float]]:
-        """Its shapes, each with its 95% interval, by the digit that ends the name."""
-        if (fit := self.weibull) is None:
-            return {}
-        names = [name for name in fit._fit.layout.base if name.startswith("shape")]
-        with silenced():
-            limits = fit.conf_int(cols=names)
-        return {name[5:]: (fit.params[name], *limits.loc[name]) for name in names}
 
     @quiet
     def fleet_trend(self, component: int) -> tuple[bool, bool, float]:

@@ -17,13 +17,17 @@ from bvreliability.models.model import Model, build_model
 from bvreliability.studies.comparison import read_ties
 
 
-class _Reader(MarshallOlkinType1, compared=False):
-    """A model that takes any data. It sets aside the terms on other models' parameters."""
+class SharedOnly:
+    """Makes a model set aside the terms on single parameters, which may be other models'."""
 
     def _build(self, sample: Sample, options: dict[str, Any]) -> None:
         self.whole = sample
         shared = tuple(block for block in sample.covariates if block.target == SHARED)
-        super()._build(replace(sample, covariates=shared), options)
+        super()._build(replace(sample, covariates=shared), options)  # type: ignore[misc]
+
+
+class _Reader(SharedOnly, MarshallOlkinType1, compared=False):
+    """A model that takes any data."""
 
 
 @dataclass(eq=False)
@@ -52,15 +56,20 @@ class Reading:
         return model
 
 
+def with_all_covariates(plain: Any) -> Problem:
+    """Return the data of a `SharedOnly` model with the terms that it set aside, for the tests."""
+    if len(plain.whole.covariates) == len(plain._covariates):
+        return plain._problem
+    columns = np.hstack([block.matrix for block in plain.whole.covariates])
+    columns = columns[:, np.sort(distinct_columns(columns.shape[1], columns)[0])]
+    return replace(plain._problem, design=[((columns - columns.mean(0)) / columns.std(0)).T])
+
+
 @quiet
 def read(data: Any, formula: str | None, keywords: dict[str, Any]) -> tuple[Reading, Sample]:
     """Read the data; also return the sample with all of its covariates."""
     plain: Any = build_model(_Reader, data, formula, keywords)
-    sample, problem, close = plain.whole, plain._problem, None
-    if len(sample.covariates) > len(plain._covariates):
-        columns = np.hstack([block.matrix for block in sample.covariates])
-        columns = columns[:, np.sort(distinct_columns(columns.shape[1], columns)[0])]
-        problem = replace(problem, design=[((columns - columns.mean(0)) / columns.std(0)).T])
+    sample, problem, close = plain.whole, with_all_covariates(plain), None
     if problem.window is None and (close := find_window(problem)):
         problem = replace(problem, window=close.window)
     resolution, notes, exact_ties = read_ties(problem)

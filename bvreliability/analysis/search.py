@@ -165,13 +165,8 @@ _PAPERS = (
 )
 
 
-def _check_targets(covariates: Sequence[Covariates]) -> None:
-    """Refuse terms on a parameter that no candidate has."""
-    largest = (
-        Explanation(_WEIBULL, standby=True),
-        *_PAPERS,
-        *(Explanation(pair, tuple(MECHANISMS)) for pair in _PLAIN),
-    )
+def check_targets(covariates: Sequence[Covariates], largest: Sequence[Explanation]) -> None:
+    """Refuse terms on a parameter that none of the `largest` candidates has."""
     names = {name for one in largest for name in one.candidate.family.names}
     known = sorted(names | {name.rstrip("12") for name in names})
     for target in {block.target for block in covariates} - {SHARED, *known}:
@@ -318,6 +313,10 @@ class Search:
         failures = self._records.count(self._records.status != 0)
         return TOO_FEW if size > max(_ALWAYS, failures / (1 if basic else _FAILURES_EACH)) else None
 
+    def _check_targets(self, covariates: Sequence[Covariates]) -> None:
+        pairs = [Explanation(pair, tuple(MECHANISMS)) for pair in _PLAIN]
+        check_targets(covariates, [Explanation(_WEIBULL, standby=True), *_PAPERS, *pairs])
+
     def _waves(self, own_terms: bool) -> Iterator[list[Explanation]]:
         """Yield the explanations to fit next, given those fitted so far."""
         shock = ("shock",) * self.reading.exact_ties
@@ -337,6 +336,10 @@ class Search:
         if self._tied:
             added += [("shock",), ("load", "shock"), ("shock", "frailty")]
         yield [start.having((*shock, *words)) for start in starts for words in added]
+        yield from self._climb()
+
+    def _climb(self) -> Iterator[list[Explanation]]:
+        """Yield the leader's neighbours, and then its challengers, until there are no new ones."""
         while (leader := self.best()) is not None:
             wave = list(map(self.feasible, leader.neighbours()))
             for other in wave:  # what was too large beside an earlier leader may not be now
@@ -411,7 +414,7 @@ class Search:
         """Fill `fits` and `out`."""
         from joblib import Parallel, delayed, effective_n_jobs
 
-        _check_targets(covariates)
+        self._check_targets(covariates)
         stems = {block.target.rstrip("12") for block in covariates}
         self.has_slopes = SHARED in stems and "scale" not in stems
         own_terms = bool(stems & {"scale", "shape", "sigma", "fail_to_start", *MECHANISMS})

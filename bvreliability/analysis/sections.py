@@ -1,7 +1,7 @@
 """What goes where in the summary and the report of an analysis."""
 
 import importlib.util
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from bvreliability import __version__, plots
 from bvreliability._util import quiet
 from bvreliability.analysis import sentences
 from bvreliability.analysis.findings import TAIL, Figures, Findings
+from bvreliability.analysis.finished_search import FinishedSearch
 from bvreliability.errors import silenced, warn
 from bvreliability.inference.bootstrap.goodness_of_fit import CURVES
 from bvreliability.report.page import Code, Page, Part, Picture, Sentences, Table
@@ -30,13 +31,14 @@ _BOUNDS = (
 )
 
 
-def _curve_name(findings: Findings, system: str) -> str:
+def _curve_name(findings: FinishedSearch, system: str) -> str:
     if system.startswith("component"):
         return sentences.component(findings, int(system[-1]) - 1)
-    return "first failure" if system == "series" else "both failed"
+    names = {"series": "first failure", "parallel": "both failed", "time": "failures over time"}
+    return names.get(system, system)
 
 
-def _title(findings: Findings) -> str:
+def _title(findings: FinishedSearch) -> str:
     return f"Analysis of {findings.source or sentences.counted(findings.plain.nobs, 'system')}"
 
 
@@ -73,7 +75,7 @@ def _all_figures(findings: Findings) -> list[Table]:
     return [_figures(findings, group) for group in (*findings.figures, findings.remaining) if group]
 
 
-def _ranking(findings: Findings, most: int) -> Table:
+def _ranking(findings: FinishedSearch, most: int) -> Table:
     fits, best_aic = findings.search.by_label, findings.best.aic
     rows = [
         [name, f"{fits[name].df_model}", f"{fits[name].aic - best_aic:z.1f}", f"{weight:.2f}"]
@@ -87,15 +89,22 @@ def _ranking(findings: Findings, most: int) -> Table:
 def summary(findings: Findings) -> Report:
     """Return the findings, the figures, the leading models, the data's reading and the checks."""
     figures = _all_figures(findings)
+    notes = [_BOUNDS, *{table.caption for table in figures} - {""}]
+    notes += [*sentences.data(findings), *sentences.checks(findings)]
+    return summary_of(findings, sentences.answers(findings), figures, notes)
+
+
+def summary_of(
+    findings: FinishedSearch, answers: list[str], figures: list[Table], notes: list[str]
+) -> Report:
+    """Put the leading models between an analysis's figures and its notes."""
     models = [[name, behind] for name, _, behind, _ in _ranking(findings, _LEADING).rows]
     tables = [TextTable(table.rows, table.header, table.align) for table in figures]
     tables.append(TextTable(models, ["Leading models", "AIC behind"], "lr"))
-    notes = [_BOUNDS, *{table.caption for table in figures} - {""}]
-    notes += [*sentences.data(findings), *sentences.checks(findings)]
-    return Report(_title(findings), tables, notes, sentences.answers(findings))
+    return Report(_title(findings), tables, notes, answers)
 
 
-def _parameters(findings: Findings) -> Table:
+def _parameters(findings: FinishedSearch) -> Table:
     best = findings.best
     table = pd.concat([best.params, best.conf_int()], axis=1)
     rows = [[str(name), *map(sentences.spelt, row)] for name, row in table.iterrows()]
@@ -109,7 +118,7 @@ def _parameters(findings: Findings) -> Table:
     return Table(["Parameter", "estimate", "lower", "upper"], rows, "lrrr", caption)
 
 
-def _left_out(findings: Findings) -> list[str]:
+def _left_out(findings: FinishedSearch) -> list[str]:
     by_reason: dict[str, list[str]] = {}
     for candidate, reason in findings.search.out.items():
         by_reason.setdefault(reason, []).append(candidate.label)
@@ -119,12 +128,12 @@ def _left_out(findings: Findings) -> list[str]:
     ]
 
 
-def _checks(findings: Findings) -> list[Part]:
+def _checks(findings: FinishedSearch) -> list[Part]:
     parts: list[Part] = [Sentences(sentences.checks(findings))]
     if not isinstance(check := findings.fit_check, str):
         rows = [
             [_curve_name(findings, system), f"{distance:.3f}", f"{pvalue:.2f}"]
-            for system, distance, pvalue in zip(CURVES, check.distances, check.pvalues, strict=True)
+            for system, (distance, pvalue) in check.summary_frame().iterrows()
             if not np.isnan(distance)
         ]
         parts.append(Table(["Curve", "largest distance from the data", "p"], rows, "lrr"))
@@ -181,40 +190,50 @@ def _probability_plots(findings: Findings) -> Iterator[Part]:
 
 
 def _pictures(findings: Findings) -> dict[str, list[Part]]:
-    if importlib.util.find_spec("matplotlib") is None:
-        note = "The report has no plots, for want of matplotlib. Install the `plot` extra."
-        warn(note, UserWarning)
-        return {"Plots": [Sentences([note])]}
     level = sentences.confidence(findings)
     caption = f"The shading reaches down to the {level}bound at each time, as in the table."
-    with silenced():
-        return {
-            "Probability plots": list(_probability_plots(findings)),
-            "Reliability": [Picture.of(partial(_reliability, findings), caption)],
-        }
+    return {
+        "Probability plots": list(_probability_plots(findings)),
+        "Reliability": [Picture.of(partial(_reliability, findings), caption)],
+    }
 
 
 @quiet
 def page(findings: Findings) -> Page:
     """Return the whole report."""
     header, *patterns = patterns_table(findings.plain)._rows
-    sections: dict[str, list[Part]] = {
+    opening: dict[str, list[Part]] = {
         "Findings": [
             Sentences(sentences.answers(findings), headed=True),
             *_all_figures(findings),
             Sentences([_BOUNDS]),
         ],
         "The data": [Sentences(sentences.data(findings)), Table(header, patterns, "lrr")],
-        **_pictures(findings),
     }
+    return page_of(findings, opening, _pictures, sentences.assumptions(findings))
+
+
+def page_of(
+    findings: FinishedSearch,
+    opening: dict[str, list[Part]],
+    pictures: Callable[[Any], dict[str, list[Part]]],
+    assumptions: list[str],
+) -> Page:
+    """Follow a report's opening sections with its pictures, the ranking and the checks."""
+    sections = dict(opening)
+    if not (can_draw := importlib.util.find_spec("matplotlib") is not None):
+        note = "The report has no plots, for want of matplotlib. Install the `plot` extra."
+        warn(note, UserWarning)
+        sections["Plots"] = [Sentences([note])]
     with silenced():
+        sections |= pictures(findings) if can_draw else {}
         most = max(_RANKED, len(findings.search.rivals))
         sections["Ranking"] = [_ranking(findings, most), _parameters(findings)]
     sections["Ranking"] += [Sentences(out)] if (out := _left_out(findings)) else []
     made = f"Made by bvreliability {__version__}, from records with the fingerprint "
     sections |= {
         "Checks": _checks(findings),
-        "Assumptions": [Sentences(sentences.assumptions(findings))],
+        "Assumptions": [Sentences(assumptions)],
         "To repeat it": [
             Sentences([f"{made}{findings.plain._facts['fingerprint']}."]),
             Code(findings.call),

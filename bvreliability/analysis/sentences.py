@@ -8,6 +8,7 @@ import numpy as np
 
 from bvreliability._util import listing
 from bvreliability.analysis.findings import MOST_LEVELS, Figure, Figures, Findings
+from bvreliability.analysis.finished_search import FinishedSearch
 from bvreliability.analysis.search import CLOSE, TOO_FEW
 from bvreliability.analysis.verdicts import NOT_TESTED, POSSIBLE, SUPPORTED, why_not_tested
 from bvreliability.distributions.pair.mechanisms import MECHANISMS
@@ -51,13 +52,13 @@ def _p(pvalue: float) -> str:
     return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
 
 
-def unit_name(findings: Findings) -> str | None:
+def unit_name(findings: FinishedSearch) -> str | None:
     """Return the unit of time as a word in the singular, if it is known."""
     unit = findings.reading.unit
     return unit and _UNITS.get(int(unit_length(unit).total_seconds()), unit)
 
 
-def in_unit(findings: Findings, number: str, bare: str = "") -> str:
+def in_unit(findings: FinishedSearch, number: str, bare: str = "") -> str:
     """Follow a number with the unit of time, or where that is not known precede it with `bare`."""
     if (unit := unit_name(findings)) is None:
         return f"{bare} {number}".lstrip()
@@ -71,13 +72,13 @@ def moment(findings: Findings, group: Figures, number: str) -> str:
     return in_unit(findings, number, "age")
 
 
-def component(findings: Findings, index: int) -> str:
+def component(findings: FinishedSearch, index: int) -> str:
     """Return the user's name for a component, or else its number."""
     names = findings.reading.components
     return f"component {index + 1}" if names is None else repr(names[index])
 
 
-def confidence(findings: Findings) -> str:
+def confidence(findings: FinishedSearch) -> str:
     """Return "95% " to go before "bound" or "limits", unless a caution rules that promise out."""
     return "" if findings.is_cautioned else "95% "
 
@@ -176,7 +177,8 @@ def _safety_margin(findings: Findings) -> str | None:
     return None
 
 
-def _caution(findings: Findings) -> str | None:
+def caution(findings: FinishedSearch) -> str | None:
+    """Say what is known to be wrong, if anything is."""
     check, parts = findings.fit_check, []
     if findings.fits_badly and not isinstance(check, str):
         parts.append(
@@ -188,7 +190,7 @@ def _caution(findings: Findings) -> str | None:
     return " Also, ".join(parts) or None
 
 
-def _standby(findings: Findings) -> str | None:
+def standby(findings: FinishedSearch, sign: str = "it never failed first") -> str | None:
     """Say that the data were read as cold standby, or that they might have been."""
     tried = findings.search.best(lambda one: bool(one.standby))
     if tried is None:
@@ -197,11 +199,11 @@ def _standby(findings: Findings) -> str | None:
     waits, main = component(findings, backup), component(findings, 1 - backup)
     if not findings.standby:
         return (
-            f"{waits} never failed first, but a backup that waits fits worse than two components "
+            f"{waits} could be a backup, since {sign}. But one that waits fits worse than two components "
             f"that both run, by {findings.search.behind(tried):.1f} AIC units. If it does wait, "
             "give standby=."
         )
-    why = "as you said" if findings.search.standby else "since it never failed first"
+    why = "as you said" if findings.search.standby else f"since {sign}"
     text = (
         f"{waits} is read as a backup that waits until {main} fails, {why}. Its own life counts "
         "from its start."
@@ -264,7 +266,8 @@ def _dependence(findings: Findings) -> str:
     return f"found.{ranked}"
 
 
-def _close_failures(findings: Findings) -> str | None:
+def close_failures(findings: FinishedSearch) -> str | None:
+    """Say why a window was chosen, if one was."""
     if (close := findings.reading.close) is None:
         return None
     return (
@@ -326,14 +329,15 @@ def _reason(text: str) -> str:
     return text.partition(": ")[2].split(". ")[0].rstrip(".")
 
 
-def _why_none(findings: Findings, claim: str, made: bool) -> str:
+def _why_none(findings: FinishedSearch, claim: str, made: bool) -> str:
     """Say why no model that makes a claim, or none that does not, was fitted."""
     out = findings.search.out
     reasons = [why for explanation, why in out.items() if (claim in explanation.claims) == made]
     return _reason(reasons[0]) if reasons else "none applies"
 
 
-def _differ(findings: Findings) -> str:
+def differ(findings: FinishedSearch) -> str:
+    """Say whether the two components differ."""
     search = findings.search
     alike, apart = search.without("differ"), search.best(lambda rival: not rival.identical)
     if alike is None or apart is None:
@@ -403,29 +407,30 @@ def answers(findings: Findings) -> list[str]:
     """Return the answers, each after its topic and a colon."""
     assumed = " This takes them to be independent." * (findings.verdict.dependence == "untestable")
     by_topic = {
-        "Caution": _caution(findings),
-        "Standby": _standby(findings),
+        "Caution": caution(findings),
+        "Standby": standby(findings),
         "Remaining life" if findings.from_entry else "Life": _life(findings, findings.figures[0]),
         **({"Remaining life": _life(findings, findings.remaining)} if findings.remaining else {}),
         "Beyond the data": _beyond(findings),
         "Safety margin": _safety_margin(findings),
         "Dependence": _dependence(findings),
-        "Close failures": _close_failures(findings),
+        "Close failures": close_failures(findings),
         "Through what": _through(findings),
-        "Components": _differ(findings) + assumed,
+        "Components": differ(findings) + assumed,
         "Wear": _wear(findings) + assumed,
         "Undecided": " ".join(_undecided(findings)),
-        "Caveats": " ".join(_caveats(findings)),
+        "Caveats": " ".join(caveats(bool(findings.verdict.grounds or _marked(findings, POSSIBLE)))),
     }
     return [findings.reword(f"{topic}: {text}") for topic, text in by_topic.items() if text]
 
 
-def _caveats(findings: Findings) -> list[str]:
+def caveats(names_a_mechanism: bool) -> list[str]:
+    """Say what no analysis can rule out."""
     parts = [
         "the systems are taken to fail independently of each other. If one event, such as a storm, "
         "struck several, it counts as several, and the bounds are too narrow."
     ]
-    if findings.verdict.grounds or _marked(findings, POSSIBLE):
+    if names_a_mechanism:
         parts.append(
             "A mechanism is a pattern in the data, and not a proven cause. Shared inspections can "
             "pass for a shock, and differences between sites or batches for a frailty or a load."
@@ -473,15 +478,20 @@ def _on_covariates(findings: Findings) -> list[str]:
         )
     if len(findings.levels) > MOST_LEVELS:
         parts.append(f"Only {MOST_LEVELS} of the {len(findings.levels)} levels are shown.")
-    if findings.possible_covariates:
-        columns = listing(findings.possible_covariates)
-        parts.append(f"The figures are for this mix of systems, with no regard to {columns}.")
-        if findings.verdict.grounds:
-            parts.append(
-                "If such a column affects both components, it could explain the dependence. To "
-                "check, add it to a formula."
-            )
-    return parts
+    return parts + on_unused_columns(findings, bool(findings.verdict.grounds))
+
+
+def on_unused_columns(findings: FinishedSearch, is_dependent: bool) -> list[str]:
+    """Name the columns that could have been covariates."""
+    if not findings.possible_covariates:
+        return []
+    columns = listing(findings.possible_covariates)
+    advice = (
+        "If such a column affects both components, it could explain the dependence. To check, add "
+        "it to a formula."
+    )
+    parts = [f"The figures are for this mix of systems, with no regard to {columns}."]
+    return parts + [advice] * is_dependent
 
 
 def _not_tested(findings: Findings) -> list[str]:
@@ -545,7 +555,7 @@ def data(findings: Findings) -> list[str]:
     return list(map(findings.reword, dict.fromkeys(said)))
 
 
-def checks(findings: Findings) -> list[str]:
+def checks(findings: FinishedSearch) -> list[str]:
     """Say how the leading model fits, and what else makes it doubtful."""
     check = findings.fit_check
     if isinstance(check, str):
@@ -555,9 +565,8 @@ def checks(findings: Findings) -> list[str]:
             f"The leading model's fit is {'not ' * (not findings.fits_badly)}rejected "
             f"({_p(check.pvalue)}, by its distance from the data, in {check.reps} random draws)."
         )
-    rough = None if findings.is_bounded_by_a_part else findings.limits_note
     own = [note for note in findings.best.warnings if note not in findings.plain._notes]
-    return [text, *map(findings.reword, own), *filter(None, [rough])]
+    return [text, *map(findings.reword, own), *filter(None, [findings.rough_limits])]
 
 
 def assumptions(findings: Findings) -> list[str]:

@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -22,26 +22,33 @@ from bvreliability.analysis import sections
 from bvreliability.analysis.findings import MUCH_OF_A_MEAN, Findings, age_span, usual_times
 from bvreliability.analysis.groups import Group, levels_of
 from bvreliability.analysis.reading import read
+from bvreliability.analysis.repairs import repair_search, repair_sections
+from bvreliability.analysis.repairs.repair_findings import RepairFindings
+from bvreliability.analysis.repairs.repair_search import RepairSearch
 from bvreliability.analysis.search import Search
 from bvreliability.analysis.sentences import PROVISO
+from bvreliability.data.frames import as_pandas
+from bvreliability.data.spells import Spells, is_history
 from bvreliability.distributions.law import WORKS
 from bvreliability.distributions.pair.structure import Structure, checked_standby
-from bvreliability.errors import DataError, warn
+from bvreliability.errors import DataError, silenced, warn
 from bvreliability.inference.bootstrap.workers import check_workers
 from bvreliability.inference.hypotheses.identifiability import rests_on_model, why_untestable
 from bvreliability.inference.prediction.quantities import Quantity, heavy_tail, predict
 from bvreliability.models.dependent_pair import DependentPair
+from bvreliability.models.repairable_pair import RepairablePair
 from bvreliability.report.page import Page
 from bvreliability.results.mle import Results
 from bvreliability.results.predictions import Prediction
-from bvreliability.results.requests import Request, ages_of, request
+from bvreliability.results.repaired_results import RepairResults
+from bvreliability.results.requests import Request, ages_of, request, what_ifs
 from bvreliability.results.summary.text_tables import Report
 from bvreliability.studies.comparison import (
     Comparison,
     ranked,
 )
 
-_CHOSEN = (*DependentPair.family.keywords, "unknown_time")
+_CHOSEN = (*DependentPair.family.keywords, "repair", "unknown_time")
 _OUTSIDE = 0.1  # of the range of the covariates' effect: how far past it draws no warning
 
 
@@ -78,8 +85,10 @@ class Analysis:
     ('found', 'supported')
     """
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    _sections: Any = sections
+
+    def __init__(self, findings: Any) -> None:
+        self._findings: Findings = findings
         search, verdict = findings.search, findings.verdict
         self.best, self.system = findings.best, findings.system
         self.rivals = [rival.label for rival in search.rivals]
@@ -232,7 +241,7 @@ class Analysis:
         >>> print(next(line for line in study.summary().lead if line.startswith("Components")))
         Components: no difference between the two is shown.
         """
-        return sections.summary(self._findings)
+        return self._sections.summary(self._findings)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str | None:
         """Write the report: one HTML file that needs no network and runs no script.
@@ -263,10 +272,73 @@ class Analysis:
 
     @cached_property
     def _page(self) -> Page:
-        return sections.page(self._findings)
+        return self._sections.page(self._findings)
 
     def _repr_html_(self) -> str:
         return self._page.as_html(embedded=True)
+
+
+class RepairAnalysis(Analysis):
+    """The result of `analyze` on a history. `best` is a `RepairResults`.
+
+    Examples
+    --------
+    >>> import bvreliability as bvr
+    >>> study = bvr.analyze(bvr.datasets.load("pumps"))
+    >>> study.mechanisms.to_dict()
+    XXX
+    """
+
+    _sections = repair_sections
+
+    def get_prediction(  # type: ignore[override]
+        self,
+        exog: Any = None,
+        *,
+        which: str = "reliability",
+        times: Any = None,
+        system: str = "parallel",
+        q: Any = None,
+        downtime: Any = None,
+        replace_at: Any = None,
+    ) -> Prediction:
+        """Predict by the leading model, with limits that allow for others.
+
+        They allow for the best few rivals, and always for both a load and a common shock. A figure
+        for a time longer than any record comes with a warning.
+
+        Parameters
+        ----------
+        exog, which, times, system, q, downtime, replace_at
+            As for `RepairResults.predict`.
+
+        Returns
+        -------
+        Prediction
+
+        Examples
+        --------
+        >>> import bvreliability as bvr
+        >>> study = bvr.analyze(bvr.datasets.load("pumps"))
+        >>> print(f"{study.get_prediction(which='outages', times=365).conf_int(side='upper')[0, 1]:.2f}")
+        XXX
+        """
+        findings = cast(RepairFindings, self._findings)
+        if downtime is None and system == "parallel":
+            downtime = findings.downtime
+        asked = exog, which, times, system, q, downtime, replace_at
+        leader = cast(RepairResults, self.best)._request(*asked)
+        with silenced():  # the leader has given any warning on the request
+            limits = findings.envelope(lambda fit: fit._request(*asked).quantity, findings.fleet)
+        value = limits.delta.value
+        if (
+            value if which in ("quantile", "mttf") else leader.quantity.at
+        ).max() > findings.longest:
+            warn(
+                f"This figure depends on times past {findings.longest:g}, the longest record. It "
+                f"and its limits hold {PROVISO}, which the data cannot show."
+            )
+        return Prediction(leader, value, limits.errors(), limits, "envelope")
 
 
 def analyze(
@@ -279,6 +351,7 @@ def analyze(
     n_jobs: int = 1,
     formulas: Any = None,
     standby: bool | str | None = None,
+    downtime: Any = None,
     **data_keywords: Any,
 ) -> Analysis:
     """Try the rival explanations of some data, and say what the data support.
@@ -289,7 +362,7 @@ def analyze(
     Parameters
     ----------
     data : pandas.DataFrame or array
-        One row per system.
+        One row per system, or the spells that `history` makes from a log of repairs.
     formula : str, optional
         As for `Model.from_formula`. Its terms are tried with one slope, and with a slope for each
         component. The findings are for the fleet as it is, and for each level of a category.
@@ -309,6 +382,8 @@ def analyze(
     standby : bool or {"component1", "component2"}, optional
         Whether a backup waits, as for `DependentPair`. By default that is tried if one component
         never fails first.
+    downtime : float, optional
+        For a history: the median or mean time of a repair, if the log's own are not to be used.
     **data_keywords
         As for `Model`: `times`, `status`, `upper`, `entry`, `resolution` and so on. Without
         `window`, one is chosen if too many second failures follow close on the first.
@@ -316,6 +391,7 @@ def analyze(
     Returns
     -------
     Analysis
+        For a history it is a `RepairAnalysis`, whose figures are of outages.
 
     Examples
     --------
@@ -337,31 +413,55 @@ def analyze(
     drawn = random_generator(rng).integers(2**31)
     seed = int(rng if is_number(rng) else drawn)  # the report must be able to name it
     named = {"at": at, "system": system, "rng": seed or None, "formulas": formulas}
-    named["standby"] = standby
+    named |= {"standby": standby, "downtime": downtime}
     call = _call(formula, {k: v for k, v in named.items() if v is not None} | data_keywords)
     if formulas is not None:
         formula, data_keywords["formulas"] = formula or "~ 1", formulas
     if formula is not None and "eval_env" not in data_keywords:
         data_keywords["eval_env"] = patsy.EvalEnvironment.capture(1)
-    reading, sample = read(data, formula, data_keywords)
+    is_repaired = is_history(data := as_pandas(data))
+    reading, sample = (repair_search.read if is_repaired else read)(data, formula, data_keywords)
     plain, records = reading.plain, sample.records
     if not records.status.any():
         plain.fit()  # raises, with the remedy
+    if is_repaired and system not in (None, "parallel"):
+        raise ValueError(
+            f"A history's findings are about outages, so it takes no system={system!r}."
+        )
+    if downtime is not None and not is_repaired:
+        raise ValueError("downtime= is for a history of repairs, and these are single lives.")
     if system is None:
-        first_only = why_untestable(records) and not rests_on_model(records, "series")
+        first_only = (
+            not is_repaired and why_untestable(records) and not rests_on_model(records, "series")
+        )
         system = "series" if first_only else "parallel"
     one_of("system", system, WORKS)
-    times = usual_times(records.time) if at is None else ages_of(plain, "at", at)
-    search = Search(reading, None if standby is None else checked_standby(standby))
+    if at is not None:
+        times = ages_of(plain, "at", at)
+    elif is_repaired:  # the middle one of the records' lengths
+        spells = cast(Spells, records)
+        times = usual_times(np.median(spells.stop[spells.last_rows], keepdims=True))
+    else:
+        times = usual_times(records.time)
+    search = (RepairSearch if is_repaired else Search)(
+        reading, None if standby is None else checked_standby(standby)
+    )
     if search.standby:  # so that a backup that failed first is an error, and not a note
-        reading.model(DependentPair, Structure.of(standby=standby).options(), [])
+        kind = RepairablePair if is_repaired else DependentPair
+        reading.model(kind, Structure.of("exponential", standby=standby).options(), [])
     search.run(sample.covariates, n_jobs)
     if not search.fits:
         raise DataError(f"No candidate could be fitted. {next(iter(search.out.values()))}")
     for result in search.fits.values():
         result._settings = replace(result._settings, system=system)
-    levels = levels_of(sample.covariates, sample.rows)
-    return Analysis(Findings(search, system, times, levels, seed, n_jobs, call))
+    found = search, system, times, levels_of(sample.covariates, sample.rows), seed, n_jobs, call
+    if not is_repaired:
+        return Analysis(Findings(*found))
+    if not (len(times) and np.isfinite(times).all()):
+        raise ValueError(f"at must be one or more finite times; got {at!r}.")
+    return RepairAnalysis(
+        RepairFindings(*found, downtime=what_ifs(plain, "failures", downtime, None)[0])
+    )
 
 
 def _call(formula: str | None, keywords: dict[str, Any]) -> str:

@@ -46,7 +46,7 @@ def why_not_tested(search: Search, word: str) -> str | None:
     return None if word in leader.mechanisms else search.out.get(added)
 
 
-def _by_aic(search: Search, word: str) -> str:
+def by_aic(search: Search, word: str) -> str:
     """Return what the ranking alone says of a mechanism."""
     against = search.without(word)
     # If no model without it could be fitted, nothing has been put to the test.
@@ -68,7 +68,7 @@ def decide(search: Search) -> Verdict:
     ranks, ties = rank_test_or_nan(problem), tie_test(problem)
     independent = search.without("dependent")
     gain = search.behind(independent) if independent else np.nan
-    marks = {word: _by_aic(search, word) for word in MECHANISMS}
+    marks = {word: by_aic(search, word) for word in MECHANISMS}
 
     def rejects(test: RankTest, level: float) -> bool:
         # Inspection dates that pass for failure times make a partner's failure look protective.

@@ -20,25 +20,83 @@ from bvreliability.cli.inputs import read_input
 from bvreliability.cli.messages import reworded
 from bvreliability.cli.outputs import NOT_CSV, as_csv, as_json, draw, write_text
 from bvreliability.data.plans import Plan, TypeI, TypeII
+from bvreliability.data.spells import is_history
 from bvreliability.distributions.distribution import Distribution
+from bvreliability.distributions.law import Life
+from bvreliability.inference.histories.outage_quantities import OutageQuantity
 from bvreliability.inference.intervals.choice import BoundedQuantity
 from bvreliability.models.model import MODELS, build_model
+from bvreliability.models.repairable_pair import RepairablePair
 from bvreliability.results.mle import Results
 from bvreliability.results.predictions import PREDICTION_COLUMNS
-from bvreliability.results.requests import typical_quantity
+from bvreliability.results.requests import typical_design, typical_quantity, what_ifs
 from bvreliability.results.summary.contents import estimates_table
 from bvreliability.studies.candidates import Candidate
 from bvreliability.studies.comparison import compare
 from bvreliability.studies.simulation import simulate
 
 _DEPENDENCE_OPTIONS = ("dependence", "load_effect", "identical", "standby")
+_REPAIR_OPTIONS = ("repair", "downtime_distribution", "downtime", "replace_at")
+_SINGLE_LIFE_OPTIONS = ("age", "unknown_time")
+_LABELS = {
+    "reliability": "Reliability at {:g}",
+    "mttf": "MTTF",
+    "unavailability": "Unavailability to {:g}",
+    "outages": "Outages to {:g}",
+    "failures": "Failures to {:g}",
+}
 
 
-def _prediction(result: Results, which: str, times: Any, system: str, age: Any) -> BoundedQuantity:
-    """Predict at the covariates' means, with the default limits."""
-    quantity = typical_quantity(result.model, which, system, times, age)
-    key = system if which == "mttf" and age is None else None
-    return BoundedQuantity(result._fit, quantity, result._choice, key)
+def _life_figures(
+    result: Results, times: list[float], arguments: Namespace
+) -> dict[str, BoundedQuantity]:
+    """Predict the reliability and the MTTF at the covariates' means, with the default limits."""
+    model, system = result.model, arguments.system
+    age = arguments.age and (arguments.age[0] if len(arguments.age) == 1 else tuple(arguments.age))
+    if not times:
+        seen = model.endog[:, :2] if age is None else model._problem.records.since_entry().time
+        times = sorted({float(f"{t:.2g}") for t in np.quantile(seen, [0.25, 0.5, 0.75])})
+    asked = {"reliability": (times, None), "mttf": ([0.0], system if age is None else None)}
+    return {
+        which: BoundedQuantity(
+            result._fit, typical_quantity(model, which, system, at, age), result._choice, key
+        )
+        for which, (at, key) in asked.items()
+    }
+
+
+def _outage_figures(
+    result: Any, times: list[float], arguments: Namespace
+) -> dict[str, BoundedQuantity]:
+    """Do so for a repaired pair's outages and failures, by default over the longest record."""
+    model, layout, system = result.model, result._fit.layout, arguments.system
+    one_of("--system", system, ("parallel", "series"))
+    at = np.array(times or [float(f"{model._history.spells.stop.max():.2g}")])
+    kinds = ["reliability"] * (system == "series")
+    if system == "parallel" and (arguments.downtime or model._options["downtime"]):
+        kinds = ["unavailability", "outages", "reliability"]
+    changes = what_ifs(
+        model, kinds[0] if len(kinds) > 1 else "failures", arguments.downtime, arguments.replace_at
+    )
+    figures = {}
+    for which in [*kinds, "failures"]:
+        life = Life(system if which == "reliability" else "parallel")
+        quantity = OutageQuantity(layout, typical_design(layout), which, life, at, *changes)
+        figures[which] = BoundedQuantity(
+            result._fit, replace(quantity, stand_in=result._stand_in), result._choice
+        )
+    return figures
+
+
+def _cells(figure: BoundedQuantity, rows: Any) -> Any:
+    """Return a prediction for JSON: an object for a mean, and otherwise one for each time."""
+    cells, quantity = (
+        pd.DataFrame(rows, columns=PREDICTION_COLUMNS).to_dict("records"),
+        figure.delta.quantity,
+    )
+    if quantity.which == "mttf":
+        return cells[0]
+    return [{"time": time} | cell for time, cell in zip(quantity.at, cells, strict=True)]
 
 
 def _tests(result: Results, reword: Callable[[str], str]) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -56,11 +114,18 @@ def _tests(result: Results, reword: Callable[[str], str]) -> dict[str, tuple[str
 
 
 def _fit(arguments: Namespace) -> str:
-    model_class = MODELS[one_of("--model", arguments.model, MODELS)]
+    if arguments.model is not None:
+        one_of("--model", arguments.model, MODELS)
     alpha = fraction("--alpha", arguments.alpha)
     times = [positive("--at", time, zero=True) for time in arguments.at or []]
     data, formula, keywords, components = read_input(arguments)
-    keywords |= _dependence_keywords(arguments, [model_class])
+    model_class = MODELS[arguments.model or ("repairable-pair" if is_history(data) else "freund")]
+    is_repaired = issubclass(model_class, RepairablePair)
+    for name in given(arguments, _SINGLE_LIFE_OPTIONS if is_repaired else _REPAIR_OPTIONS):
+        raise ValueError(f"{flag(name)} is {'not ' * is_repaired}for a log of repairs.")
+    keywords |= _dependence_keywords(arguments, [model_class]) | given(arguments, ["repair"])
+    if arguments.downtime_distribution is not None:
+        keywords["downtime"] = arguments.downtime_distribution
     if arguments.baseline is not None:
         names = arguments.baseline.split(",")
         keywords["baseline"] = names[0] if len(names) == 1 else names
@@ -68,20 +133,12 @@ def _fit(arguments: Namespace) -> str:
         keywords["unknown_time"] = p[0] if len(p) == 1 else p
     model = build_model(model_class, data, formula, keywords)
     result, system, side = model.fit(), arguments.system, arguments.side
-    age = arguments.age and (arguments.age[0] if len(arguments.age) == 1 else tuple(arguments.age))
-    if not times:
-        records = model._problem.records
-        seen = model.endog[:, :2] if age is None else records.since_entry().time
-        quartiles = np.quantile(seen, [0.25, 0.5, 0.75])
-        times = sorted({float(f"{t:.2g}") for t in quartiles})
-    reliability = _prediction(result, "reliability", times, system, age)
-    mttf = _prediction(result, "mttf", [0.0], system, age)
-    rows = np.vstack([reliability.table(alpha, side), mttf.table(alpha, side)])
+    figures = (_outage_figures if is_repaired else _life_figures)(result, times, arguments)
+    rows = {name: figure.table(alpha, side) for name, figure in figures.items()}
     reword = partial(reworded, arguments=arguments)
     tests = _tests(result, reword)
     draw(result, system, arguments.plot)
     if arguments.json:
-        cells = pd.DataFrame(rows, columns=PREDICTION_COLUMNS).to_dict("records")
         attributes = "nobs", "converged", "method", "llf", "aic", "bic"
         content = {
             "model": model_class.__name__,
@@ -90,21 +147,23 @@ def _fit(arguments: Namespace) -> str:
             "bse": result.bse.to_dict(),
             "alpha": alpha,
             "side": side,
-            "limits": reliability.choice.method,
+            "limits": next(iter(figures.values())).choice.method,
             "conf_int": result.conf_int(alpha, side=side).T.to_dict("list"),
             "system": system,
-            "age": age,
-            "reliability": [{"time": t} | cell for t, cell in zip(times, cells, strict=False)],
-            "mttf": cells[-1],
+            "age": arguments.age,
+            **{name: _cells(figure, rows[name]) for name, figure in figures.items()},
             "tests": {name: values for name, (_, values) in tests.items()},
         }
         content |= {"components": components} if components else {}
         return as_json(content | {"warnings": list(map(reword, result.warnings))})
     title = system + (", at the covariates' means" if model._covariates else "")
     title += f", from age {' and '.join(f'{x:g}' for x in arguments.age)}" if arguments.age else ""
-    columns = {"estimate": rows[:, 0], "std err": rows[:, 1]}
-    labels = [*(f"Reliability at {t:g}" for t in times), "MTTF"]
-    table = estimates_table(title, labels, columns, rows[:, 2:], alpha, side)
+    cells = np.vstack(list(rows.values()))
+    labels = [
+        _LABELS[name].format(time) for name, x in figures.items() for time in x.delta.quantity.at
+    ]
+    columns = {"estimate": cells[:, 0], "std err": cells[:, 1]}
+    table = estimates_table(title, labels, columns, cells[:, 2:], alpha, side)
     test_texts = [text for text, _ in tests.values()]
     summary = result.summary(yname=", ".join(components or []) or None, alpha=alpha, side=side)
     summary.extra_txt = "\n".join(map(reword, summary.extra_txt.splitlines()))
@@ -133,6 +192,8 @@ def _compare(arguments: Namespace) -> str:
 def _simulate(arguments: Namespace) -> str:
     """Simulate a life test; return it as text, unless it goes to a file."""
     model = MODELS[one_of("--model", arguments.model, MODELS)]
+    if issubclass(model, RepairablePair):
+        raise ValueError("A log of repairs is simulated by Python's simulate_log.")
     params = {}
     for item in ",".join(arguments.params).split(","):
         name, _, text = item.partition("=")

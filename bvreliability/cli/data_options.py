@@ -110,6 +110,22 @@ def _add_logs(command: argparse.ArgumentParser) -> None:
     causes.add_argument("--both", **labels, help="a failure of both at once")
     causes.add_argument("--unknown", **labels, help="a failure of one, not known which")
 
+    events = command.add_argument_group(
+        "a log of repairs (also --pair, --components, --start, --as-of and the options for dates)"
+    )
+    events.add_argument(
+        "--systems", metavar="FILE", help="a table of all the systems; FILE is then their events"
+    )
+    for option, text in (
+        ("down", "when a component went down"),
+        ("up", "when it was restored"),
+        ("planned", "marks planned work"),
+        ("end", "the end of each system's record"),
+        ("age1", "component 1's age at its start"),
+        ("age2", "component 2's age at its start"),
+    ):
+        events.add_argument(flag(option), metavar="COL", help=f"{text} (default: {option})")
+
     rows = command.add_argument_group(
         "a log with a row per component (--status, --censored, --upper and --start take one column)"
     )

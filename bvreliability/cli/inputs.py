@@ -18,8 +18,10 @@ from bvreliability.cli.data_options import flag, given
 from bvreliability.data.covariates.expressions import value_names
 from bvreliability.data.logs.ages import ages
 from bvreliability.data.logs.first_failures import first_failures
+from bvreliability.data.logs.history import history
 from bvreliability.data.logs.pairing import pair
 from bvreliability.data.responses import START_END, Columns, select_columns
+from bvreliability.data.spells import is_history
 from bvreliability.io.columns import (
     LINES,
     STATUSES,
@@ -36,7 +38,12 @@ _COLUMN_OPTIONS = ("times", "status", "censored", "upper")
 _MODEL_OPTIONS = ("entry", "freq_weights", "masked", "resolution", "window", "time_unit", "missing")
 _STATUS_OPTIONS = ("status", "censored", "upper", "complete", "interval2")
 # For each kind of log: the options that ask for it, then the others that it takes.
+_EVENT_COLUMNS = ("down", "up", "planned", "end", "age1", "age2")
 _LOG_OPTIONS = {
+    "repairs": (
+        ("systems", *_EVENT_COLUMNS),
+        ("pair", "components", "start", "as_of", "dayfirst", "origin"),
+    ),
     "dates": (("start", "failed", "as_of", "dayfirst", "origin"), ()),
     "causes": (("cause", "causes", "working", "both", "unknown"), ("time",)),
     "components": (
@@ -70,13 +77,15 @@ def read_input(arguments: Namespace) -> Input:
             columns["status"] = START_END if arguments.interval2 else None
     else:
         data, needed = log
-        components = [_component_name(label) for label in data.attrs["components"]]
+        components = [_component_name(x) for x in data.attrs.get("components", ())] or None
         columns = {name: needed.pop(name) for name in _COLUMN_OPTIONS if name in needed}
         keywords |= needed
     if arguments.no_upper:
         columns["upper"] = (None, None)
     if arguments.write_data is not None:
         outputs.write_text(arguments.write_data, outputs.as_csv(data))
+    if is_history(data) and (others := [*columns, *keywords.keys() & {"entry", "masked"}]):
+        raise ValueError(f"{flag(others[0])} does not go with a history of repairs. Leave it out.")
     if arguments.formula is None:
         return Input(data, None, keywords | columns, components)
     data = _rename_for_formula(arguments.formula, data)
@@ -156,7 +165,7 @@ def _survival_term(source: Columns, marks: bool) -> str:
 def _reshape_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped | None:
     """Reshape a log into one row for each system; return None if the file is not a log."""
     kinds = [kind for kind, (selecting, _) in _LOG_OPTIONS.items() if given(arguments, selecting)]
-    if arguments.pair is not None and arguments.start is not None:
+    if arguments.pair is not None and arguments.start is not None and "repairs" not in kinds:
         kinds.reverse()  # the starts are then those of the components' rows
     if not kinds:
         if arguments.time is not None:
@@ -172,7 +181,24 @@ def _reshape_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped | None:
                 f"{kinds[0]}. Leave one of them out."
             )
     readers = {"dates": _date_log, "causes": _cause_log, "components": _component_log}
-    return readers[kinds[0]](log, arguments)
+    return (readers | {"repairs": _repair_log})[kinds[0]](log, arguments)
+
+
+def _repair_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped:
+    if arguments.systems is None:
+        history(log)  # raises, and says why
+    keywords = given(arguments, (*_EVENT_COLUMNS, "start", "as_of", "dayfirst", "origin"))
+    for name in {"start", "as_of"} & set(keywords):
+        if len(keywords[name]) > 1:
+            raise ValueError(f"With --systems, {flag(name)} takes one value.")
+        keywords[name] = keywords[name][0]
+    keywords |= dict(zip(("system", "component"), arguments.pair or (), strict=False))
+    # A sheet and a header are those of the events; the other options serve both files.
+    shared = [name for name in _FILE_OPTIONS if name not in ("sheet", "header")]
+    systems = read_numbered(arguments.systems, **given(arguments, shared))
+    return history(
+        log, systems, components=arguments.components, unit=arguments.time_unit, **keywords
+    ), {}
 
 
 def _date_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped:

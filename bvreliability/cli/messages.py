@@ -26,6 +26,8 @@ _PHRASES = {
     "dependent-pair with ",
     "right one with times=.": "right one with --times, or read a log with --start, --causes or "
     "--pair.",
+    "RepairablePair or analyze": "the model repairable-pair, or analyze",
+    "history needs a table": "--systems FILE is needed: a table",
     "Use FreundCensored": "Use the model freund",
     "use fit_bayes": "use Python's fit_bayes",
     "see test_mechanism": "see Python's test_mechanism",
@@ -53,7 +55,8 @@ _KEYWORDS = (
     "times|status|censored|upper|entry|masked|freq_weights|resolution|time_unit|missing|sheet|"
     "encoding|delimiter|decimal|thousands|header|max_bytes|start|failed|as_of|unit|dayfirst|origin|time|"
     "cause|causes|working|both|unknown|system|component|components|baseline|dependence|"
-    "load_effect|identical|unknown_time|models|window|standby|age"
+    "load_effect|identical|unknown_time|models|window|standby|age|"
+    "down|up|planned|end|age1|age2|repair|downtime|replace_at"
 )
 _VALUE = r"""\([^()]*\)|"[^"]*"|'[^']*'|\w+(?:[.+-]\w+)*"""
 # The user's own text is quoted, and a formula's keywords are in a call: both are passed over.

@@ -17,6 +17,7 @@ from bvreliability.cli.data_options import flag, given
 from bvreliability.io.columns import is_text
 from bvreliability.io.plain_text import escape_formula
 from bvreliability.results.mle import Results
+from bvreliability.results.repaired_results import RepairResults
 
 _PICTURES = ("png", "svg", "pdf")
 #: Endings that promise something other than comma-separated text.
@@ -31,7 +32,7 @@ def check_targets(arguments: Namespace) -> None:
     if len({real_path(path) for path in targets.values()}) < len(targets):
         raise ValueError("Two outputs have the same name. Give each its own.")
     for name, path in targets.items():
-        if _is_input(path, arguments.file):
+        if any(_is_input(path, source) for source in (arguments.file, arguments.systems) if source):
             raise ValueError(f"{flag(name)} would overwrite the input file. Choose another name.")
     if (path := arguments.plot) is not None and Path(path).suffix[1:].lower() not in _PICTURES:
         raise ValueError(f"--plot needs a name ending in .png, .svg or .pdf; got {path!r}.")
@@ -84,9 +85,12 @@ def draw(result: Results, system: str, path: str | None) -> None:
         raise ImportError("--plot needs matplotlib. Install the package's `plot` extra.") from error
     figure = Figure(figsize=(11.5, 4.4), layout="constrained")
     left, right = figure.subplots(1, 2)
-    result.plot_pairs(left)
-    left.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, borderaxespad=0)
-    result.plot_reliability(system=system, ax=right)
+    if isinstance(result, RepairResults):
+        result.plot_diagnostics([left, right])
+    else:
+        result.plot_pairs(left)
+        left.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, borderaxespad=0)
+        result.plot_reliability(system=system, ax=right)
     figure.suptitle(type(result.model).__name__)
     with atomic_write(path) as stream:
         figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=130)

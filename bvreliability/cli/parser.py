@@ -14,10 +14,16 @@ _BASELINES = ("exponential", "weibull", "lognormal")
 _SYSTEMS = ("parallel", "series", "component1", "component2")
 _SIDES = ("both", "lower", "upper")
 _TIMES: dict[str, Any] = {"nargs": "+", "type": float, "metavar": "T"}
+_DOWNTIME: dict[str, Any] = {
+    "type": float,
+    "metavar": "T",
+    "help": "for a log of repairs: predict with this median or mean downtime",
+}
 _EXAMPLES = {
     "analyze": """\
   bvreliability analyze pumps.csv --at 1000 5000 -o report.html
-  bvreliability analyze log.xlsx --start installed --failed main backup --as-of 2026-06-30""",
+  bvreliability analyze log.xlsx --start installed --failed main backup --as-of 2026-06-30
+  bvreliability analyze work_orders.csv --systems stations.csv --at 3650""",
     "fit": """\
   bvreliability fit pumps.csv --at 1000 5000
   bvreliability fit pumps.xlsx --model marshall-olkin --baseline weibull --plot fit.png
@@ -74,10 +80,13 @@ def _build_parser(paired: bool = False) -> argparse.ArgumentParser:
     _add_standby(analyze).add_argument(
         "--no-standby", dest="standby", action="store_false", default=None, help="both always run"
     )
+    analyze.add_argument("--downtime", **_DOWNTIME)
     add_data_options(analyze, paired)
 
     fit = command("fit", "Fit a model; print its summary, reliability, MTTF and tests.")
-    fit.add_argument("--model", default="freund", help=f"{_MODELS} (default: freund)")
+    fit.add_argument(
+        "--model", help=f"{_MODELS} (default: freund); for a log of repairs, repairable-pair"
+    )
     fit.add_argument(
         "--baseline",
         metavar="NAME",
@@ -100,6 +109,15 @@ def _build_parser(paired: bool = False) -> argparse.ArgumentParser:
         type=float,
         metavar="P",
         help="put unknown times at the papers' p, or p1 p2",
+    )
+    repairs = fit.add_argument_group("for repairable-pair")
+    repairs.add_argument("--repair", choices=["new", "old"], help="as good as (default: new)")
+    repairs.add_argument(
+        "--downtime-distribution", choices=["lognormal", "exponential"], help="default: lognormal"
+    )
+    repairs.add_argument("--downtime", **_DOWNTIME)
+    repairs.add_argument(
+        "--replace-at", type=float, metavar="AGE", help="predict with renewal at this age"
     )
     add_data_options(fit, paired)
 
@@ -152,7 +170,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def _add_dependence_options(command: argparse.ArgumentParser) -> None:
-    pair = command.add_argument_group("for dependent-pair")
+    pair = command.add_argument_group("for dependent-pair and repairable-pair")
     pair.add_argument(
         "--dependence",
         nargs="*",

@@ -18,6 +18,7 @@ from bvreliability.inference.prediction.quantities import heavy_tail, predict
 from bvreliability.models.marshall_olkin import MarshallOlkinType1
 from bvreliability.models.model import MODELS, Model, build_model
 from bvreliability.results.mle import Results
+from bvreliability.results.repaired_results import RepairResults
 from bvreliability.results.requests import typical_mttf
 from bvreliability.results.summary.text_tables import wrapped
 from bvreliability.studies.candidates import baseline_notes, candidates_of
@@ -218,6 +219,8 @@ def _mttf_and_note(fit: Results) -> dict[str, Any]:
     """Return a fit's MTTF, and its note."""
     remarks = [text.split(". ")[0].rstrip(".") + "." for text in fit.warnings]
     layout = fit._fit.layout
+    if isinstance(fit, RepairResults):  # a mean takes a long simulation
+        return {"note": " ".join(remarks)}
     if layout.location is not None:
         row = np.eye(layout.size)[layout.location]
         if fit._fit.limit(row, -1, 0.05, "location")[0] == 0:

@@ -62,12 +62,10 @@ def follow(
     totals, delays = np.zeros((3, 3, len(weight))), np.zeros(len(weight))
     rows, whole = np.flatnonzero((weight > 0) & paths.wait.any(axis=0)), weight
     (left, age, wait), weight = paths.take(rows), weight[rows]
-    # The shares of the present outage that belong to each cause.
-    causes = np.array([[1.0], [0], [0]])
     for turn in range(_MOST_ROUNDS):
         outage = np.minimum(wait.min(axis=0), left)
-        if outage.any():
-            _add(totals[DOWNTIME], rows, causes * (weight * outage))
+        if not turn:  # both may be down from the start
+            totals[DOWNTIME, 0, rows] = weight * outage
         left, wait = left - outage, wait - outage
         goes_on = (left > 0) & wait.any(axis=0) & (weight > 0)
         if turn:
@@ -107,6 +105,8 @@ def follow(
             delays[rows] = weight * delay
             break
         left, wait, is_called = left - delay, wait - delay, False
+        length = part.repair_within(np.minimum(wait.max(axis=0), left).clip(0))
+        _add(totals[DOWNTIME], rows, causes * (weight * length))
         wait[runs, places] = part.repair.time_at(-np.log(points(4 * turn + 2, rows)))
         age[runs, places] = part.aged(age[runs, places], delay) * (not part.renews)
     totals[FAILURES] = totals[OUTAGES]  # each began with one

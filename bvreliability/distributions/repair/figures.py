@@ -91,7 +91,9 @@ def expected(
     else:
         # Only about three of the frailties have much weight.
         effort = effort._replace(paths=max(effort.paths // min(len(scores), 3), _FEWEST_PATHS))
-        parts = _simulated(process, figure, horizon, effort, paths and paths.take(rows), len(scores))
+        parts = _simulated(
+            process, figure, horizon, effort, paths and paths.take(rows), len(scores)
+        )
     parts = parts.reshape(size, len(scores), *parts.shape[1:])
     figures = mixed(figure, parts, softmax(-(scores**2) / 2))
     return _with_the_strongest(figures, parts, scores) if figure == "rate" else figures
@@ -125,7 +127,9 @@ def _simulated(
     if paths is not None:  # nor must the systems of a fleet
         run = monte_carlo.totals(process, horizon, effort, np.arange(len(horizon)), paths=paths)
     else:
-        run = _from_new(_Key(process, horizon), "totals" if figure in _TOTALS else figure, effort, kinds)
+        run = _from_new(
+            _Key(process, horizon), "totals" if figure in _TOTALS else figure, effort, kinds
+        )
     if figure == "hazard":
         return run[:, :, 0] + np.outer(process.shock * horizon, [1, 0, 0])[:, None]
     return run if figure == "rate" else run[:, :, _TOTALS.index(figure)]

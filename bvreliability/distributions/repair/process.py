@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from bvreliability._util import Array
 from bvreliability.distributions.numerics import jets
@@ -90,6 +91,16 @@ class Process:
         """A rough time to the first failure."""
         running = (i for i in (0, 1) if i != self.backup)
         return 1 / (sum(1 / self.lives[i].time_at(1 / self.weakness) for i in running) + self.shock)
+
+    def repair_within(self, limit: Array) -> Array:
+        """Return the mean of the lesser of a downtime and a limit."""
+        scale = self.values["downtime"]
+        if self.downtime.is_constant:
+            return -scale * np.expm1(-limit / scale)
+        (sigma,), logs = self.repair.own, np.log(limit / scale)
+        return scale * np.exp(sigma**2 / 2) * ndtr(logs / sigma - sigma) + limit * ndtr(
+            -logs / sigma
+        )
 
     def rest_of_repair(self, so_far: Array, rise: Array) -> Array:
         """Return the further time in which a repair's H rises by some amount; 0 if none has begun."""

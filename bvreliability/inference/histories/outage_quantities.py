@@ -29,7 +29,7 @@ FIGURES = {
 # Replicates, and the times at which each looks at a system in every stratum.
 _ROUGH, _FINE = (1, 1024), (16, 1024)
 _AIM, _AIM_OF_A_LIMIT = 0.003, 0.006  # relative standard errors; twice as much draws a warning
-_MOST_EFFORT = 12  # times the first attempt
+_MOST_EFFORT = 30  # times the first attempt
 _FEW_THETAS = 12  # more than these are a bootstrap's, and each gets a rough figure
 _LATER = 0.2  # the step in log time over which a cumulative hazard's slope is taken
 
@@ -81,7 +81,11 @@ class OutageQuantity(Quantity):
         values, figure = self.layout.by_row(thetas, self.design), FIGURES[self.which]
         shape = len(thetas), self.rows * self.members, times.shape[-1]
         flat = {name: np.broadcast_to(x[..., None], shape).ravel() for name, x in values.items()}
-        effort = Effort.of(size[0], size[1] // min(self.members, 8), np.inf if figure == "rate" else times.max() / self.layout.unit)
+        effort = Effort.of(
+            size[0],
+            size[1] // min(self.members, 8),
+            np.inf if figure == "rate" else times.max() / self.layout.unit,
+        )
         horizon, series = np.broadcast_to(times, shape).ravel(), self.life.system == "series"
         # No time holds no event, and for ever holds a first outage. Neither needs any work.
         usual = np.where((horizon > 0) & (horizon < np.inf), horizon, self.layout.unit)

@@ -1,0 +1,1 @@
+"""`analyze` on the history of repaired pairs."""

@@ -1,0 +1,252 @@
+"""The numbers behind the analysis of a history, each computed when it is first needed.
+
+A bound is the widest of three kinds of model: the leader, a few that fit about as well, and the
+leader with both a load and a shock, which a log with few outages can never rule out. If the log's
+own outages lasted significantly longer than even that model gives, the bound from the data alone
+takes its place. That is Fay and Feuer's gamma limit for a sum of Poisson counts with weights.
+
+References
+----------
+Fay, M. P. and Feuer, E. J. (1997). Confidence intervals for directly standardized rates: a method
+based on the gamma distribution. Statistics in Medicine, 16, 791-801.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from bvreliability._util import Array, quiet
+from bvreliability.analysis.findings import MOST_LEVELS, TAIL
+from bvreliability.analysis.finished_search import FinishedSearch
+from bvreliability.analysis.groups import Group
+from bvreliability.analysis.repairs.repair_search import RepairSearch
+from bvreliability.analysis.search import CLOSE
+from bvreliability.analysis.verdicts import NO_EVIDENCE, POSSIBLE, SUPPORTED, by_aic
+from bvreliability.distributions.law import Life
+from bvreliability.errors import silenced
+from bvreliability.estimation.repaired.repair_family import REPAIR_MECHANISMS
+from bvreliability.estimation.repaired.spell_problem import SpellProblem
+from bvreliability.inference.bootstrap.fitted_curves import representative_rows
+from bvreliability.inference.bootstrap.workers import progress
+from bvreliability.inference.histories import cumulative_failures
+from bvreliability.inference.histories.expected_counts import Evidence, evidence
+from bvreliability.inference.histories.outage_quantities import OutageQuantity
+from bvreliability.inference.intervals.choice import BoundedQuantity
+from bvreliability.inference.intervals.envelope import Envelope
+from bvreliability.inference.prediction.quantities import predict
+from bvreliability.results.hypothesis_tests import GoodnessOfFit
+from bvreliability.results.repaired_results import RepairResults
+
+_LEVEL = 0.05  # of each test that needs no baseline, and of all three together
+_MOST_RIVALS = 2  # beside the leader and the cautious model
+_COVARIATE_ROWS = 8
+_AIM = 0.005  # the relative error of a reported estimate, which has three digits
+
+
+class RepairVerdict(NamedTuple):
+    """Whether the components are dependent, through what, and the counts that say so."""
+
+    dependence: str
+    mechanisms: dict[str, str]
+    counts: Evidence
+
+
+class RepairFigure(NamedTuple):
+    """An estimate with its upper 95% bound, and that from the data alone (NaN if there is none)."""
+
+    which: str
+    time: float
+    estimate: float
+    upper: float
+    data_upper: float
+
+
+class OwnOutages(NamedTuple):
+    """The length and the weight of each outage in a log, and the time that the log covers."""
+
+    lengths: Array
+    weights: Array
+    exposure: float
+    #: The length of one that has not been seen.
+    unseen: float
+
+    def rate_limit(self, which: str, tail: float) -> float:
+        """Return the upper limit of the outages or their time, per unit of time, if that is steady."""
+        sizes = np.append(self.lengths, max(self.unseen, self.lengths.max(initial=0)))
+        sizes, weights = (
+            sizes if which == "unavailability" else np.ones(len(sizes)),
+            np.append(self.weights, 1),
+        )
+        return _gamma_quantile(sizes, weights, 1 - tail) / self.exposure
+
+    @property
+    def least_share(self) -> float:
+        """The lower 95% limit of the share of the time that was outage."""
+        return _gamma_quantile(self.lengths, self.weights, TAIL) / self.exposure
+
+
+def _gamma_quantile(sizes: Array, weights: Array, level: float) -> float:
+    mean, variance = weights @ sizes, weights @ sizes**2
+    return float(gammaincinv(mean**2 / variance, level) * variance / mean) if mean else 0.0
+
+
+class _Floored(Envelope):
+    """The models' limits, with the upper one held to a floor that depends on the level."""
+
+    floor: Callable[[float], Array | float]
+
+    def end(self, side: int, alpha: float, wanted: Array | bool = True) -> Array:
+        """Return the wider of the models' limits and the floor."""
+        limits = super().end(side, alpha)
+        return np.maximum(limits, self.floor(alpha / 2)) if side > 0 else limits
+
+
+@dataclass(eq=False)
+class RepairFindings(FinishedSearch):
+    """A finished search among repaired pairs. `downtime` is the user's, for the predictions."""
+
+    downtime: float | None = field(default=None, kw_only=True)
+
+    @property
+    def problem(self) -> SpellProblem:
+        """The data with all their covariates, at the ages that the leading model gives."""
+        return replace(cast(SpellProblem, self.reading.problem), layout=self.best._fit.layout)
+
+    @cached_property
+    @quiet
+    def verdict(self) -> RepairVerdict:
+        """Weigh the evidence. A lead in AIC counts only if the counts agree."""
+        search, counts = self.search, evidence(self.problem)
+        is_found = counts.pvalue <= _LEVEL or bool(self.standby)
+        marks = {word: by_aic(search, word) for word in REPAIR_MECHANISMS}
+        is_hinted = is_found or search.behind(search.without("dependent")) >= CLOSE
+        for word, count in zip(REPAIR_MECHANISMS, counts, strict=True):
+            if marks[word] == SUPPORTED and not (is_found and count.own_pvalue <= _LEVEL):
+                marks[word] = POSSIBLE
+            if marks[word] == POSSIBLE and not is_hinted:
+                marks[word] = NO_EVIDENCE
+        return RepairVerdict("found" if is_found else "not found", marks, counts)
+
+    @cached_property
+    def cautious(self) -> RepairResults:
+        """The leader with every cause of an outage that the log could hide."""
+        search = cast(RepairSearch, self.search)
+        return cast(RepairResults, search.fits.get(search.cautious(search.rivals[0]), self.best))
+
+    @property
+    def has_downtimes(self) -> bool:
+        """Whether it is known how long repairs take, so that outages can be predicted."""
+        return bool(self.downtime or self.plain._options["downtime"])
+
+    @cached_property
+    def longest(self) -> float:
+        """The length of the longest record."""
+        return float(self.problem.spells.stop.max())
+
+    def own_outages(self, group: Group) -> OwnOutages:
+        """Return the outages that failures began, in a group's spells."""
+        terms, is_chosen = self.problem.terms, np.zeros(len(self.problem.spells), dtype=bool)
+        is_chosen[group.rows] = True
+        spells, is_chosen = terms.spells, is_chosen[self.problem.spells.order]
+        is_out, begins = ~terms.is_up.any(axis=0), np.flatnonzero(spells.outages & is_chosen)
+        so_far = np.append(0.0, np.cumsum(spells.lengths * is_out))
+        stops = np.append(np.flatnonzero(~is_out | terms.opens), len(spells))
+        lengths = so_far[stops[stops.searchsorted(begins + 1)]] - so_far[begins + 1]
+        repair = float(terms.repairs.length.mean()) if len(terms.repairs.length) else np.nan
+        exposure = float(spells.lengths * is_chosen @ spells.frequencies)
+        return OwnOutages(lengths, spells.frequencies[begins], exposure, repair)
+
+    def of_group(self, group: Group, which: str, at: Array, result: Any) -> OutageQuantity:
+        """Return a quantity of a new system like those that a group now has, under one fit."""
+        fit, spells = result._fit, self.problem.spells
+        rows = np.intersect1d(np.arange(len(spells))[group.rows], spells.last_rows)
+        rows = rows if len(rows) else np.arange(len(spells))[group.rows]
+        now = replace(fit.problem, design=[x[:, rows] for x in fit.problem.design])
+        weights = spells.frequencies[rows]
+        design, shares = representative_rows(now, fit.optimum.theta, _COVARIATE_ROWS, weights)
+        mixed = shares if len(shares) > 1 else None
+        extras = {"shares": mixed, "stand_in": result._stand_in, "aim": _AIM}
+        return OutageQuantity(fit.layout, design, which, Life(), at, self.downtime, **extras)
+
+    @quiet
+    def is_contradicted(self, group: Group) -> bool:
+        """Tell whether a group's outages took significantly more time than any model gives."""
+        own, spells = self.own_outages(group), self.problem.spells.take(group.rows)
+        if self.downtime or not own.least_share:
+            return False
+        usual = np.array(
+            [2 * np.average(spells.start + spells.lengths / 2, weights=spells.lengths)]
+        )
+        quantity = replace(self.of_group(group, "unavailability", usual, self.cautious), aim=np.inf)
+        return bool(own.least_share > predict(self.cautious._fit, quantity).item())
+
+    def from_the_data(self, group: Group, which: str, at: Array, tail: float) -> Array:
+        """Return upper bounds that assume a steady rate of outages, and no model."""
+        if which == "failures" or self.downtime:
+            return np.full(len(at), np.nan)
+        rate = self.own_outages(group).rate_limit(which, tail)
+        return {"unavailability": min(rate, 1.0) + 0 * at, "outages": rate * at}.get(
+            which, -np.expm1(-rate * at)
+        )
+
+    @quiet
+    def envelope(self, quantity_of: Callable[[Any], OutageQuantity], group: Group) -> Envelope:
+        """Return the leader's quantity, with limits that allow for the other models."""
+        fits = list(
+            {
+                id(fit): fit for fit in (self.best, self.cautious, *self.rivals[: 1 + _MOST_RIVALS])
+            }.values()
+        )
+        members = []
+        for fit in fits:
+            quantity = quantity_of(fit)
+            aim = quantity.aim if fit is self.best or fit is self.cautious else np.inf
+            members.append(BoundedQuantity(fit._fit, replace(quantity, aim=aim), fit._choice))
+        limits = _Floored(members, np.exp([(self.best.aic - fit.aic) / 2 for fit in fits]))
+        asked, limits.floor = quantity_of(self.best), lambda tail: 0.0
+        is_as_seen = asked.downtime is None and asked.replace_at is None
+        if asked.which == "unavailability" and is_as_seen and self.is_contradicted(group):
+            limits.floor = partial(self.from_the_data, group, asked.which, asked.at)
+        return limits
+
+    @property
+    def groups(self) -> list[Group]:
+        """The fleet as it is, and then each level of a category."""
+        return [self.fleet, *self.levels[:MOST_LEVELS]]
+
+    @cached_property
+    @quiet
+    def figures(self) -> list[list[RepairFigure]]:
+        """Each group's figures. A level has only the first."""
+        kinds = ["unavailability", "outages", "cdf"] * self.has_downtimes + ["failures"]
+        figures: list[list[RepairFigure]] = [[] for _ in self.groups]
+        with silenced(), progress(len(kinds) + len(figures) - 1, "bounds") as bar:
+            for group, found in zip(self.groups, figures, strict=True):
+                for which in kinds if group is self.fleet else kinds[:1]:
+                    limits = self.envelope(partial(self.of_group, group, which, self.times), group)
+                    columns = self.times, limits.delta.value[0], limits.end(1, 2 * TAIL)[0]
+                    of_data = self.from_the_data(group, which, self.times, TAIL)
+                    found += [
+                        RepairFigure(which, *map(float, x))
+                        for x in zip(*columns, of_data, strict=True)
+                    ]
+                    bar.update()
+        return figures
+
+    @cached_property
+    @quiet
+    def causes(self) -> Array:
+        """The share of each of `CAUSES` in the fleet's outages up to the last time."""
+        quantity = self.of_group(self.fleet, "outages", self.times[-1:], self.cautious)
+        return quantity.causes(self.cautious._predicted_at)[0, 0]
+
+    @cached_property
+    def fit_check(self) -> GoodnessOfFit | str:
+        """The leader's goodness of fit, or why it cannot be judged."""
+        return cumulative_failures.obstacle(self.best._fit) or self.best.goodness_of_fit(
+            rng=self.seed
+        )

@@ -1,0 +1,210 @@
+"""The findings on a history, in sentences for a reader who is no statistician."""
+
+from typing import cast
+
+import numpy as np
+
+from bvreliability._util import listing
+from bvreliability.analysis import sentences
+from bvreliability.analysis.repairs.repair_findings import RepairFigure, RepairFindings
+from bvreliability.analysis.repairs.repair_search import RepairExplanation
+from bvreliability.analysis.search import CLOSE, TOO_FEW
+from bvreliability.analysis.sentences import component, counted, in_unit, joined, spelt
+from bvreliability.analysis.verdicts import POSSIBLE, SUPPORTED
+from bvreliability.data.spells import PLANNED
+from bvreliability.distributions.pair.mechanisms import MECHANISMS
+from bvreliability.errors import silenced
+from bvreliability.results.history_tests import evidence_in_words
+
+_LOAD = "a load (a component fails more readily, or less, while its partner is down)"
+
+
+def bound(value: float) -> str:
+    """Spell an upper bound, rounded up."""
+    return spelt(-value, down=True).lstrip("-")
+
+
+def _claim(figure: RepairFigure) -> str:
+    limit = f"at most {bound(figure.upper)}" if np.isfinite(figure.upper) else "no bound"
+    subject = {
+        "unavailability": "the share of the time with both components down is",
+        "outages": "the expected number of outages is",
+        "cdf": "the chance of any outage is",
+        "failures": "the expected number of component failures is",
+    }[figure.which]
+    return f"{subject} {spelt(figure.estimate)} ({limit})"
+
+
+def _outages(findings: RepairFindings) -> str:
+    time = findings.times[-1]
+    claims = [_claim(figure) for figure in findings.figures[0] if figure.time == time]
+    like = " like those of the fleet" * bool(findings.reading.problem.design)
+    repairs = (
+        f", if repairs take {in_unit(findings, f'{findings.downtime:g}')}"
+        if findings.downtime
+        else ""
+    )
+    text = (
+        f"for a new pair{like}, up to {in_unit(findings, f'{time:g}', 'time')} and with no planned "
+        f"work{repairs}, {joined(claims)}. "
+    )
+    if findings.is_cautioned:
+        text += "Given the caution, no level of confidence can be put on these bounds."
+    else:
+        text += "Each bound has 95% confidence."
+    if not findings.has_downtimes:
+        return f"{text} The log has no downtimes, so outages cannot be predicted: give downtime=."
+    if time > findings.longest:
+        longest = in_unit(findings, f"{findings.longest:g}")
+        text += f" No record is longer than {longest}, so this holds {sentences.PROVISO}."
+    seen = findings.own_outages(findings.fleet).weights.sum()
+    if not seen:
+        return (
+            f"{text} The log holds no outage, so the estimate rests on the model. The bound allows "
+            "for a load or a common cause too rare to have shown."
+        )
+    return f"{text} The log holds {counted(seen, 'outage')} that a failure began."
+
+
+def _causes(findings: RepairFindings) -> str | None:
+    if not findings.has_downtimes or np.isnan(common := findings.causes[0]):
+        return None
+    if findings.standby:
+        names = "a failure of the backup to start", "Testing the backup helps against the first"
+    else:
+        names = "a common cause", "Separating the components helps against the first"
+    text = (
+        f"about {common:.0%} of the outages come from {names[0]}, and {1 - common:.0%} from a "
+        f"failure while the other component is under repair. {names[1]}, and quicker repairs "
+        "against the second."
+    )
+    seen = findings.own_outages(findings.fleet).weights.sum()
+    return text + " With so few outages in the log, these shares are rough." * (seen < 20)
+
+
+def _dependence(findings: RepairFindings) -> str:
+    counts = " ".join(evidence_in_words(findings.verdict.counts, findings.problem.window is None))
+    if findings.standby:
+        return f"found, in that the backup runs only while the other is down. {counts}".rstrip()
+    if findings.verdict.dependence == "found":
+        return f"found. {counts}"
+    return f"not found, which does not show that there is none. {counts}"
+
+
+def _through(findings: RepairFindings) -> str | None:
+    marks, parts = findings.verdict.mechanisms, []
+    names = {word: _LOAD if word == "load" else MECHANISMS[word].sentence for word in marks}
+    needed, possible = ([names[w] for w in marks if marks[w] == x] for x in (SUPPORTED, POSSIBLE))
+    if needed:
+        parts.append(f"the log shows the pattern of {joined(needed)}.")
+    if possible:
+        start = "There may also be" if needed else "there may be"
+        parts.append(f"{start} {joined(possible, 'or')}, but the data do not settle that.")
+    if marks["load"] == SUPPORTED:
+        loads = [name for name in ("load", "load1", "load2") if name in findings.best.params]
+        with silenced():
+            limits = findings.best.conf_int(cols=loads)
+        sizes = [
+            f"{'a component' if name == 'load' else component(findings, int(name[-1]) - 1)} fails at "
+            f"{spelt(findings.best.params[name])} times its usual rate ({sentences.confidence(findings)}"
+            f"limits {spelt(lower)} to {spelt(upper)})"
+            for name, (lower, upper) in limits.iterrows()
+        ]
+        parts.append(f"While its partner is down, {joined(sizes)}.")
+    return " ".join(parts) or None
+
+
+def _wear(findings: RepairFindings) -> str:
+    search, leader = findings.search, cast(RepairExplanation, findings.search.rivals[0])
+    if findings.weibull is None:
+        return "not known, since no model with Weibull lives was ranked."
+    if search.behind(search.without("ageing")) < CLOSE:
+        return "no clear trend of the failure rate with age is shown."
+    parts = []
+    for digit, (shape, lower, upper) in findings.shapes.items():
+        trend = "wears out" if lower > 1 else "fails early" if upper < 1 else "shows no clear trend"
+        subject = component(findings, int(digit) - 1) if digit else "each component"
+        limits = f"{sentences.confidence(findings)}limits {spelt(lower)} to {spelt(upper)}"
+        parts.append(f"{subject} {trend}, with a Weibull shape of {spelt(shape)} ({limits})")
+    other = search.best(lambda one: cast(RepairExplanation, one).repair != leader.repair)
+    effect = (
+        "leaves a component as good as new"
+        if leader.repair == "new"
+        else "leaves its age as it was"
+    )
+    repair = f"A repair seems to be one that {effect}."
+    if search.behind(other) < CLOSE:
+        repair = "The log does not show whether a repair renews a component."
+    return f"{'; '.join(parts)}. {repair}"
+
+
+def _undecided(findings: RepairFindings) -> str:
+    parts = []
+    if len(rivals := findings.search.rivals) > 1:
+        parts.append(
+            f"{len(rivals)} models fit about equally well. The estimates are the best one's, and "
+            "the bounds allow for the best few."
+        )
+    if findings.downtime and "load" not in findings.plain._layout.family.mechanisms:
+        parts.append("The log cannot show a load, so the figures and their bounds assume none.")
+    parts += sentences.on_unused_columns(findings, findings.verdict.dependence == "found")
+    parts += ["The failures are too few to try the larger models."] * (
+        TOO_FEW in findings.search.out.values()
+    )
+    parts += ["The leading model's fit could not be tested."] * isinstance(findings.fit_check, str)
+    return " ".join(parts)
+
+
+def answers(findings: RepairFindings) -> list[str]:
+    """Return the answers, each after its topic and a colon."""
+    is_floored = findings.has_downtimes and findings.is_contradicted(findings.fleet)
+    margin = (
+        "the log's own outages took more time than the models give, so the bound on the share of "
+        "the time is that from the data alone."
+    )
+    by_topic = {
+        "Caution": sentences.caution(findings),
+        "Standby": sentences.standby(findings, "it never failed while it waited"),
+        "Outages" if findings.has_downtimes else "Failures": _outages(findings),
+        "Causes": _causes(findings),
+        "Safety margin": margin * is_floored,
+        "Dependence": _dependence(findings),
+        "Close failures": sentences.close_failures(findings),
+        "Through what": _through(findings),
+        "Components": sentences.differ(findings),
+        "Wear": _wear(findings),
+        "Undecided": _undecided(findings),
+        "Caveats": " ".join(sentences.caveats(findings.verdict.dependence == "found")),
+    }
+    return [findings.reword(f"{topic}: {text}") for topic, text in by_topic.items() if text]
+
+
+def data(findings: RepairFindings) -> list[str]:
+    """Say what the data were taken to be."""
+    model, spells, (first, second) = findings.plain, findings.problem.spells, findings.names
+    failed = [counted(spells.count(row), "failure") for row in spells.status]
+    total = in_unit(findings, spelt(float(spells.lengths @ spells.frequencies)))
+    said = [
+        f"{counted(model.nobs, 'system')}, observed for {total} in all. Component 1 is {first!r}, "
+        f"with {failed[0]}; component 2 is {second!r}, with {failed[1]}. Planned work: "
+        f"{spells.count(spells.event == PLANNED)}."
+    ]
+    if columns := [name for block in findings.best.model._covariates for name in block.columns]:
+        said.append(f"Covariates: {listing(dict.fromkeys(columns))}.")
+    if findings.spare:
+        said.append(f"Columns not used: {listing(findings.spare)}.")
+    said += [*model._assumptions, *model._notes, *findings.reading.notes]
+    return list(map(findings.reword, dict.fromkeys(said)))
+
+
+def assumptions(findings: RepairFindings) -> list[str]:
+    """Say what all the findings rest on, beyond the caveats among them."""
+    alike = "alike" + " but for their covariates" * bool(findings.reading.problem.design)
+    return [
+        f"The systems are independent of each other, and {alike}.",
+        "A failure is noticed at once, and its repair begins then, whatever else is down.",
+        "Planned work renews a component. It, and the end of a record, say nothing of when the "
+        "component would have failed.",
+        "The bound from the data alone takes the rate of outages to be steady, and includes those "
+        "during planned work. The models' figures are for a pair that has none.",
+    ]

@@ -25,6 +25,9 @@ RETURNED = [
     bvr.SampleSize,
     bvr.Comparison,
     bvr.Analysis,
+    bvr.RepairResults,
+    bvr.Outlook,
+    bvr.RepairAnalysis,
 ]
 # Hooks that statsmodels and pandas call.
 HOOKS = {"Model.initialize", "Comparison.copy"}
@@ -43,7 +46,7 @@ def examples():
 def public():
     found = {name: getattr(bvr, name) for name in bvr.__all__}
     found |= {"datasets.load": bvr.datasets.load, "datasets.describe": bvr.datasets.describe}
-    for owner in (bvr.Model, bvr.FreundCensored, bvr.Distribution, *RETURNED):
+    for owner in (bvr.Model, bvr.FreundCensored, bvr.RepairablePair, bvr.Distribution, *RETURNED):
         for name, method in inspect.getmembers(owner, inspect.isroutine):
             ours = (getattr(method, "__module__", None) or "").startswith("bvreliability")
             if name.startswith("_") or not ours or not callable(method):

@@ -31,7 +31,7 @@ def joined(words: Iterable[str], last: str = "and") -> str:
 
 def counted(count: float, noun: str) -> str:
     """Return a count with its noun."""
-    return f"{count:.0f} {noun}{'s' * (count != 1)}"
+    return f"{count:.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def spelt(value: float, share: bool = False, down: bool = False) -> str:
@@ -199,9 +199,9 @@ def standby(findings: FinishedSearch, sign: str = "it never failed first") -> st
     waits, main = component(findings, backup), component(findings, 1 - backup)
     if not findings.standby:
         return (
-            f"{waits} could be a backup, since {sign}. But one that waits fits worse than two components "
-            f"that both run, by {findings.search.behind(tried):.1f} AIC units. If it does wait, "
-            "give standby=."
+            f"{waits} could be a backup, since {sign}. But one that waits fits worse than two "
+            f"components that both run, by {findings.search.behind(tried):.1f} AIC units. If it "
+            "does wait, give standby=."
         )
     why = "as you said" if findings.search.standby else f"since {sign}"
     text = (

@@ -286,7 +286,7 @@ class RepairAnalysis(Analysis):
     >>> import bvreliability as bvr
     >>> study = bvr.analyze(bvr.datasets.load("pumps"))
     >>> study.mechanisms.to_dict()
-    XXX
+    {'load': 'supported', 'shock': 'supported', 'frailty': 'no evidence'}
     """
 
     _sections = repair_sections
@@ -320,8 +320,9 @@ class RepairAnalysis(Analysis):
         --------
         >>> import bvreliability as bvr
         >>> study = bvr.analyze(bvr.datasets.load("pumps"))
-        >>> print(f"{study.get_prediction(which='outages', times=365).conf_int(side='upper')[0, 1]:.2f}")
-        XXX
+        >>> outages = study.get_prediction(which="outages", times=365)
+        >>> print(f"{outages.conf_int(side='upper')[0, 1]:.2f}")
+        0.03
         """
         findings = cast(RepairFindings, self._findings)
         if downtime is None and system == "parallel":
@@ -331,9 +332,8 @@ class RepairAnalysis(Analysis):
         with silenced():  # the leader has given any warning on the request
             limits = findings.envelope(lambda fit: fit._request(*asked).quantity, findings.fleet)
         value = limits.delta.value
-        if (
-            value if which in ("quantile", "mttf") else leader.quantity.at
-        ).max() > findings.longest:
+        reach = value if which in ("quantile", "mttf") else leader.quantity.at
+        if reach.max() > findings.longest:
             warn(
                 f"This figure depends on times past {findings.longest:g}, the longest record. It "
                 f"and its limits hold {PROVISO}, which the data cannot show."

@@ -242,7 +242,7 @@ def make_records(
         remedy = "A system enters with both components working; times are ages, not time observed."
         remedy += " To leave these columns unread, give entry=False." * (len(entries) == 2)
         late = np.where(status < 0, (time <= ages) & (ages > 0), time < ages)
-        late = late if len(entries) == 2 else late.any(axis=0, keepdims=True)
+        late = late if len(entries) == 2 else np.atleast_2d(late.any(axis=0))
         for entry, column, rows in zip(entries, ages, late, strict=True):
             check_ages(column, index, entry.source.name)
             reject(rows, index, entry.source.name, "is later than a component's time", remedy)

@@ -101,7 +101,7 @@ class Spells:
     @property
     def ties(self) -> Array:
         """Which spells end with the failure of both."""
-        return self.status.all(axis=0)
+        return self.status[0] & self.status[1]
 
     @property
     def lengths(self) -> Array:
@@ -123,7 +123,7 @@ class Spells:
     @cached_property
     def recording_step(self) -> float | None:
         """How coarsely the events were recorded; None if exactly, or if too few show it."""
-        ends = self.event.any(axis=0)
+        ends = self.event.max(axis=0) > 0
         between = ends & (self.previous >= 0) & ends[self.previous]
         spans = self.lengths[between]
         if len(np.unique(spans)) < 3:

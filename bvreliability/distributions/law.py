@@ -19,7 +19,6 @@ from bvreliability.distributions.numerics.quadrature import integrate
 from bvreliability.distributions.numerics.roots import bracket
 from bvreliability.distributions.numerics.special import log_sum
 from bvreliability.distributions.paths import Bounds
-from bvreliability.errors import DataError
 
 # The states in which each kind of system works.
 WORKS = {
@@ -157,7 +156,7 @@ class Law(ABC):
     def at_ages(self, ages: Array | None) -> "Law":
         """Return the law of the lives that remain to two working components of these ages."""
         if ages is not None and not self.is_memoryless:
-            raise DataError(ONE_CLOCK)
+            raise ValueError(ONE_CLOCK)
         return self
 
     @property

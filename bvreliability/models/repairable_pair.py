@@ -79,7 +79,7 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
     >>> pumps = bvr.datasets.load("pumps")
     >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
     >>> result.params[["scale", "shape", "load", "downtime"]].round(1).to_dict()
-    XXX
+    {'scale': 919.3, 'shape': 2.0, 'load': 2.5, 'downtime': 14.9}
     """
 
     family = repair_family()
@@ -161,12 +161,12 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
 
         Examples
         --------
-        Do remote stations wait longer for a repair?
+        Are repairs quicker in town?
 
         >>> import bvreliability as bvr
         >>> pumps = bvr.datasets.load("pumps")
         >>> model = bvr.RepairablePair.from_formula("~ 1", pumps, {"downtime": "~ site"})
-        >>> print(model.fit().pvalues["downtime.site[T.remote]"] < 0.01)
+        >>> print(model.fit().pvalues["downtime.site[T.town]"] < 0.01)
         True
         """
         if isinstance(formula, str) and "~" in formula and formula.partition("~")[0].strip():
@@ -328,7 +328,7 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
         --------
         >>> import bvreliability as bvr
         >>> print(bvr.RepairablePair(bvr.datasets.load("pumps")).rank_test().notes[1])
-        XXX
+        Failures of both at one recorded time: 8, where coincidence would give 0.3 (p < 0.0001).
         """
         return history_tests.rank_test(self._history)
 
@@ -387,7 +387,7 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
         --------
         >>> import bvreliability as bvr
         >>> bvr.RepairablePair(bvr.datasets.load("pumps")).plot_timelines().get_title()
-        XXX
+        '30 of 60 systems'
         """
         spells = self._history.spells
         places = np.unique(spells.system, return_inverse=True)[1]
@@ -404,9 +404,8 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
             if len(chosen) < len(outages)
             else "Timelines"
         )
-        spans = line, shown.start, shown.stop
-        labels = self._systems[chosen], self._labels, title, time_label(self)
-        return plots.timelines(*spans, marks, shown.outages, *labels, ax)
+        spans, names = (line, shown.start, shown.stop), (list(self._systems[chosen]), self._labels)
+        return plots.timelines(*spans, marks, shown.outages, *names, title, time_label(self), ax)
 
     def _state(self, with_data: bool = True) -> dict[str, Any]:
         state = super()._state(with_data)
@@ -430,8 +429,8 @@ def _check(problem: SpellProblem, index: pd.Index) -> None:
     if family.repair == "old" or family.backup is not None:
         is_first = np.diff(spells.system, prepend=-1) != 0
         remedy = (
-            'With repair="old" or standby, an age depends on the whole history. Keep every spell of '
-            "a system from its start, or give history a later start with the ages then."
+            'With repair="old" or standby, an age depends on the whole history. Keep every spell '
+            "of a system from its start, or give history a later start with the ages then."
         )
         reject(
             terms.opens & ~(is_first & (spells.start == 0)), index, "start", "follows a gap", remedy

@@ -45,8 +45,8 @@ def rank_test(problem: SpellProblem) -> HypothesisTest:
     found = evidence(problem)
     if not found.pvalues:
         raise DataError(
-            "The rank test cannot apply: a standby pair's needs at least 5 systems, and failures of "
-            "both components while they ran."
+            "The rank test cannot apply: a standby pair's needs at least 5 systems, and failures "
+            "of both components while they ran."
         )
     null = "neither component's hazard depends on the other's history"
     reference = f"the least of {len(found.pvalues)} p-values, with Bonferroni's allowance"

@@ -34,7 +34,7 @@ class Outlook:
     >>> import bvreliability as bvr
     >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
     >>> result.forecast(90, which="failures").expected[90].nlargest(2).round(1).to_dict()
-    XXX
+    {'S13': 0.4, 'S06': 0.4}
     """
 
     def __init__(
@@ -69,7 +69,9 @@ class Outlook:
         >>> import bvreliability as bvr
         >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
         >>> result.forecast(365).summary_frame(side="upper").round()
-        XXX
+                 expected  pi_lower  pi_upper
+        horizon
+        365.0         4.0       0.0       8.0
         """
         tail, total = two_sided(alpha, side) / 2, self._total
         choice, means = self._choice.feasible(self._fit), total.weights @ self.expected.to_numpy()

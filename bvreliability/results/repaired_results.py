@@ -56,7 +56,7 @@ class RepairResults(Results):
     >>> import bvreliability as bvr
     >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
     >>> result.params.round(1).to_dict()
-    XXX
+    {'scale': 910.8, 'shape': 2.0, 'load': 3.4, 'downtime': 14.9, 'downtime_sigma': 0.6}
     """
 
     _run_test = staticmethod(history_tests.run)
@@ -151,7 +151,8 @@ class RepairResults(Results):
         >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
         >>> for days in (None, 5):
         ...     print(f"{result.predict(which='outages', times=3650, downtime=days).item():.2f}")
-        XXX
+        0.54
+        0.27
         """
         query = self._request(exog, which, times, system, q, downtime, replace_at)
         return query.labelled(self._explained(query, quantities.predict(self._fit, query.quantity)))
@@ -164,7 +165,7 @@ class RepairResults(Results):
             )
         return value
 
-    def get_prediction(  # type: ignore[override]
+    def get_prediction(
         self,
         exog: Any = None,
         *,
@@ -202,7 +203,7 @@ class RepairResults(Results):
         >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
         >>> share = result.get_prediction(which="unavailability", times=3650)
         >>> print(f"{share.predicted.item():.4f} {share.conf_int(side='upper')[0, 1]:.4f}")
-        XXX
+        0.0014 0.0020
         """
         query = self._request(exog, which, times, system, q, downtime, replace_at)
         prediction = self._bounded(query, method, bootstrap)
@@ -241,7 +242,9 @@ class RepairResults(Results):
         >>> pumps = bvr.datasets.load("pumps")
         >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
         >>> result.causes(3650).round(1)
-        XXX
+                common  component1  component2
+        time
+        3650.0     0.2         0.4         0.4
         """
         one_of("which", which, ("outages", "unavailability"))
         query = self._request(exog, which, times, "parallel", None, downtime, replace_at)
@@ -288,7 +291,9 @@ class RepairResults(Results):
         >>> import bvreliability as bvr
         >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
         >>> result.forecast(365, which="failures").summary_frame(side="upper").round()
-        XXX
+                 expected  pi_lower  pi_upper
+        horizon
+        365.0        54.0       0.0      67.0
         """
         total, labels = fleet_total(self.model, horizon, fleet, which, downtime, replace_at)
         return Outlook(self._fit, self._choice, replace(total, stand_in=self._stand_in), labels)
@@ -313,7 +318,7 @@ class RepairResults(Results):
         >>> import bvreliability as bvr
         >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
         >>> result.simulate(rng=0)["system"].nunique()
-        XXX
+        60
         """
         problem, layout = cast(SpellProblem, self._fit.problem), self._fit.layout
         spells, counts = problem.spells, problem.spells.frequencies.astype(int)
@@ -362,7 +367,7 @@ class RepairResults(Results):
         >>> import bvreliability as bvr
         >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
         >>> print(f"{result.bootstrap(30, rng=0).bse['shape']:.1f} {result.bse['shape']:.1f}")
-        XXX
+        0.1 0.1
         """
         if method not in (None, "systems") or censoring is not None:
             raise ValueError('A history is bootstrapped by method="systems", with no censoring=.')

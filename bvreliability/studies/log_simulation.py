@@ -54,9 +54,9 @@ def simulate_log(
     >>> truth = {"scale": 900, "shape": 2, "load": 3, "downtime": 30, "downtime_sigma": 0.5}
     >>> pumps = bvr.history(*bvr.simulate_log(truth, 2000, 3650, rng=0))
     >>> bvr.RepairablePair(pumps, identical=True).fit().params.round(1).to_dict()
-    XXX
+    {'scale': 892.6, 'shape': 2.0, 'load': 2.9, 'downtime': 30.1, 'downtime_sigma': 0.5}
     """
-    values = dict(params)
+    values: dict[str, Any] = dict(params)
     repairs = {name: values.pop(name) for name in ("downtime", "downtime_sigma") if name in values}
     if "downtime_sigma" in repairs and "downtime" not in repairs:
         raise ValueError("downtime_sigma needs a downtime.")
@@ -70,10 +70,8 @@ def simulate_log(
     n, ends = whole("n", n), floats("end", end)
     if ends.shape not in ((), (n,)) or not ((ends > 0) & (ends < np.inf)).all():
         raise ValueError(f"end must be one finite time above 0, or {n} of them.")
-    ends, step = (
-        ends + np.zeros(n),
-        None if resolution is None else positive("resolution", resolution),
-    )
+    ends = ends + np.zeros(n)
+    step = None if resolution is None else positive("resolution", resolution)
     each = family.process({name: np.array([value]) for name, value in values.items()})
     events = simulated_events(each, np.zeros((2, n)), ends, step, random_generator(rng))
     systems = pd.DataFrame({"system": np.arange(n), "start": 0.0, "end": ends})

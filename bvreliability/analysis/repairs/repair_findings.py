@@ -75,12 +75,10 @@ class OwnOutages(NamedTuple):
     unseen: float
 
     def rate_limit(self, which: str, tail: float) -> float:
-        """Return the upper limit of the outages or their time, per unit of time, if that is steady."""
+        """Return the upper limit of a steady rate of outages, or of time in them."""
         sizes = np.append(self.lengths, max(self.unseen, self.lengths.max(initial=0)))
-        sizes, weights = (
-            sizes if which == "unavailability" else np.ones(len(sizes)),
-            np.append(self.weights, 1),
-        )
+        sizes = sizes if which == "unavailability" else np.ones(len(sizes))
+        weights = np.append(self.weights, 1)
         return _gamma_quantile(sizes, weights, 1 - tail) / self.exposure
 
     @property
@@ -189,18 +187,14 @@ class RepairFindings(FinishedSearch):
         if which == "failures" or self.downtime:
             return np.full(len(at), np.nan)
         rate = self.own_outages(group).rate_limit(which, tail)
-        return {"unavailability": min(rate, 1.0) + 0 * at, "outages": rate * at}.get(
-            which, -np.expm1(-rate * at)
-        )
+        if which == "unavailability":
+            return np.full(len(at), min(rate, 1.0))
+        return rate * at if which == "outages" else -np.expm1(-rate * at)
 
     @quiet
     def envelope(self, quantity_of: Callable[[Any], OutageQuantity], group: Group) -> Envelope:
         """Return the leader's quantity, with limits that allow for the other models."""
-        fits = list(
-            {
-                id(fit): fit for fit in (self.best, self.cautious, *self.rivals[: 1 + _MOST_RIVALS])
-            }.values()
-        )
+        fits = list(dict.fromkeys([self.best, self.cautious, *self.rivals[: 1 + _MOST_RIVALS]]))
         members = []
         for fit in fits:
             quantity = quantity_of(fit)
@@ -247,6 +241,5 @@ class RepairFindings(FinishedSearch):
     @cached_property
     def fit_check(self) -> GoodnessOfFit | str:
         """The leader's goodness of fit, or why it cannot be judged."""
-        return cumulative_failures.obstacle(self.best._fit) or self.best.goodness_of_fit(
-            rng=self.seed
-        )
+        obstacle = cumulative_failures.obstacle(self.best._fit)
+        return obstacle or self.best.goodness_of_fit(rng=self.seed)

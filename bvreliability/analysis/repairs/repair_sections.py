@@ -17,8 +17,8 @@ _NAMES = {
     "failures": "Failures up to {}",
 }
 _BOUNDS = (
-    'The bounds are upper ones. "data alone" assumes only a steady rate of outages. Where the first '
-    "bound is lower, the difference rests on the model."
+    'The bounds are upper ones. "data alone" assumes only a steady rate of outages. Where the '
+    "first bound is lower, the difference rests on the model."
 )
 
 
@@ -54,8 +54,8 @@ def _pictures(findings: RepairFindings) -> dict[str, list[Part]]:
     timelines = "When each component was down. A ring marks a failure that left both down."
     failures = "A system's mean number of failures so far, as seen and under the leading model."
     return {
-        "Timelines": [Picture.of(findings.plain.plot_timelines, timelines)],  # type: ignore[attr-defined]
-        "Failures over time": [Picture.of(best.plot_cumulative_failures, failures)],  # type: ignore[attr-defined]
+        "Timelines": [Picture.of(findings.plain.plot_timelines, timelines)],
+        "Failures over time": [Picture.of(best.plot_cumulative_failures, failures)],
     }
 
 

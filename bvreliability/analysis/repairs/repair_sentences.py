@@ -57,7 +57,7 @@ def _outages(findings: RepairFindings) -> str:
     if time > findings.longest:
         longest = in_unit(findings, f"{findings.longest:g}")
         text += f" No record is longer than {longest}, so this holds {sentences.PROVISO}."
-    seen = findings.own_outages(findings.fleet).weights.sum()
+    seen = int(findings.own_outages(findings.fleet).weights.sum())
     if not seen:
         return (
             f"{text} The log holds no outage, so the estimate rests on the model. The bound allows "
@@ -78,7 +78,7 @@ def _causes(findings: RepairFindings) -> str | None:
         f"failure while the other component is under repair. {names[1]}, and quicker repairs "
         "against the second."
     )
-    seen = findings.own_outages(findings.fleet).weights.sum()
+    seen = int(findings.own_outages(findings.fleet).weights.sum())
     return text + " With so few outages in the log, these shares are rough." * (seen < 20)
 
 
@@ -104,12 +104,13 @@ def _through(findings: RepairFindings) -> str | None:
         loads = [name for name in ("load", "load1", "load2") if name in findings.best.params]
         with silenced():
             limits = findings.best.conf_int(cols=loads)
-        sizes = [
-            f"{'a component' if name == 'load' else component(findings, int(name[-1]) - 1)} fails at "
-            f"{spelt(findings.best.params[name])} times its usual rate ({sentences.confidence(findings)}"
-            f"limits {spelt(lower)} to {spelt(upper)})"
-            for name, (lower, upper) in limits.iterrows()
-        ]
+        sizes = []
+        for name, (lower, upper) in limits.iterrows():
+            subject = "a component" if name == "load" else component(findings, int(name[-1]) - 1)
+            sizes.append(
+                f"{subject} fails at {spelt(findings.best.params[name])} times its usual rate "
+                f"({sentences.confidence(findings)}limits {spelt(lower)} to {spelt(upper)})"
+            )
         parts.append(f"While its partner is down, {joined(sizes)}.")
     return " ".join(parts) or None
 

@@ -131,9 +131,10 @@ def history(
     systems, events = require_frame(systems, "systems"), as_pandas(events)
     if not isinstance(events, pd.DataFrame) or len(events):
         events = require_frame(events, "events")
-    optional = {"up": up, "planned": planned}, {"end": end, "age1": age1, "age2": age2}
-    in_events = _columns(events, dict(system=system, component=component, down=down), optional[0])
-    in_systems = _columns(systems, dict(system=system, start=start), optional[1])
+    needed = {"system": system, "component": component, "down": down}
+    in_events = _columns(events, needed, {"up": up, "planned": planned})
+    needed = {"system": system, "start": start}
+    in_systems = _columns(systems, needed, {"end": end, "age1": age1, "age2": age2})
     if "end" not in in_systems and as_of is None:
         raise DataError(
             f"The systems have no column {end!r}. Name the end of each record with end=, or give "

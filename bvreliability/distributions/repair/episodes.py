@@ -32,7 +32,7 @@ _LONGER_REPAIRS = 0.5
 
 
 class Outcome(NamedTuple):
-    """Each sample's `totals`, with shape (3, causes, samples), and its outages times their delay."""
+    """`totals` of shape (3, causes, samples), and each sample's outages times their delay."""
 
     totals: Array
     delays: Array
@@ -59,9 +59,10 @@ def follow(
 
     `is_called` says that one went down just now, so that a backup has yet to be started.
     """
-    totals, delays = np.zeros((3, 3, len(weight))), np.zeros(len(weight))
-    rows, whole = np.flatnonzero((weight > 0) & paths.wait.any(axis=0)), weight
-    (left, age, wait), weight = paths.take(rows), weight[rows]
+    totals: Array = np.zeros((3, 3, len(weight)))
+    delays: Array = np.zeros(len(weight))
+    rows: Array = np.flatnonzero((weight > 0) & paths.wait.any(axis=0))
+    (left, age, wait), whole, weight = paths.take(rows), weight, weight[rows]
     for turn in range(_MOST_ROUNDS):
         outage = np.minimum(wait.min(axis=0), left)
         if not turn:  # both may be down from the start

@@ -245,8 +245,9 @@ def totals(
 ) -> Array:
     """Return the outages, the time in them and the failures: (rows, replicates, 3, causes).
 
-    Rows with equal `streams` share their random numbers. With `spared`, the outages are the cumulative hazard of the first one, shocks aside. `paths`
-    are the states to start from, in which a `wait` is the time for which a component has been down.
+    Rows with equal `streams` share their random numbers. With `spared`, the outages are the
+    cumulative hazard of the first one, shocks aside. `paths` are the states to start from, in which
+    a `wait` is the time for which a component has been down.
     """
     size = len(horizon)
     paths = Paths.new(size) if paths is None else paths

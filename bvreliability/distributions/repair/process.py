@@ -1,8 +1,8 @@
 """The process of failure and repair, and its plain simulation.
 
-A running component of age a has the hazard Z c h(a), where c is its load if its partner is down, and
-otherwise 1. A shock ends whatever is up. A component does not age while it is down. A backup runs
-only while its partner is down, and when that partner's going down starts it, it may fail at once.
+A running component of age a has the hazard Z c h(a), where c is its load if its partner is down,
+and otherwise 1. A shock ends whatever is up. A component does not age while it is down. A backup
+runs only while its partner is down, and may fail at once when that partner's going down starts it.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -103,7 +103,7 @@ class Process:
         )
 
     def rest_of_repair(self, so_far: Array, rise: Array) -> Array:
-        """Return the further time in which a repair's H rises by some amount; 0 if none has begun."""
+        """Return the further time in which a repair's H rises by some amount; 0 for no repair."""
         end = self.repair.time_at(self.repair.cumulative_hazard(np.log(so_far)) + rise)
         return np.fmax(end - so_far, 0) * (so_far > 0)
 
@@ -173,8 +173,8 @@ def advance(
 ) -> Iterator[Step]:
     """Move paths on to the times `until`, in place, and yield each step.
 
-    With `spared_to`, nothing fails while its partner is down, and there are no shocks. The chance of
-    that, shocks aside, is given at each failure: for its whole downtime, or up to those times.
+    With `spared_to`, nothing fails while its partner is down, and there are no shocks. The chance
+    of that, shocks aside, is given at each failure: for its whole downtime, or up to those times.
     """
     active, count = np.flatnonzero(paths.clock < until), 0
     spared = spared_to is not None

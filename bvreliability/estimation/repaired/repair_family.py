@@ -1,4 +1,4 @@
-"""The family of a `RepairablePair`: a pair's structure, what a repair does, and how long it takes."""
+"""The family of a `RepairablePair`: a pair's structure, and what its repairs do and take."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -51,7 +51,7 @@ class RepairFamily(PairFamily):
         downtime: float | None = None,
         replace_at: float | None = None,
     ) -> Process:
-        """Return the process for values per `unit` of time, with any other median or mean downtime."""
+        """Return the process for values per `unit` of time, with any other `downtime`."""
         values, structure = in_own_unit(self.parameters, values, unit), self.structure
         if downtime is not None or self.downtime is None:
             values["downtime"] = np.array([downtime or 0.0])
@@ -102,6 +102,11 @@ def repair_family(
 @cache
 def _family(structure: Structure, repair: str, downtime: str | None) -> RepairFamily:
     pair = pair_family(structure)
-    inherited = {field.name: getattr(pair, field.name) for field in fields(pair)}
-    own = {"keywords": _KEYWORDS, "fast_path": None, "repair": repair, "downtime": downtime}
+    inherited: dict[str, Any] = {field.name: getattr(pair, field.name) for field in fields(pair)}
+    own: dict[str, Any] = {
+        "keywords": _KEYWORDS,
+        "fast_path": None,
+        "repair": repair,
+        "downtime": downtime,
+    }
     return RepairFamily(**inherited | own)

@@ -1,8 +1,8 @@
 """The log-likelihood of repaired pairs, system by system.
 
 Given its frailty Z, a system has the likelihood exp(-Z X) times a factor for each failure. X is the
-hazard that both components gathered. A factor is Z**d b, or g + Z**d b where a shock or a failure to
-start could also explain it. So the product is a polynomial in Z, and its mean follows from the
+hazard that both components gathered. A factor is Z**d b, or g + Z**d b where a shock or a failure
+to start could also explain it. So the product is a polynomial in Z, and its mean follows from the
 gamma moments E[Z**n exp(-Z X)] = (1 + theta)...(1 + (n - 1) theta) (1 + theta X)**(-1/theta - n).
 """
 
@@ -242,7 +242,7 @@ class Systems:
         return jets.log(factor) + exponent
 
     def log_likelihood(self, at: Parameters, more: int = 0) -> Value:
-        """Return each system's log-likelihood. With `more`, it is of Z**more times the likelihood."""
+        """Return each system's log-likelihood. With `more`, the likelihood is times Z**more."""
         (plain, either), spells = self._failures(at), self.terms.spells
         parts = [self.total(rows, logs) for rows, logs, _ in plain]
         if at.has("shock"):
@@ -270,7 +270,7 @@ class Systems:
     def _polynomial(
         self, either: list[_Factors], theta: Value, hazards: Value, counts: Array
     ) -> Value:
-        """Return the log of the mean of the product of a system's factors, given its other terms."""
+        """Return the log mean of the product of a system's factors, given its other terms."""
         sizes = [len(some.rows) for some in either]
         systems, owners = np.unique(
             self.terms.system[np.hstack([x.rows for x in either])], return_inverse=True

@@ -14,7 +14,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bvreliability._util import Array
 from bvreliability.data.records import window_cells
@@ -57,6 +56,16 @@ def _before(values: Array, opens: Array, fill: int) -> Array:
     return np.where(opens, fill, np.roll(values, 1, axis=-1))
 
 
+def _running_sums(values: Array, begins: Array) -> Array:
+    """Add up within runs, by doubling. One sum over the whole log would lose their last digits."""
+    places = np.arange(len(values))
+    sums, depth, shift = values.copy(), places - np.maximum.accumulate(places * begins), 1
+    while shift <= depth.max():
+        sums[shift:] += np.where(depth[shift:] >= shift, sums[:-shift], 0.0)
+        shift *= 2
+    return sums
+
+
 @dataclass(eq=False)
 class Terms:
     """The terms of some `spells`, which are in order. `quick` is `quick_share` of the whole log."""
@@ -87,9 +96,9 @@ class Terms:
         ages = spells.start - spells.since
         for i in (i for i in (0, 1) if not self.renews or i == self.backup):
             renewals = (spells.event[i] == PLANNED) | (spells.status[i] & self.renews)
-            lives = np.cumsum(_before(renewals, self.opens, True))
+            is_new = _before(renewals, self.opens, True)
             gains = _before(spells.lengths * self.runs[i] * ~renewals, self.opens, 0)
-            ages[i] = pd.Series(np.where(self.opens, ages[i], gains)).groupby(lives).cumsum()
+            ages[i] = _running_sums(np.where(self.opens, ages[i], gains), is_new)
         return ages
 
     @cached_property
@@ -118,10 +127,8 @@ class Terms:
     @cached_property
     def _down_shares(self) -> Array:
         """The share of its cell for which a component that goes down at a spell's end is down."""
-        spells, following = (
-            self.spells,
-            np.minimum(np.arange(len(self.opens)) + 1, len(self.opens) - 1),
-        )
+        spells, size = self.spells, len(self.opens)
+        following = np.minimum(np.arange(size) + 1, size - 1)
         has_next, last = np.append(~self.opens[1:], False), self._last_in_state[:, following]
         is_over = np.take_along_axis(spells.event, last, axis=1) == RESTORED
         is_over &= spells.stop[last] - spells.stop <= self.step / 2

@@ -73,7 +73,7 @@ def counts(fit: Fit, curve: str, limits: Array) -> Array:
         if curve == "downtime":
             found.append(_downtimes(systems, at, limits))
         elif curve == "time":
-            found.append(sum(_counts(systems, at, i, edges, False) for i in (0, 1)))
+            found.append(np.add(*(_counts(systems, at, i, edges, False) for i in (0, 1))))
         else:
             found.append(_counts(systems, at, int(curve[-1]) - 1, edges, True))
     return np.concatenate(found, axis=-1)

@@ -152,7 +152,7 @@ def evidence(problem: SpellProblem) -> Evidence:
 
 
 def close_failures(problem: SpellProblem) -> CloseFailures | None:
-    """Scan for too many failures just after the partner's, within the time for which it was down."""
+    """Scan for too many failures just after the partner's, while it was still down."""
     terms, parts = problem.terms, []
     spells = terms.spells
     for j in (0, 1):

@@ -1,9 +1,10 @@
 """The outages or failures to come in a fleet, from each system's state at the end of its record.
 
 A system keeps its ages, any repair that is under way, its last covariates, and the distribution of
-its frailty given its history. Given the parameters, the fleet's count is taken as negative binomial,
-with the variance of a plain simulation but never less than a Poisson count's. As for single lives
-(`prediction.fleet_failures`), that is then averaged over the confidence distribution of the mean.
+its frailty given its history. Given the parameters, the fleet's count is taken as negative
+binomial, with the variance of a plain simulation but never less than a Poisson count's. As for
+single lives (`prediction.fleet_failures`), that is then averaged over the confidence distribution
+of the mean.
 """
 
 from bisect import bisect_left

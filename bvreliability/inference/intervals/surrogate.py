@@ -1,9 +1,9 @@
-"""A smooth stand-in for a simulated quantity, to steer the search for its limits.
+"""A smooth surrogate for a simulated quantity, to steer the search for its limits.
 
-Such a quantity is a sum of parts, each close to a product of powers of the parameters. So the log of
-each part is made linear in theta, by central differences on common random numbers. The stand-in only
-chooses the point of the likelihood region at which the quantity is then computed. An error in it
-moves that point along the boundary, which changes the limit only to the second order.
+Such a quantity is a sum of parts, each close to a product of powers of the parameters. So the log
+of each part is made linear in theta, by central differences on common random numbers. The surrogate
+only chooses the point of the likelihood region at which the quantity is then computed. An error in
+it moves that point along the boundary, which changes the limit only to the second order.
 """
 
 from typing import Any
@@ -16,7 +16,7 @@ from bvreliability.estimation.ascent import Taylor
 from bvreliability.inference.intervals.modified_root import Extreme, Region
 
 _STEP, _EXACT_STEP = 0.15, 1e-4  # in a log parameter
-# The misfit of the link, at an extreme, beyond which the stand-in is made again there.
+# The misfit of the link, at an extreme, beyond which the surrogate is made again there.
 _MISFIT, _EXACT_MISFIT = 0.1, 1e-3
 _MOST_PASSES = 4
 
@@ -60,7 +60,7 @@ class Surrogate:
         return link, self._gain * grad, self._gain * hess
 
     def extreme(self, region: Region, side: int, z: float) -> Extreme:
-        """Do as `Region.extreme`, fitting the stand-in again wherever it has strayed."""
+        """Do as `Region.extreme`, fitting the surrogate again wherever it has strayed."""
         found, misfit = [], _EXACT_MISFIT if self._cell.is_exact else _MISFIT
         for remaining in reversed(range(_MOST_PASSES)):
             extreme = region.extreme(self, side, z)

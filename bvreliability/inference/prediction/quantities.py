@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class Quantity:
         """Which limit, the lower (-1) or the upper (1), stands for a short life."""
         return 1 if self.which in ("cdf", "pfd") else -1
 
-    def cell(self, row: int, column: int) -> "Quantity":
+    def cell(self, row: int, column: int) -> Self:
         """Return the quantity at one covariate row and one entry of `at`."""
         return replace(self, design=self._design_of(slice(row, row + 1)), at=self.at[[column]])
 

@@ -277,6 +277,14 @@ class Problem:
         ages = ages if records.ages is None else ages + records.ages.mean(axis=0)
         return float(np.exp(weights @ np.log(np.where(ages > 0, ages, 1)) / weights.sum()))
 
+    @property
+    def age_before_entry(self) -> float:
+        """The share of their ages that components of their own ages had before they were seen."""
+        if (ages := getattr(self.records, "ages", None)) is None:
+            return 0.0
+        before, seen = (x.sum(axis=0) @ self.records.frequencies for x in (ages, self.records.time))
+        return float(before / (before + seen))
+
     def distinct_rows(self) -> tuple[Array, Array]:
         """Return a row for each combination of covariates, and how many systems share it."""
         rows, kinds = distinct_columns(len(self.records), *self.design)

@@ -76,6 +76,9 @@ class MatchingPrior:
         unitless = [parameter.name for parameter in declared if not parameter.time]
         self.dimensionless = np.isin(self.types, unitless)
         self._shapes = [j for j, one in enumerate(declared) if not (one.time or one.zero)]
+        # Jeffreys's prior is flat in the log of a Weibull shape for lives seen from new, and tends
+        # to be flat in the shape itself as less of them is seen.
+        self._powers = [one.name.startswith("shape") * problem.age_before_entry for one in declared]
         self._exposures, self._row_weights = self._added_exposures(rough), self._weights_by_row()
 
     def _added_exposures(self, rough: Array) -> Array:
@@ -142,7 +145,8 @@ class MatchingPrior:
         for j in self._shapes:
             log_shape = np.log(thetas[..., j]) if layout.unlogged[j] else thetas[..., j]
             # Where theta holds the shape itself, its density has the Jacobian 1 / shape.
-            total = total - layout.unlogged[j] * log_shape - (log_shape / _LOG_SHAPE_SD) ** 2 / 2
+            power = self._powers[j] - layout.unlogged[j]
+            total = total + power * log_shape - (log_shape / _LOG_SHAPE_SD) ** 2 / 2
         effects = (thetas * self._extent)[..., len(layout.base) :] / _EFFECT_SD
         return total - (effects**2).sum(axis=-1) / 2
 

@@ -27,6 +27,7 @@ _PHRASES = {
     "right one with times=.": "right one with --times, or read a log with --start, --causes or "
     "--pair.",
     "RepairablePair or analyze": "the model repairable-pair, or analyze",
+    "Read it with history(events, systems)": "Give the table of systems with --systems",
     "history needs a table": "--systems FILE is needed: a table",
     "Use FreundCensored": "Use the model freund",
     "use fit_bayes": "use Python's fit_bayes",

@@ -113,7 +113,9 @@ def _build_parser(paired: bool = False) -> argparse.ArgumentParser:
     repairs = fit.add_argument_group("for repairable-pair")
     repairs.add_argument("--repair", choices=["new", "old"], help="as good as (default: new)")
     repairs.add_argument(
-        "--downtime-distribution", choices=["lognormal", "exponential"], help="default: lognormal"
+        "--downtime-distribution",
+        choices=["lognormal", "exponential", "fixed"],
+        help="default: lognormal",
     )
     repairs.add_argument("--downtime", **_DOWNTIME)
     repairs.add_argument(

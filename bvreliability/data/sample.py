@@ -82,6 +82,8 @@ def _single_lives(frame: pd.DataFrame) -> pd.DataFrame:
             "This is a history of repairs, and this model takes one life of each component. Use "
             "RepairablePair or analyze."
         )
+    if set(frame.columns) - {"up", "planned"} == {"system", "component", "down"}:
+        raise DataError("This is a log of events. Read it with history(events, systems).")
     return snapshot(frame)
 
 

@@ -115,10 +115,14 @@ class Spells:
         return self.ties | (self.status & stays_down[::-1]).any(axis=0)
 
     @property
-    def has_downtimes(self) -> bool:
-        """Whether any repair of a failure was seen to take time, and to end."""
-        ended = (self.state == FAILED) & (self.event == RESTORED)
-        return bool((ended & (self.stop > self.since)).any())
+    def downtimes(self) -> Array:
+        """The lengths of the repairs after failures that were seen to end."""
+        return (self.stop - self.since)[(self.state == FAILED) & (self.event == RESTORED)]
+
+    def downtimes_vary(self, step: float | None) -> bool:
+        """Tell whether the repairs, with any still open, differ by more than rounding explains."""
+        longest = (self.stop - self.since)[self.state == FAILED].max()
+        return bool(longest - self.downtimes.min() > 1.5 * (step or 0.0) + 1e-6 * longest)
 
     @cached_property
     def recording_step(self) -> float | None:

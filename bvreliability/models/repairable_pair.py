@@ -21,6 +21,7 @@ from bvreliability.errors import DataError, TieWarning, warn
 from bvreliability.estimation.repaired.repair_family import repair_family
 from bvreliability.estimation.repaired.spell_problem import SpellProblem, typical_life
 from bvreliability.inference.fit import Fit
+from bvreliability.inference.histories.expected_counts import evidence
 from bvreliability.io.columns import reject
 from bvreliability.models import conventions, setup
 from bvreliability.models.model import Model, environment
@@ -32,6 +33,7 @@ from bvreliability.results.requests import new_design, outage_request
 from bvreliability.storage import codec, schemas
 
 _MOST_TIMELINES = 30
+_TOO_MANY_PAIRS = 0.001  # the p-value at which a model with no shock draws a warning
 
 
 class RepairablePair(Model, name="repairable-pair", compared=False):
@@ -57,9 +59,10 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
         between runs, and fails at each start with the chance `fail_to_start`.
     repair : {"new", "old"}
         Whether a component that failed comes back as new, or at the age that it had.
-    downtime : {"lognormal", "exponential"} or None
-        The distribution of the downtimes. The parameter `downtime` is their median, or their mean
-        if they are exponential. None, as for a log that has none, leaves them out.
+    downtime : {"lognormal", "exponential", "fixed"} or None
+        The distribution of the downtimes. The parameter `downtime` is their median if they are
+        lognormal, and otherwise their mean. "fixed" takes the place of "lognormal" in a log whose
+        downtimes show no spread. None, as for a log that has none, leaves them out.
     exog, freq_weights, missing, time_unit
         As for `Model`. Covariates may change from spell to spell. Shared ones do not act on the
         downtime, and a frailty's are those of a system's first spell.
@@ -106,20 +109,13 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
     ) -> None:
         frame = snapshot(require_frame(history, "history"))
         blocks = {} if exog is None else dict(exog) if isinstance(exog, Mapping) else {SHARED: exog}
-        rows, extras = (
-            samples.all_rows(frame),
-            samples.Extras(None, freq_weights, time_unit, missing),
-        )
+        rows = samples.all_rows(frame)
+        extras = samples.Extras(None, freq_weights, time_unit, missing)
         sources = [ColumnSource(target, block, rows) for target, block in blocks.items()]
         used = samples.used_columns(frame, [*blocks.values(), freq_weights])
         choices = baseline, dependence, identical, standby, repair, downtime
-        self._read(
-            samples.from_history(frame, rows, sources, extras, used),
-            choices,
-            resolution,
-            window,
-            time_unit,
-        )
+        sample = samples.from_history(frame, rows, sources, extras, used)
+        self._read(sample, choices, resolution, window, time_unit)
 
     @classmethod
     def from_formula(  # type: ignore[override]
@@ -179,13 +175,8 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
         used = scope.used + samples.used_columns(frame, [freq_weights])
         extras, model = samples.Extras(None, freq_weights, time_unit, missing), object.__new__(cls)
         choices = baseline, dependence, identical, standby, repair, downtime
-        model._read(
-            samples.from_history(frame, rows, sources, extras, used),
-            choices,
-            resolution,
-            window,
-            time_unit,
-        )
+        sample = samples.from_history(frame, rows, sources, extras, used)
+        model._read(sample, choices, resolution, window, time_unit)
         return model
 
     @quiet
@@ -207,12 +198,18 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
                     "it out of dependence=, or give history the times of restoration with up=."
                 )
             dependence = () if dependence is USUAL_DEPENDENCE else dependence
-        if not spells.has_downtimes:
+        if not spells.downtimes.any():
             downtime = None
             assumed.append("The log has no downtimes, so a prediction of outages needs downtime=.")
         if resolution is None and (resolution := spells.recording_step):
             assumed.append(f"The times are taken as rounded to {resolution:g}, as they seem to be.")
         exact = is_number(resolution) and resolution == 0
+        step = resolution if is_number(resolution) else None
+        if downtime == "lognormal" and not spells.downtimes_vary(step):
+            downtime = "fixed"
+            assumed.append(
+                "The downtimes show no spread, so every repair is taken to last as long."
+            )
         family = repair_family(baseline, dependence, *others, downtime)  # type: ignore[call-arg]
         name = type(self).__name__
         options = setup.checked_options(
@@ -290,13 +287,22 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
 
     def _announce(self, cautions: list[tuple[str, type[Warning]]]) -> list[str]:
         problem = self._history
-        if not self._layout.family.typical.shock and (ties := problem.true_ties):
+        has_shock = bool(self._layout.family.typical.shock)
+        if not has_shock and (ties := problem.true_ties):
             message = (
                 f"Both components failed at one instant {ties} time{'s' * (ties > 1)}, which this "
                 "model reads as rounding. Say how the times are rounded with resolution=, or add "
                 '"shock" to dependence=.'
             )
             cautions = [(message, TieWarning), *cautions]
+        elif not has_shock and len(problem.terms.pairs(0).rows) > 1:
+            pairs = evidence(problem).shock
+            if pairs.own_pvalue < _TOO_MANY_PAIRS:
+                message = (
+                    f"Both components failed together {pairs.observed:g} times, where coincidence "
+                    f'would give {pairs.expected:.1f}. Add "shock" to dependence=.'
+                )
+                cautions = [(message, TieWarning), *cautions]
         for message, category in cautions:
             warn(message, category)
         return [*self._notes, *(message for message, _ in cautions)]
@@ -304,13 +310,8 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
     def _groups(self, groups: Any) -> Array:
         codes, spells = super()._groups(groups), self._history.spells
         split = codes != codes[spells.first_rows][np.unique(spells.system, return_inverse=True)[1]]
-        reject(
-            split,
-            self._sample.rows.index,
-            "groups",
-            "splits a system",
-            "Give each system one group.",
-        )
+        remedy = "Give each system one group."
+        reject(split, self._sample.rows.index, "groups", "splits a system", remedy)
         return codes
 
     def rank_test(self) -> HypothesisTest:
@@ -436,26 +437,13 @@ def _check(problem: SpellProblem, index: pd.Index) -> None:
             terms.opens & ~(is_first & (spells.start == 0)), index, "start", "follows a gap", remedy
         )
     for i, digit in enumerate("12"):
-        rows = np.append(
-            terms.singles(i).rows,
-            terms.pairs(i).rows if "shock" not in family.names or terms.pair_width else [],
-        )
-        failed = np.isin(np.arange(len(spells)), rows)
+        failed, column = np.zeros(len(spells), dtype=bool), "event" + digit
+        failed[terms.singles(i).rows] = True
+        failed[terms.pairs(i).rows] = "shock" not in family.names or terms.pair_width > 0
         if i == family.backup:
             remedy = "A backup in standby runs only while its partner is down. Leave standby out."
-            reject(
-                failed & ~terms.runs[i],
-                index,
-                "event" + digit,
-                "is a failure while it waited",
-                remedy,
-            )
+            reject(failed & ~terms.runs[i], index, column, "is a failure while it waited", remedy)
         if not (terms.step or BASELINES[family.structure.baseline[i]].is_constant):
             remedy = "The density there is 0 or infinite. If times are rounded, give resolution=."
-            reject(
-                failed & (terms.end_ages[i] == 0),
-                index,
-                "event" + digit,
-                "is a failure at age 0",
-                remedy,
-            )
+            is_new = terms.end_ages[i] == 0
+            reject(failed & is_new, index, column, "is a failure at age 0", remedy)

@@ -12,7 +12,7 @@ from bvreliability.data.covariates.blocks import Covariates
 from bvreliability.data.sample import Sample
 from bvreliability.data.spells import Spells
 from bvreliability.errors import DataError
-from bvreliability.estimation.repaired.repair_family import DOWNTIMES, REPAIR_MECHANISMS
+from bvreliability.estimation.repaired.repair_family import REPAIR_MECHANISMS
 from bvreliability.estimation.repaired.spell_problem import SpellProblem
 from bvreliability.inference.histories.expected_counts import close_failures
 from bvreliability.models.model import build_model
@@ -20,7 +20,7 @@ from bvreliability.models.repairable_pair import RepairablePair
 from bvreliability.studies.candidates import Candidate
 from bvreliability.studies.comparison import NO_SHOCK
 
-_BASELINES = "exponential", "weibull", "lognormal"
+_BASELINES, _SPREAD = ("exponential", "weibull", "lognormal"), ("lognormal", "exponential")
 _ALWAYS, _FAILURES_EACH = 3, 3  # parameters of the lives that are always tried, and beyond those
 _STARTS = 6  # of a backup that never failed while it waited, from which standby is tried
 
@@ -76,7 +76,8 @@ class RepairExplanation(Explanation):
         """Yield those that differ in one respect."""
         yield from super().neighbours()
         yield replace(self, repair="old" if self.repair == "new" else "new")
-        yield from (replace(self, downtime=name) for name in DOWNTIMES if self.downtime)
+        if self.downtime in _SPREAD:
+            yield from (replace(self, downtime=name) for name in _SPREAD)
 
 
 class RepairSearch(Search):
@@ -128,17 +129,15 @@ class RepairSearch(Search):
 
     def _check_targets(self, covariates: Sequence[Covariates]) -> None:
         pairs = [
-            RepairExplanation((name, name), REPAIR_MECHANISMS, downtime=DOWNTIMES[0])
+            RepairExplanation((name, name), REPAIR_MECHANISMS, downtime=_SPREAD[0])
             for name in _BASELINES
         ]
         check_targets(covariates, [*pairs, replace(pairs[0], mechanisms=(), standby=True)])
 
     def _waves(self, own_terms: bool) -> Iterator[list[Explanation]]:
-        shock, downtime = (
-            ("shock",) * self.reading.exact_ties,
-            self.reading.plain._options["downtime"],
-        )
-        if downtime and len(cast(SpellProblem, self.reading.problem).terms.repairs.rows) < _ALWAYS:
+        shock = ("shock",) * self.reading.exact_ties
+        downtime = self.reading.plain._options["downtime"]
+        if downtime in _SPREAD and len(self._spells.downtimes) < _ALWAYS:
             downtime = "exponential"
         plain = [
             self.feasible(

@@ -69,6 +69,9 @@ def _outages(findings: RepairFindings) -> str:
 def _causes(findings: RepairFindings) -> str | None:
     if not findings.has_downtimes or np.isnan(common := findings.causes[0]):
         return None
+    seen = int(findings.own_outages(findings.fleet).weights.sum())
+    if not seen:
+        return "with no outage in the log, it cannot show which cause of one matters most."
     if findings.standby:
         names = "a failure of the backup to start", "Testing the backup helps against the first"
     else:
@@ -78,7 +81,6 @@ def _causes(findings: RepairFindings) -> str | None:
         f"failure while the other component is under repair. {names[1]}, and quicker repairs "
         "against the second."
     )
-    seen = int(findings.own_outages(findings.fleet).weights.sum())
     return text + " With so few outages in the log, these shares are rough." * (seen < 20)
 
 

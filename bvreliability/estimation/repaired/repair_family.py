@@ -9,13 +9,14 @@ import numpy as np
 
 from bvreliability._util import Array, listing, one_of
 from bvreliability.distributions.distribution import Distribution
-from bvreliability.distributions.pair.baselines import BASELINES
+from bvreliability.distributions.pair.baselines import BASELINES, Baseline
 from bvreliability.distributions.pair.structure import USUAL_DEPENDENCE, Structure
 from bvreliability.distributions.parameters import Parameter, in_own_unit
 from bvreliability.distributions.repair.process import Process
 from bvreliability.estimation.pair_family import PairFamily, pair_family
 
-REPAIRS, DOWNTIMES = ("new", "old"), ("lognormal", "exponential")
+REPAIRS, DOWNTIMES = ("new", "old"), ("lognormal", "exponential", "fixed")
+_NO_SPREAD = 0.002  # the lognormal sigma with which fixed downtimes are simulated
 #: The mechanisms that have a meaning for a pair that is repaired.
 REPAIR_MECHANISMS = ("load", "shock", "frailty")
 _KEYWORDS = ("baseline", "dependence", "identical", "standby", "repair", "downtime")
@@ -31,12 +32,17 @@ class RepairFamily(PairFamily):
     def __reduce__(self) -> tuple[Any, ...]:
         return _family, (self.structure, self.repair, self.downtime)
 
+    @property
+    def fitted_downtime(self) -> Baseline:
+        """The law in the likelihood. The exponential's estimates any mean, so also a fixed one."""
+        return BASELINES["lognormal" if self.downtime == "lognormal" else "exponential"]
+
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """The pair's parameters, and then the downtime's."""
         if self.downtime is None:
             return self.structure.parameters
-        own = (Parameter("downtime_" + name) for name in BASELINES[self.downtime].parameters)
+        own = (Parameter("downtime_" + name) for name in self.fitted_downtime.parameters)
         return *self.structure.parameters, Parameter("downtime", time=1), *own
 
     @cached_property
@@ -55,11 +61,13 @@ class RepairFamily(PairFamily):
         values, structure = in_own_unit(self.parameters, values, unit), self.structure
         if downtime is not None or self.downtime is None:
             values["downtime"] = np.array([downtime or 0.0])
+        if is_fixed := self.downtime == "fixed":
+            values["downtime_sigma"] = np.array([_NO_SPREAD])
         return Process(
             values,
             (BASELINES[structure.baseline[0]], BASELINES[structure.baseline[1]]),
             structure.digits,
-            BASELINES[self.downtime or "exponential"],
+            BASELINES["lognormal"] if is_fixed else self.fitted_downtime,
             structure.backup,
             self.repair == "new",
             replace_at=replace_at or np.inf,

@@ -73,7 +73,7 @@ class Parameters:
 
     def repair(self, rows: Array) -> Component:
         """Return the distribution of the downtime in some spells."""
-        baseline = BASELINES[self._layout.family.downtime]  # type: ignore[attr-defined]
+        baseline = self._layout.family.fitted_downtime  # type: ignore[attr-defined]
         own = tuple(self("downtime_" + name, rows) for name in baseline.parameters)
         return Component(baseline, jets.log(self("downtime", rows)), own)
 

@@ -82,12 +82,10 @@ def counts(fit: Fit, curve: str, limits: Array) -> Array:
 def _places(problem: SpellProblem) -> dict[str, Array]:
     """Return where each curve's events lie, for the curves that have enough of them."""
     terms, failed = problem.terms, problem.terms.spells.status
-    repairs = terms.repairs.length[terms.repairs.is_done & (problem.family.downtime is not None)]
-    places = (
-        terms.spells.stop[failed.any(axis=0)],
-        *map(np.compress, failed, terms.end_ages),
-        repairs,
-    )
+    has_spread = problem.family.downtime not in (None, "fixed")
+    repairs = terms.repairs.length[terms.repairs.is_done & has_spread]
+    ages = map(np.compress, failed, terms.end_ages)
+    places = terms.spells.stop[failed.any(axis=0)], *ages, repairs
     return {name: x for name, x in zip(CURVES, places, strict=True) if len(x) >= _FEWEST_FAILURES}
 
 
@@ -120,11 +118,8 @@ def judge_fit(fit: Fit, reps: int, rng: Any) -> tuple[Array, Array, float]:
     gaps = np.full((reps + 1, len(CURVES)), np.nan)
     largest = np.abs(draws).reshape(reps + 1, len(places), -1).max(axis=-1)
     gaps[:, np.isin(CURVES, list(places))] = largest / weights.sum()
-    return (
-        gaps[0],
-        tail_fraction(gaps[0], gaps[1:]) + 0 * gaps[0],
-        overall_pvalue(gaps[0], gaps[1:]),
-    )
+    pvalues = tail_fraction(gaps[0], gaps[1:]) + 0 * gaps[0]
+    return gaps[0], pvalues, overall_pvalue(gaps[0], gaps[1:])
 
 
 @quiet

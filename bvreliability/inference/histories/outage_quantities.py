@@ -28,7 +28,7 @@ FIGURES = {
 }
 # Replicates, and the times at which each looks at a system in every stratum.
 _ROUGH, _FINE = (1, 1024), (16, 1024)
-_AIM, _AIM_OF_A_LIMIT = 0.003, 0.006  # relative standard errors; twice as much draws a warning
+_AIM = 0.003  # a relative standard error; twice as much draws a warning
 _MOST_EFFORT = 30  # times the first attempt
 _FEW_THETAS = 12  # more than these are a bootstrap's, and each gets a rough figure
 _LATER = 0.2  # the step in log time over which a cumulative hazard's slope is taken
@@ -61,10 +61,6 @@ class OutageQuantity(Quantity):
     def is_precise(self) -> bool:
         """Whether a simulation has to be better than rough."""
         return self.aim < np.inf
-
-    def for_limits(self) -> "OutageQuantity":
-        """Return it with the smaller precision that a confidence limit needs."""
-        return replace(self, aim=max(self.aim, _AIM_OF_A_LIMIT))
 
     def _process(self, values: dict[str, Array]) -> Process:
         family = cast(RepairFamily, self.layout.family)

@@ -125,7 +125,7 @@ class Limits:
         """Return the lower (`side` -1) or upper limit of one cell, with `tail` beyond it."""
         if cell.which in ("rmst", "pfd") and not cell.at.any():
             return 0.0  # a mean over no time
-        z, cell = -ndtri(tail), cell.for_limits()
+        z = -ndtri(tail)
         function = Surrogate(cell) if cell.has_parts else Expansion(cell)
         link_side = -side if cell.which in ("reliability", "rmst") else side
         # Whether this limit is that of a long life (1) or a short one; a density's is neither.
@@ -141,9 +141,8 @@ class Limits:
             region = self._region(added, mu, adjusted)
             if isinstance(function, Surrogate):
                 extreme = function.extreme(region, link_side, z)
-            else:
-                extreme = region.extreme(function, link_side, z)
-            return side * self._value_at(cell, extreme, side)
+                return side * self._value_at(function.precise_enough(extreme), extreme, side)
+            return side * self._value_at(cell, region.extreme(function, link_side, z), side)
 
         def split(mu_side: int, angle: float) -> float:
             mu = self._location_limit(mu_side * z * np.cos(angle))

@@ -6,6 +6,7 @@ only chooses the point of the likelihood region at which the quantity is then co
 it moves that point along the boundary, which changes the limit only to the second order.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ _STEP, _EXACT_STEP = 0.15, 1e-4  # in a log parameter
 # The misfit of the link, at an extreme, beyond which the surrogate is made again there.
 _MISFIT, _EXACT_MISFIT = 0.1, 1e-3
 _MOST_PASSES = 4
+# The relative error allowed in a limit: at least, and per unit of its link's distance.
+_AIM, _AIM_PER_DISTANCE = 0.006, 0.01
 
 
 class Surrogate:
@@ -50,6 +53,7 @@ class Surrogate:
         """Return the link, and its derivatives along the columns of `basis`."""
         if self._anchor is None:
             self._fit(theta)
+            self._central_link = self._link
         if not len(self._logs):
             return self._link, np.zeros(basis.shape[1]), np.zeros((basis.shape[1],) * 2)
         logs = self._logs + np.nan_to_num(theta - self._anchor, posinf=0, neginf=0) @ self._slopes
@@ -58,6 +62,13 @@ class Surrogate:
         hess = (slopes * shares) @ slopes.T - np.outer(grad, grad)
         link = self._link + self._gain * (logsumexp(logs) - logsumexp(self._logs))
         return link, self._gain * grad, self._gain * hess
+
+    def precise_enough(self, extreme: Extreme) -> Any:
+        """Return the cell with the precision that its limit at an extreme needs."""
+        distance = abs(extreme.link - self._central_link)
+        return replace(
+            self._cell, aim=np.nanmax([self._cell.aim, _AIM, _AIM_PER_DISTANCE * distance])
+        )
 
     def extreme(self, region: Region, side: int, z: float) -> Extreme:
         """Do as `Region.extreme`, fitting the surrogate again wherever it has strayed."""

@@ -67,10 +67,6 @@ class Quantity:
         """Return the quantity at one covariate row and one entry of `at`."""
         return replace(self, design=self._design_of(slice(row, row + 1)), at=self.at[[column]])
 
-    def for_limits(self) -> "Quantity":
-        """Return it as a search for its confidence limits evaluates it."""
-        return self
-
     def _design_of(self, rows: slice) -> Sequence[Array]:
         return [x[:, rows] for x in self.design] if self.shares is None else self.design
 

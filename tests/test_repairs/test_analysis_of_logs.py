@@ -1,0 +1,162 @@
+"""`analyze`, the tests with no baseline and the command line, on histories."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from repair_simulator import log
+from support import ROOT, ignoring, text
+
+import bvreliability as bvr
+from bvreliability.cli import main
+
+PUMP = {"scale": 900, "shape": 2, "downtime": 15, "downtime_sigma": 0.6}
+STANDBY = {"scale1": 300, "shape1": 2, "scale2": 100, "shape2": 1, "fail_to_start": 0.1}
+UNAVAILABILITY = {"which": "unavailability", "times": 1000}
+
+
+def history(*arguments, **options):
+    return bvr.history(*log(*arguments, **options))
+
+
+def test_the_rank_test_keeps_its_size_under_a_baseline_that_no_model_has():
+    rng, pvalues = np.random.default_rng(0), []
+    for _ in range(60):
+        # Bathtub lives, and whole days.
+        shape = 20, 2, 25
+        lives = np.minimum(900 * rng.weibull(0.5, shape), 200 * rng.weibull(5, shape))
+        repairs = rng.uniform(0, 20, shape)
+        up = np.cumsum(lives + repairs, axis=-1)
+        system, component, _ = np.indices(shape).reshape(3, -1)
+        events = pd.DataFrame({"system": system, "component": component + 1})
+        events["down"], events["up"] = np.floor([(up - repairs).ravel(), up.ravel()])
+        events = events[events.down < 800].assign(up=lambda x: x.up.where(x.up < 800))
+        systems = pd.DataFrame({"system": range(20), "start": 0, "end": 800})
+        spells = bvr.history(events.drop_duplicates(), systems)
+        pvalues.append(bvr.RepairablePair(spells).rank_test().pvalue)
+    assert np.mean(np.array(pvalues) < 0.05) < 0.1
+
+
+def test_the_fit_check_finds_the_wrong_repair_and_the_wrong_downtimes():
+    spells = history(PUMP | {"shape": 3}, 40, 3650, 0)
+    checks = [
+        bvr.RepairablePair(spells, identical=True, **options).fit().goodness_of_fit(rng=0)
+        for options in ({}, {"repair": "old"}, {"downtime": "exponential"})
+    ]
+    assert checks[0].pvalue > 0.05 > checks[1].pvalue
+    assert checks[2].pvalues.idxmin() == "downtime" and checks[2].pvalue < 0.01
+
+
+def test_the_seen_curve_is_the_mean_count_of_failures():
+    events, systems = log(PUMP, 10, 3650, 0)
+    result = bvr.RepairablePair(bvr.history(events, systems), dependence=()).fit()
+    fitted, seen = result.plot_cumulative_failures().lines
+    assert seen.get_ydata() == pytest.approx(
+        [(events.down <= t).sum() / 10 for t in seen.get_xdata()]
+    )
+    assert fitted.get_ydata()[-1] == pytest.approx(len(events) / 10, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mechanism", [{"load": 4}, {"shock": 5e-5}, {"frailty": 0.5}])
+def test_each_mechanism_is_named_and_no_other(mechanism):
+    study = bvr.analyze(history(PUMP | mechanism, 60, 3650, 1))
+    assert study.dependence == "found"
+    assert list(study.mechanisms.index[study.mechanisms == "supported"]) == list(mechanism)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "downtime"), [(20, 0.5), (130, 0.01)])
+def test_with_no_outage_the_bound_allows_for_a_common_cause(n, downtime):
+    spells = history(PUMP | {"downtime": downtime}, n, 3650, 1)
+    assert not ((spells.state1 != "up") & (spells.state2 != "up")).any()
+    study = bvr.analyze(spells)
+    outages = study.get_prediction(which="outages", times=3650)
+    assert study.dependence == "not found" and outages.predicted.item() > 0
+    # The exact limit for no event is 3, and for each of two causes with none, 4.74 in all.
+    assert 3 < n * outages.conf_int(side="upper")[0, 1] < 4.74
+
+
+@pytest.mark.slow
+def test_outages_that_last_longer_than_any_model_gives_set_the_bound():
+    # The storm that ends both components also keeps the crew away.
+    events, systems = log(PUMP | {"downtime": 2, "shock": 1e-4}, 40, 3650, 2)
+    is_storm = events.duplicated(["system", "down"], keep=False)
+    following = events.groupby(["system", "component"]).down.shift(-1).fillna(3650)
+    events.loc[is_storm, "up"] = np.minimum(events.down + 25, following - 1e-3)
+    spells = bvr.history(events, systems)
+    lengths = spells.stop - spells.start
+    seen = lengths[(spells.state1 != "up") & (spells.state2 != "up")].sum() / lengths.sum()
+    prediction = bvr.analyze(spells).get_prediction(which="unavailability", times=3650)
+    assert prediction.conf_int(side="upper")[0, 1] > seen > 2 * prediction.predicted.item()
+
+
+@pytest.mark.slow
+def test_a_backup_is_recognised_and_the_report_keeps_names_as_text():
+    events, systems = log(STANDBY | {"downtime": 10}, 15, 1500, 3, 1)
+    events["component"] = events.component.map({1: "main <b>", 2: "diesel"})
+    study = bvr.analyze(bvr.history(events, systems), at=500)
+    assert study.standby == "component1"
+    assert "'diesel' is read as a backup" in text(study) and "backup to start" in text(study)
+    page = study.to_html()
+    assert "Timelines" in page and "main &lt;b&gt;" in page and "main <b>" not in page
+
+
+@pytest.mark.slow
+def test_failures_close_together_get_a_window():
+    events, systems = log(PUMP | {"shock": 1e-4}, 40, 3650, 4)
+    is_second = events.duplicated(["system", "down"])
+    events.loc[is_second, "down"] += np.random.default_rng(0).uniform(0, 0.1, is_second.sum())
+    study = bvr.analyze(bvr.history(events, systems))
+    assert 0.05 <= study.window <= 0.5
+    assert study.mechanisms["shock"] == "supported" != study.mechanisms["load"]
+
+
+def test_without_restorations_outages_are_not_guessed():
+    events, systems = log(PUMP, 10, 3650, 5)
+    study = bvr.analyze(bvr.history(events.drop(columns="up"), systems), at=1000)
+    assert "give downtime=" in text(study) and study.mechanisms["load"] == "not tested"
+    with pytest.raises(ValueError, match="downtime="):
+        study.get_prediction(**UNAVAILABILITY)
+
+
+@pytest.mark.slow
+def test_a_log_with_one_failure_is_analysed():
+    events = pd.DataFrame({"system": [0], "component": 1, "down": 500.0, "up": 503.0})
+    systems = pd.DataFrame({"system": range(10), "start": 0, "end": 1000})
+    study = bvr.analyze(bvr.history(events, systems))
+    chance = study.get_prediction(which="cdf", times=1000)
+    # None of ten had an outage, which alone allows a chance of 0.26.
+    assert 0 < chance.predicted.item() < 0.01 and 0.25 < chance.conf_int(side="upper")[0, 1] < 0.5
+
+
+def command(capsys, *arguments):
+    files = (ROOT / "datasets" / f"pumps_{name}.csv" for name in ("events", "systems"))
+    status = main([arguments[0], str(next(files)), "--systems", str(next(files)), *arguments[1:]])
+    out, err = capsys.readouterr()
+    return err if status else json.loads(out)
+
+
+def test_the_command_line_fits_what_python_fits(capsys):
+    options = "--baseline exponential --downtime-distribution exponential --identical --json"
+    fit = command(
+        capsys, "fit", *f"{options} --dependence load shock --at 1000 --downtime 3".split()
+    )
+    model = bvr.RepairablePair(
+        bvr.datasets.load("pumps"), "exponential", ("load", "shock"), True, downtime="exponential"
+    )
+    expected = model.fit().get_prediction(**UNAVAILABILITY, downtime=3).summary_frame()
+    assert fit["unavailability"][0] == pytest.approx({"time": 1000} | expected.iloc[0].to_dict())
+    assert "--age is not for a log" in command(capsys, "fit", "--age", "1")
+    assert "repairable-pair" in command(capsys, "fit", "--model", "freund")
+    assert "--down" in command(capsys, "fit", "--down", "broke")
+
+
+@pytest.mark.slow
+def test_the_command_line_analyses_a_log(capsys):
+    with ignoring(bvr.EstimationWarning):
+        found = command(capsys, "analyze", "--at", "365", "--json")
+    assert found["mechanisms"]["shock"] == "supported"
+    assert sum(found["causes"].values()) == pytest.approx(1)
+    assert found["unavailability"][0]["predicted"] < found["unavailability"][0]["ci_upper"]

@@ -75,7 +75,8 @@ def follow(
         going = np.flatnonzero(goes_on)
         if not len(going):
             break
-        rows, weight, left, age, wait = (x.take(going, -1) for x in (rows, weight, left, age, wait))
+        rows = rows[going]
+        weight, left, age, wait = (x.take(going, -1) for x in (weight, left, age, wait))
         part, places = process.take(rows), np.arange(len(rows))
         runs, span = wait.argmin(axis=0), np.minimum(wait.max(axis=0), left)
 

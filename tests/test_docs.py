@@ -218,6 +218,32 @@ def test_the_table_on_wrong_models_has_the_truths_and_meets_its_targets(script):
         assert float(found) <= 10 or not truth.independent
 
 
+@pytest.mark.slow
+def test_bounds_on_the_unavailability_are_scored(script):
+    repairs = script("make_repairs")
+    design = repairs.design("", 10, shape=1, downtime=9, downtime_sigma=0.1)
+    true = repairs.true_unavailability(design.params)
+    assert true == pytest.approx((9 / 909) ** 2, rel=0.02)
+    study = bvr.analyze(design.log(None, 0))
+    bound = repairs.bound(study)
+    assert repairs.misses(study, 1.01 * bound) and not repairs.misses(study, 0.99 * bound)
+    outcomes = [[0, 1, 1, 0, 0, 1, 0.5], [3, 0, 0, 0, 0, 0, 2.5]]
+    assert repairs.figures(outcomes) == ["1.5", "50.0", "50.0", "50.0", "0.0", "0.0", "50.0", "1.5"]
+
+
+def test_the_table_on_repairs_has_the_designs_and_meets_its_targets(script):
+    repairs, page = script("make_repairs"), published("coverage")
+    assert_same_columns(repairs.as_table([], 1), page)
+    designs = [*repairs.bounded_designs(), *repairs.verdict_designs()]
+    assert_rows_are(
+        page["repairs"], [(*one[:2], times) for one in designs for times in repairs.STEPS]
+    )
+    for label, _, _, _, _, found, load, _, frailty, missed, _ in cells(page["repairs"])[1:]:
+        assert float(missed or 0) <= 7
+        assert float(found) <= 7 or not label.endswith("independent")
+        assert (float(frailty) >= 80 and float(load) <= 7) or not label.startswith("frailty")
+
+
 @pytest.mark.parametrize(
     ("system", "new", "chance"),
     [

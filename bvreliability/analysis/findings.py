@@ -124,6 +124,15 @@ class Findings(FinishedSearch):
         return 0.0 if self.records.entry is None else float(self.records.entry.min())
 
     @property
+    def is_seldom_new(self) -> bool:
+        """Whether no system was observed from new, or few of those with ages of their own."""
+        records = self.records
+        has_few_new = (
+            records.ages is not None and 2 * records.count(records.from_new) < records.nobs
+        )
+        return bool(self.youngest or (has_few_new and not self.from_entry))
+
+    @property
     def from_entry(self) -> bool:
         """Whether the figures are for the life that remains at the fleet's own ages."""
         return self.records.ages is not None and not self.records.from_new.any()
@@ -223,8 +232,8 @@ class Findings(FinishedSearch):
 
     @cached_property
     def remaining(self) -> Figures | None:
-        """The fleet's figures from entry, beside those from new, if every system entered late."""
-        if not self.youngest:
+        """The fleet's figures from entry, beside those from new, if those were seldom seen."""
+        if not self.is_seldom_new:
             return None
         with silenced(), progress(4, "bounds") as bar:
             return self._figures_of(self.fleet, bar.update, from_entry=True)

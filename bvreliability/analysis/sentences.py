@@ -138,7 +138,7 @@ def _life(findings: Findings, fleet: Figures) -> str:
     promise = "Each bound has 95% confidence."
     if findings.is_cautioned:
         promise = "Given the caution, no level of confidence can be put on these bounds."
-    elif findings.youngest and not fleet.from_entry:
+    elif findings.is_seldom_new and not fleet.from_entry:
         promise = "Each bound has 95% confidence if the model holds at the ages not observed."
     elif np.isnan(fleet.b10.data_lower):
         promise = "Each bound has 95% confidence if the model is right, which no count can check."
@@ -146,9 +146,10 @@ def _life(findings: Findings, fleet: Figures) -> str:
     text = f"for {subject}{where}, {joined(parts)}. {promise}"
     if not fleet.from_entry:
         return text
+    new = "few systems were" if findings.records.from_new.any() else "no system was"
     return (
-        "no system was observed from new, so this is the life that remains at the fleet's own "
-        f"ages, counted from each system's entry. F{text[1:]}"
+        f"{new} observed from new, so this is the life that remains at the fleet's own ages, "
+        f"counted from each system's entry. F{text[1:]}"
     )
 
 
@@ -292,6 +293,8 @@ def _through(findings: Findings) -> str | None:
         unsure = "if there is any dependence, " * (not findings.verdict.grounds)
         start = "There may also be" if needed else f"{unsure}it may be"
         parts.append(f"{start} {joined(possible, 'or')}, but the data do not settle that.")
+    if not parts and findings.standby and not findings.records.status.all(axis=0).any():
+        return "the wait. No backup failed, so the data cannot show whether anything else acts."
     if not parts and findings.standby:
         return "the wait alone. There is no evidence that the two running times are related."
     if not parts and findings.verdict.grounds:

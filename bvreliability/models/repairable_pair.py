@@ -253,13 +253,11 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
         spells, terms = problem.spells, problem.terms
         ended = spells.last_rows
         still_down = np.where(spells.event == 0, spells.state, spells.event % RESTORED)[:, ended]
+        failures = zip(self._labels, map(spells.count, spells.status), strict=True)
         events = [
-            *(
-                (f"failure of {label}", spells.count(spells.status[i]))
-                for i, label in enumerate(self._labels)
-            ),
-            ("  of both at one time", spells.count(spells.ties)),
-            ("  while the partner was down", spells.count(spells.outages & ~spells.ties)),
+            *((f"failure of {label}", count) for label, count in failures),
+            ("failure of both at one time", spells.count(spells.ties)),
+            ("failure while the partner was down", spells.count(spells.outages & ~spells.ties)),
             ("planned work", spells.count(spells.event == PLANNED)),
             ("still down at the end", int(((still_down != UP) @ spells.frequencies[ended]).sum())),
         ]

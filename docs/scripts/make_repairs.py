@@ -24,10 +24,6 @@ class Design(NamedTuple):
     n: int
     params: tuple
 
-    @property
-    def is_independent(self):
-        return not {"load", "shock", "frailty"} & dict(self.params).keys()
-
     def log(self, step, seed):
         """Return a history. The two ways to record times get seeds of their own."""
         rng = np.random.default_rng([self.n, step or 0, seed])

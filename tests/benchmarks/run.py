@@ -7,11 +7,18 @@ import commands
 import exponential
 import last_release
 import page
+import repaired
 import repeated
 import wear
 from timing import MEASURED
 
-PUBLISHED = exponential, wear, repeated, commands  # each is a table of the performance page
+PUBLISHED = (
+    exponential,
+    wear,
+    repeated,
+    repaired,
+    commands,
+)  # each is a table of the performance page
 GROUPS = {group.__name__: group.BENCHMARKS for group in (*PUBLISHED, last_release)}
 BENCHMARKS = {call.__name__: [call] for group in GROUPS.values() for call in group} | GROUPS
 

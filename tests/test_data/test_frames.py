@@ -207,7 +207,7 @@ def test_datasets_say_what_they_are():
     table = bvr.datasets.describe()
     assert table.index[table["kind"] == "real"].tolist() == ["retinopathy", "uefa"]
     assert [len(bvr.datasets.load(name)) for name in table.index] == table["rows"].tolist()
-    assert len(table) == 5
+    assert len(table) == 8
 
 
 def test_default_statuses_follow_their_times():

@@ -177,3 +177,14 @@ def test_forecast_limits_are_wider_than_chance_alone(markov):
     table = markov.forecast(600, which="failures").summary_frame().iloc[0]
     lower, upper = stats.poisson.interval(0.95, table["expected"])
     assert 0.6 * lower < table["pi_lower"] < lower and upper < table["pi_upper"] < 1.4 * upper
+
+
+def test_proof_tests_give_the_beta_factor_and_the_pfd_of_iec_61508():
+    rate, beta, year = 5e-7, 0.1, 8760
+    neither, one_works = np.exp(-(2 - beta) * rate * year), np.exp(-rate * year)
+    chances = np.array([neither, *[one_works - neither] * 2, 1 - 2 * one_works + neither])
+    rows = np.array([[year, year, *status] for status in ((0, 0), (-1, 0), (0, -1), (-1, -1))])
+    model = bvr.MarshallOlkinType1(rows, freq_weights=np.round(1e7 * chances))
+    result = model.fit_constrained("lambda1 = lambda2")
+    assert result.derived().loc["beta_factor", "predicted"] == pytest.approx(beta, rel=1e-3)
+    assert f"{result.predict(which='pfd', times=year).item():.1e}" == "2.2e-04"

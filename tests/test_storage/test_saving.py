@@ -208,6 +208,19 @@ def test_version_three_files_still_open(name):
         assert loaded.model.loglike(loaded.params) == pytest.approx(expected["llf"])
 
 
+@pytest.mark.parametrize("name", ["own_ages", "standby", "repaired", "repaired_stripped"])
+def test_version_three_files_of_own_ages_standby_and_repairs_still_open(name):
+    expected = json.loads((DATA / "saved_v3" / "answers.json").read_text())[name]
+    loaded = bvr.load(DATA / "saved_v3" / f"{name}.bvr")
+    assert loaded.params.to_dict() == pytest.approx(expected["params"], rel=1e-12)
+    assert loaded.bse.to_dict() == pytest.approx(expected["bse"], rel=1e-9)
+    predicted = loaded.predict(expected["exog"], **expected["asked"]).to_numpy().item()
+    assert predicted == pytest.approx(expected["prediction"], rel=1e-6)
+    assert str(loaded.nobs) in str(loaded.summary())
+    if not name.endswith("stripped"):
+        assert loaded.model.loglike(loaded.params) == pytest.approx(expected["llf"])
+
+
 def test_a_window_is_saved_in_a_version_that_earlier_releases_refuse():
     model = bvr.FreundShock(EYES, window=1)
     assert model.__reduce__()[1][0] > 2

@@ -550,6 +550,12 @@ def data(findings: Findings) -> list[str]:
         )
     if records.masked is not None:
         said.append(f"Systems with masked records: {records.count(records.unlabelled)}.")
+    return with_columns_and_notes(findings, said)
+
+
+def with_columns_and_notes(findings: FinishedSearch, opening: list[str]) -> list[str]:
+    """Add to some sentences on the data which columns were used, and what was assumed."""
+    model, said = findings.plain, list(opening)
     if columns := [name for block in findings.best.model._covariates for name in block.columns]:
         said.append(f"Covariates: {listing(dict.fromkeys(columns))}.")
     if findings.spare:

@@ -16,7 +16,7 @@ from bvreliability.inference.fit import Fit
 from bvreliability.inference.hypotheses import likelihood_ratio, log_rank
 from bvreliability.inference.hypotheses.baseline_check import LEVEL, baseline_doubt
 from bvreliability.inference.hypotheses.identifiability import why_untestable
-from bvreliability.inference.hypotheses.ties import tie_test
+from bvreliability.inference.hypotheses.ties import TieTest, tie_test
 from bvreliability.results.summary.text_tables import number, wrapped
 
 _METHODS = {
@@ -192,9 +192,8 @@ class GoodnessOfFit:
         return "\n".join(lines)
 
 
-def _tie_notes(problem: Problem) -> list[str]:
+def _tie_notes(ties: TieTest) -> list[str]:
     """Set the ties, to which the log-rank test does not respond, beside those due to chance."""
-    ties = tie_test(problem)
     if not ties.observed:
         return []
     notes = [
@@ -229,10 +228,20 @@ def rank_test(problem: Problem) -> HypothesisTest:
     notes += [_ADJUSTMENTS[ranked.adjustment]] if ranked.adjustment else []
     if ranked.variance < _SMALL_VARIANCE:
         notes.append("Few failures bear on this, so the p-value is rough and the test is weak.")
-    notes += [] if intervals or is_standby else _tie_notes(problem)
+    caveat = ""
+    if not (intervals or is_standby):
+        notes += _tie_notes(ties := tie_test(problem))
+        if ranked.pvalue <= LEVEL and ranked.direction < 0 and ties.inspection_gap:
+            caveat = "but this may be an artefact of the dates of inspections"
+        elif ranked.pvalue <= LEVEL and ranked.adjustment == "cox":
+            grouped = log_rank.rank_test_or_nan(problem, grouped=True)
+            if not (grouped.pvalue <= LEVEL and grouped.direction == ranked.direction):
+                caveat = "but this may be an artefact of assuming proportional hazards"
+                notes.append("A comparison among systems of a similar risk does not confirm it.")
     statistic = ranked.statistic
     figures = statistic, likelihood_ratio.chi2_tail(statistic, 1), 1, "chi-square(1)"
-    return HypothesisTest("independence", null, "rank", *figures, None, tuple(notes), 0)
+    remarks = tuple(notes), 0, bool(caveat), caveat
+    return HypothesisTest("independence", null, "rank", *figures, None, *remarks)
 
 
 def run(

@@ -176,3 +176,15 @@ def test_own_schedules_late_entry_and_an_accelerating_covariate_are_not_dependen
     )
     assert plain.pvalue < 1e-10
     assert adjusted.pvalue > 0.05
+
+
+def test_a_rejection_that_rests_on_proportional_hazards_is_qualified():
+    def tested(correlation, seed):
+        rng = np.random.default_rng(seed)
+        stress, cov = rng.normal(size=800), [[1, correlation], [correlation, 1]]
+        lives = np.exp(2 * stress[:, None] + 0.5 * rng.multivariate_normal([0, 0], cov, 800))
+        return bvr.DependentPair(np.c_[lives, np.ones_like(lives)], stress).rank_test()
+
+    falsely = [test for seed in range(10) if (test := tested(0, seed)).pvalue < 0.05]
+    assert len(falsely) >= 5 and sum(not test.qualified for test in falsely) <= 1
+    assert tested(0.6, 0).pvalue < 0.05 and not tested(0.6, 0).qualified

@@ -4,7 +4,6 @@ from typing import cast
 
 import numpy as np
 
-from bvreliability._util import listing
 from bvreliability.analysis import sentences
 from bvreliability.analysis.repairs.repair_findings import RepairFigure, RepairFindings
 from bvreliability.analysis.repairs.repair_search import RepairExplanation
@@ -192,12 +191,7 @@ def data(findings: RepairFindings) -> list[str]:
         f"with {failed[0]}; component 2 is {second!r}, with {failed[1]}. Planned work: "
         f"{spells.count(spells.event == PLANNED)}."
     ]
-    if columns := [name for block in findings.best.model._covariates for name in block.columns]:
-        said.append(f"Covariates: {listing(dict.fromkeys(columns))}.")
-    if findings.spare:
-        said.append(f"Columns not used: {listing(findings.spare)}.")
-    said += [*model._assumptions, *model._notes, *findings.reading.notes]
-    return list(map(findings.reword, dict.fromkeys(said)))
+    return sentences.with_columns_and_notes(findings, said)
 
 
 def assumptions(findings: RepairFindings) -> list[str]:

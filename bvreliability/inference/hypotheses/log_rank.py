@@ -82,14 +82,17 @@ def obstacle(records: Records) -> str | None:
 
 
 @quiet
-def rank_test(problem: Problem, only: int | None = None) -> RankTest:
-    """Test independence on the times as recorded; `only` picks one component's failures."""
+def rank_test(problem: Problem, only: int | None = None, grouped: bool = False) -> RankTest:
+    """Test independence on the times as recorded; `only` picks one component's failures.
+
+    With `grouped`, hazards need be proportional only among systems of a similar risk.
+    """
     if reason := obstacle(problem.records):
         raise DataError(f"The rank test cannot apply: {reason}. Use fit().test_independence().")
     if (backup := problem.layout.family.backup) is not None:
         return _of_running_times(problem, backup)
     if not problem.records.has_intervals:
-        return _before_and_after(problem, only)
+        return _before_and_after(problem, only, grouped)
     if only is not None:
         raise DataError("With intervals, the rank test cannot tell which component is affected.")
     return _score_products(problem)
@@ -114,7 +117,7 @@ def _score_products(problem: Problem) -> RankTest:
     return RankTest(float(weights @ products), float(variance), adjustment)
 
 
-def _before_and_after(problem: Problem, only: int | None) -> RankTest:
+def _before_and_after(problem: Problem, only: int | None, grouped: bool) -> RankTest:
     """Compare the failures before and after the partner's, at equal ages."""
     records = problem.ranked
     time, failed = records.time, records.status == 1
@@ -139,6 +142,9 @@ def _before_and_after(problem: Problem, only: int | None) -> RankTest:
         else:
             columns += [covariate[rows] * (component == i) for covariate in x for i in (0, 1)]
             adjustment = "cox"
+            if grouped:
+                groups = [margins.risk_groups(margins.Lives.of(records, i), [x]) for i in (0, 1)]
+                strata = 2 * np.array(groups)[component, rows] + component
     # Each stratum gets its own stretch of one axis of ranks, so that no risk set spans two.
     times, ranks = np.unique(np.append(start, stop), return_inverse=True)
     start, stop = strata * len(times) + ranks.reshape(2, -1)
@@ -173,10 +179,10 @@ def _of_running_times(problem: Problem, backup: int) -> RankTest:
     return RankTest(score, variance, "cox" if problem.design else None)
 
 
-def rank_test_or_nan(problem: Problem, only: int | None = None) -> RankTest:
+def rank_test_or_nan(problem: Problem, only: int | None = None, grouped: bool = False) -> RankTest:
     """Return `rank_test`, with NaN for every figure and the p-value where it cannot apply."""
     try:
-        return rank_test(problem, only)
+        return rank_test(problem, only, grouped)
     except DataError:
         return RankTest(np.nan, np.nan, None)
 

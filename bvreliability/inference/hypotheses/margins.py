@@ -124,17 +124,22 @@ def _by_risk(lives: Lives, x: Array, parts: int) -> Array:
     return _quantiles(predictor, lives.weights, parts).searchsorted(predictor)
 
 
+def risk_groups(lives: Lives, design: Sequence[Array]) -> Array:
+    """Label exact and right-censored lives by their covariates, or else by a similar risk."""
+    labels, systems = levels(design, lives.weights), lives.weights.sum()
+    if labels is not None:
+        return labels
+    parts = int(min(systems / STRATUM, np.sqrt(systems), _MOST_STRATA))
+    return _by_risk(lives, _covariates(design, len(lives.weights)), parts)
+
+
 def product_limit_hazard(lives: Lives, design: Sequence[Array], counts: bool = False) -> Hazard:
     """Estimate the hazard from exact and right-censored times.
 
     With `counts` it is Nelson and Aalen's estimate, whose increments are expected failures.
     """
-    labels, systems = levels(design, lives.weights), lives.weights.sum()
-    if labels is None:
-        parts = int(min(systems / STRATUM, np.sqrt(systems), _MOST_STRATA))
-        labels = _by_risk(lives, _covariates(design, len(lives.weights)), parts)
     curves = []
-    for rows in _groups(labels):
+    for rows in _groups(risk_groups(lives, design)):
         entry, time, upper, weights = lives.take(rows)
         ages = np.unique(upper[upper < np.inf])
         shares = hazard_increments(ages, entry, time, upper < np.inf, weights)

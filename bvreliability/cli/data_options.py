@@ -53,12 +53,21 @@ def _add_columns(command: argparse.ArgumentParser, arity: dict[str, Any]) -> Non
         "--entry", metavar="COL", help="the age at which each system came under observation"
     )
     entry.add_argument(
-        "--entries", dest="entry", **_PAIR, help="each component's own (default: entry1 entry2)"
+        "--entries",
+        dest="entry",
+        **_PAIR,
+        help="each component's own age at that moment (default: entry1 entry2)",
     )
     entry.add_argument(
-        "--no-entry", dest="entry", action="store_false", default=None, help="leave those unread"
+        "--no-entry",
+        dest="entry",
+        action="store_false",
+        default=None,
+        help="do not read entry1 and entry2",
     )
-    columns.add_argument("--masked", metavar="COL", help="1 means it is unknown which is which")
+    columns.add_argument(
+        "--masked", metavar="COL", help="1 means it is unknown which component failed"
+    )
     columns.add_argument("--freq-weights", metavar="COL", help="the number of systems in each row")
     columns.add_argument("--formula", help="'~ age + type', or a whole formula; it runs as code")
     columns.add_argument(
@@ -90,7 +99,11 @@ def _add_logs(command: argparse.ArgumentParser) -> None:
     order = dates.add_mutually_exclusive_group()
     order.add_argument("--dayfirst", **_SWITCH, help="03/04/2024 is in April")
     order.add_argument(
-        "--monthfirst", dest="dayfirst", action="store_false", default=None, help="it is in March"
+        "--monthfirst",
+        dest="dayfirst",
+        action="store_false",
+        default=None,
+        help="03/04/2024 is in March",
     )
     dates.add_argument("--origin", metavar="DATE", help="the date from which numbers count days")
 
@@ -111,18 +124,26 @@ def _add_logs(command: argparse.ArgumentParser) -> None:
     causes.add_argument("--unknown", **labels, help="a failure of one, not known which")
 
     events = command.add_argument_group(
-        "a log of repairs (also --pair, --components, --start, --as-of and the options for dates)"
+        "a log of repairs",
+        "--pair names the columns of the system and the component, and --start that of each\n"
+        "record's start. --as-of, --components and the options for dates apply too.",
     )
     events.add_argument(
-        "--systems", metavar="FILE", help="a table of all the systems; FILE is then their events"
+        "--systems",
+        metavar="FILE",
+        help="a table of all the systems; the main FILE then has their events",
+    )
+    events.add_argument("--systems-sheet", metavar="SHEET", help="as --sheet, for that table")
+    events.add_argument(
+        "--systems-header", type=int, metavar="LINE", help="as --header, for that table"
     )
     for option, text in (
         ("down", "when a component went down"),
         ("up", "when it was restored"),
-        ("planned", "marks planned work"),
+        ("planned", "1 or 'planned' marks planned work"),
         ("end", "the end of each system's record"),
-        ("age1", "component 1's age at its start"),
-        ("age2", "component 2's age at its start"),
+        ("age1", "component 1's age when the record starts"),
+        ("age2", "component 2's age when the record starts"),
     ):
         events.add_argument(flag(option), metavar="COL", help=f"{text} (default: {option})")
 

@@ -22,6 +22,7 @@ from bvreliability.data.logs.history import history
 from bvreliability.data.logs.pairing import pair
 from bvreliability.data.responses import START_END, Columns, select_columns
 from bvreliability.data.spells import is_history
+from bvreliability.errors import DataError
 from bvreliability.io.columns import (
     LINES,
     STATUSES,
@@ -41,7 +42,7 @@ _STATUS_OPTIONS = ("status", "censored", "upper", "complete", "interval2")
 _EVENT_COLUMNS = ("down", "up", "planned", "end", "age1", "age2")
 _LOG_OPTIONS = {
     "repairs": (
-        ("systems", *_EVENT_COLUMNS),
+        ("systems", "systems_sheet", "systems_header", *_EVENT_COLUMNS),
         ("pair", "components", "start", "as_of", "dayfirst", "origin"),
     ),
     "dates": (("start", "failed", "as_of", "dayfirst", "origin"), ()),
@@ -193,12 +194,28 @@ def _repair_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped:
             raise ValueError(f"With --systems, {flag(name)} takes one value.")
         keywords[name] = keywords[name][0]
     keywords |= dict(zip(("system", "component"), arguments.pair or (), strict=False))
-    # A sheet and a header are those of the events; the other options serve both files.
-    shared = [name for name in _FILE_OPTIONS if name not in ("sheet", "header")]
-    systems = read_numbered(arguments.systems, **given(arguments, shared))
+    systems = _read_systems(arguments)
     return history(
         log, systems, components=arguments.components, unit=arguments.time_unit, **keywords
     ), {}
+
+
+def _read_systems(arguments: Namespace) -> pd.DataFrame:
+    """Read the table of systems. It has its own sheet and header, and shares the other options."""
+    if arguments.systems == arguments.file == "-":
+        raise ValueError("Only one of the two tables can come from standard input.")
+    options = given(arguments, _FILE_OPTIONS)
+    options |= {"sheet": arguments.systems_sheet, "header": arguments.systems_header}
+    try:
+        return read_numbered(arguments.systems, **options)
+    except DataError as error:
+        message = re.sub(r", or, if there is none, the names .*\]", "", str(error))
+        message = re.sub(r"\b(sheet|header)=(\d*)", _as_systems_option, message)
+        raise DataError(f"In the file of --systems: {message}") from None
+
+
+def _as_systems_option(mention: re.Match[str]) -> str:
+    return f"--systems-{mention[1]} {mention[2]}".rstrip()
 
 
 def _date_log(log: pd.DataFrame, arguments: Namespace) -> _Reshaped:

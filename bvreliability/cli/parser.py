@@ -30,7 +30,8 @@ _EXAMPLES = {
   bvreliability fit log.csv --start installed --failed main backup --as-of 2026-06-30
   bvreliability fit returns.csv --time km --cause mode --causes surge wear --system series
   bvreliability fit parts.csv --pair unit pump --time hours --status state
-  bvreliability fit eyes.csv --times left right --status lost_l lost_r --formula "~ age" --json""",
+  bvreliability fit eyes.csv --times left right --status lost_l lost_r --formula "~ age" --json
+  bvreliability fit work_orders.csv --systems stations.csv --dependence load shock --at 3650""",
     "compare": """\
   bvreliability compare pumps.csv --baseline exponential weibull""",
     "simulate": """\
@@ -69,16 +70,20 @@ def _build_parser(paired: bool = False) -> argparse.ArgumentParser:
         subparser.add_argument("--json", action="store_true", help="print one JSON object")
         return subparser
 
-    analyze = command("analyze", "Try the rival models, and say what the data support.")
+    analyze = command("analyze", "Fit and rank many models, and say what the data support.")
     analyze.add_argument("-o", "--output", metavar="FILE", help="write the report, as HTML")
-    analyze.add_argument("--at", **_TIMES, help="times for the reliability")
+    analyze.add_argument("--at", **_TIMES, help="the times to predict for")
     analyze.add_argument(
         "--system", choices=_SYSTEMS, help="default: parallel, or series for first failures"
     )
-    analyze.add_argument("--seed", type=int, default=0, help="for the check of the fit")
+    analyze.add_argument("--seed", type=int, default=0, help="random seed for the check of the fit")
     analyze.add_argument("--jobs", type=int, default=1, help="workers; -1 for all")
     _add_standby(analyze).add_argument(
-        "--no-standby", dest="standby", action="store_false", default=None, help="both always run"
+        "--no-standby",
+        dest="standby",
+        action="store_false",
+        default=None,
+        help="do not try models with a backup",
     )
     analyze.add_argument("--downtime", **_DOWNTIME)
     add_data_options(analyze, paired)
@@ -90,11 +95,11 @@ def _build_parser(paired: bool = False) -> argparse.ArgumentParser:
     fit.add_argument(
         "--baseline",
         metavar="NAME",
-        help="exponential (the default) or weibull; for dependent-pair, weibull (the default), "
-        "exponential or lognormal, or one for each component",
+        help="exponential (the default) or weibull; for dependent-pair and repairable-pair, "
+        "weibull (the default), exponential or lognormal, or one for each component",
     )
     _add_dependence_options(fit)
-    fit.add_argument("--at", **_TIMES, help="times for the reliability")
+    fit.add_argument("--at", **_TIMES, help="the times to predict for")
     fit.add_argument(
         "--age", **_TIMES, help="predict from this age, or from one for each component"
     )
@@ -111,7 +116,11 @@ def _build_parser(paired: bool = False) -> argparse.ArgumentParser:
         help="put unknown times at the papers' p, or p1 p2",
     )
     repairs = fit.add_argument_group("for repairable-pair")
-    repairs.add_argument("--repair", choices=["new", "old"], help="as good as (default: new)")
+    repairs.add_argument(
+        "--repair",
+        choices=["new", "old"],
+        help="leaves a component as new (the default) or at the age that it had",
+    )
     repairs.add_argument(
         "--downtime-distribution",
         choices=["lognormal", "exponential", "fixed"],

@@ -77,14 +77,16 @@ def has_column(frame: pd.DataFrame, name: Hashable) -> bool:
     return name in frame.columns or find_column(frame, name) is not None
 
 
-def require_column(frame: pd.DataFrame, name: Hashable, keyword: str) -> pd.Series:
+def require_column(
+    frame: pd.DataFrame, name: Hashable, keyword: str, table: str = "the data"
+) -> pd.Series:
     """Return a column, or say which `keyword` names it."""
     column = find_column(frame, name)
     if column is None:
         # The other component's column is always close, and never what was meant.
         others = [label for label in frame.columns if str(label)[:-1] != str(name)[:-1]]
         raise DataError(
-            f"Column {name!r} is not in the data, which has {listing(frame.columns)}. "
+            f"Column {name!r} is not in {table}, which has {listing(frame.columns)}. "
             f"Name the right one with {keyword}=.{suggestion(name, others)}"
         )
     return column
@@ -222,9 +224,8 @@ def to_words(column: pd.Series) -> pd.Series:
     return pd.Series(words[codes], column.index, object, column.name)
 
 
-def to_flags(column: pd.Series) -> Array:
+def to_flags(column: pd.Series, remedy: str = "Use True or 1, and False or 0.") -> Array:
     """Read a column of yes and no as 1 and 0, with NaN for missing cells."""
-    remedy = "Use True or 1, and False or 0."
     if is_text(column):
         meaning = dict.fromkeys(_TRUE, "1") | dict.fromkeys(_FALSE | {"f"}, "0")
         column = to_words(column).replace(meaning)

@@ -1,7 +1,9 @@
 """The date columns of one log: one order of day and month, and one time zone, for all of them."""
 
 import datetime
+import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from bvreliability.io.dates import ORIGIN, ParsedDate, read_date, read_number
 
 _NO_DATE = BLANKS | {"nat", "none", "null", "-", "--", "\u2013", "\u2014"}
 _ORDERS = {True: "dmy", False: "mdy"}
+_MONTH_ONLY = re.compile(r"\d{4}[-/]\d\d?|(\d\d?[-/]|[^\W\d]{3,9}\.?[ -])\d{4}")
+_SUMMER_TIME = datetime.timedelta(hours=1)
 _DTYPE = "datetime64[us]"
 
 
@@ -64,8 +68,10 @@ class Column:
             problem = f"has a value that is not a date ({listing(self._column[rows].unique(), 3)})"
             remedy = (
                 "Write a whole date such as 2024-01-31, or a workbook's serial number. Empty the "
-                "cell only if there is no date, as for a component that still works."
+                "cell only if the event has not happened."
             )
+            if _MONTH_ONLY.fullmatch(self.first_cell(rows).strip()):
+                remedy = "If only the month is known, write its first day, as in 2024-01-01."
             reject(rows, self.index, self.name, problem, remedy + advice)
 
     def first_cell(self, rows: Array) -> str:
@@ -96,8 +102,7 @@ class Column:
 
     def has_clock_times(self) -> bool:
         """Tell whether any date has a time of day other than midnight."""
-        moments = (moment for date in self.parsed.values() for moment in date.readings.values())
-        return any(moment.time() != datetime.time() for moment in moments)
+        return any(map(_has_clock_time, self.parsed.values()))
 
 
 class _TypedColumn(Column):
@@ -166,6 +171,14 @@ class DateColumns:
         # Between whole dates lie whole days, even if the clocks were changed in between.
         if self._zones and not any(column.has_clock_times() for column in columns):
             self._zones = []
+        # Offsets that differ only by summer time place a whole date well enough. The greatest comes
+        # first, so that a date begins before any time written on it.
+        offsets = [zone.utcoffset(None) for zone in self._zones]
+        fixed = [offset for offset in offsets if offset is not None]
+        self._is_one_place = len(offsets) < 2
+        if len(fixed) == len(offsets) > 1 and max(fixed) - min(fixed) <= _SUMMER_TIME:
+            self._zones.insert(0, self._zones.pop(fixed.index(max(fixed))))
+            self._is_one_place = True
 
     def read(self, in_sequence: Callable[[list[Array]], bool]) -> list[Array]:
         """Return each column's dates. `in_sequence` tells if a reading of them could be true."""
@@ -212,15 +225,25 @@ class DateColumns:
             if moment.tzinfo is not None and self._local_zone is not None:
                 moment = moment.astimezone(self._local_zone)
             return np.datetime64(moment.replace(tzinfo=None), "us")
-        if moment.tzinfo is None and len(self._zones) > 1:
+        if self._lacks_zone(parsed):
             raise DataError(
                 f"The log has several offsets from UTC, so {keyword}= needs one too, as in "
                 '"2024-01-31 00:00+01:00".'
             )
         return np.datetime64(_in_utc(moment, self._zones[0]), "us")
 
+    def _lacks_zone(self, date: ParsedDate, has_clock_times: bool = False) -> bool:
+        """Tell whether a date names no time zone, and the log's several leave it in doubt."""
+        if len(self._zones) < 2 or _zone_of(date):
+            return False
+        return not self._is_one_place or has_clock_times or _has_clock_time(date)
+
     def _zone(self, columns: Sequence[Column]) -> datetime.tzinfo | None:
-        if len(self._zones) > 1 and (cells := _first_where(columns, lambda d: not _zone_of(d))):
+        doubts = (
+            column.where(partial(self._lacks_zone, has_clock_times=column.has_clock_times()))
+            for column in columns
+        )
+        if len(self._zones) > 1 and (cells := next(filter(None, doubts), None)):
             raise DataError(
                 f"{cells}, with no time zone, while other dates have several. Give all of them "
                 "an offset from UTC, or none."
@@ -241,6 +264,10 @@ class DateColumns:
                     "month. Check them against the source.",
                     DataWarning,
                 )
+
+
+def _has_clock_time(parsed: ParsedDate) -> bool:
+    return any(moment.time() != datetime.time() for moment in parsed.readings.values())
 
 
 def _zone_of(parsed: ParsedDate) -> datetime.tzinfo | None:

@@ -1,24 +1,25 @@
 """From a log of failures and repairs to the spells of each system's history."""
 
-import re
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import Array, is_number, listing
+from bvreliability._util import Array, listing
 from bvreliability.data import spells
 from bvreliability.data.frames import as_pandas, require_frame
+from bvreliability.data.logs import history_columns
+from bvreliability.data.logs.date_columns import read_column
 from bvreliability.data.logs.time_axis import TimeAxis
-from bvreliability.data.responses import check_ages
 from bvreliability.errors import DataError, DataWarning, warn
-from bvreliability.io import columns
-from bvreliability.io.columns import find_column, plain_name, reject, require_column
+from bvreliability.io.columns import find_column, plain_name, reject, require_column, which_rows
 
-_PLANNED = {"planned", "preventive", "preventative", "pm", "scheduled", "overhaul", "service"}
-_UNPLANNED = {"unplanned", "corrective", "cm", "unscheduled", "failure", "failed", "breakdown"}
-_RESTORATION = re.compile(r"restor|repaired|fixed|return|back|complet|finish|closed|downtime|durat")
+_LONGEST_REPAIR = 10_000  # in days; a workbook's dates are greater
+_IF_EARLY = (
+    "Give the time at which the repair ended, and not its length. Empty the cell if the component "
+    "was still down at the end."
+)
 _NO_SYSTEMS = (
     "history needs a table of all the systems, with the start and the end of each one's record. A "
     "log of events leaves out the systems that never failed, and the time after each one's last "
@@ -67,7 +68,7 @@ def history(
         A row for every system, also for those with no event. Its other columns are kept as
         covariates.
     system : column name
-        The system, in both tables.
+        The system, in both tables. Labels match in any case or spacing, and 7 matches "007".
     component, down : column name
         In `events`: which of the two components it was, and when it went down.
     up : column name or None
@@ -83,7 +84,8 @@ def history(
     components : pair of labels, optional
         The labels of components 1 and 2; by default the log's two, in sorted order.
     as_of : date or number, optional
-        The end of every record that has none in `end`.
+        When the log was last brought up to date. It ends each record whose `end` is missing or
+        later.
     unit, dayfirst, origin
         As for `ages`. Times are dates or numbers, and dates give days by default.
 
@@ -105,6 +107,12 @@ def history(
     DataError
         If `systems` is missing, or if events overlap, repeat, lie outside their system's record
         or name an unknown system. The message names the rows.
+
+    Warns
+    -----
+    DataWarning
+        If a column that is not read looks like restorations, planned work, ends, ages or counts
+        (None for its keyword says that there is none), or a record ends in the future.
 
     See Also
     --------
@@ -131,20 +139,33 @@ def history(
     systems, events = require_frame(systems, "systems"), as_pandas(events)
     if not isinstance(events, pd.DataFrame) or len(events):
         events = require_frame(events, "events")
+    events, systems = (_with_index_as_column(table, system) for table in (events, systems))
+    if (find_column(events, system) is None) != (find_column(systems, system) is None):
+        raise DataError(
+            f"Only one of the two tables has the column {system!r}. Give the systems' column one "
+            "name in both, and name it with system=."
+        )
+    of_events = {"up": up, "planned": planned}
+    of_systems = {"end": end, "age1": age1, "age2": age2}
     needed = {"system": system, "component": component, "down": down}
-    in_events = _columns(events, needed, {"up": up, "planned": planned})
-    needed = {"system": system, "start": start}
-    in_systems = _columns(systems, needed, {"end": end, "age1": age1, "age2": age2})
+    in_events = _columns(events, "events", needed, of_events)
+    in_systems = _columns(systems, "systems", {"system": system, "start": start}, of_systems)
     if "end" not in in_systems and as_of is None:
         raise DataError(
             f"The systems have no column {end!r}. Name the end of each record with end=, or give "
             "one for all with as_of=."
         )
-    _doubt_unused(events, in_events)
-    owners = _owners(in_events["system"], in_systems["system"])
-    labels, which = _components(in_events["component"], components)
-
+    if isinstance(as_of, str) and find_column(systems, as_of) is not None:
+        raise DataError(f"as_of= takes one time for all systems. Name {as_of!r} with end= instead.")
     named = in_events | in_systems
+    declined = [key for key, name in (of_events | of_systems).items() if name is None]
+    covariates = _others(systems, in_systems)
+    history_columns.warn_of_unread(_others(events, in_events), covariates, [*named, *declined])
+    owners = history_columns.owners(in_events["system"], in_systems["system"])
+    labels, which = history_columns.components(in_events["component"], components)
+
+    if "up" in named and origin is None:
+        _refuse_lengths(named["down"], named["up"])
     axis = TimeAxis(
         {key: named[key] for key in ("down", "up", "start", "end") if key in named},
         as_of,
@@ -152,27 +173,28 @@ def history(
         dayfirst,
         origin,
         events=["down"],
-        optional=["up", "end"] if as_of is not None else ["up"],
+        optional=["up", "end"],
         order=[("down", "up"), ("down", "as_of"), ("start", "end"), ("start", "as_of")],
     )
     begins = axis["start"]
-    ends = axis["end"] if "end" in named else np.full(len(systems), np.nan)
-    ends = (ends if as_of is None else np.where(np.isnan(ends), axis["as_of"], ends)) - begins
-    remedy = "Correct the table of systems, or as_of=." + axis.caveat
-    reject(ends < 0, systems.index, named["start"].name, "is after the record's end", remedy)
+    ends = _record_ends(axis, in_systems, as_of is not None) - begins
     downtimes = _Downtimes(
         owners,
         which,
         axis["down"] - begins[owners],
         axis["up"] - begins[owners] if "up" in named else None,
-        _kinds(named.get("planned"), len(events)),
+        history_columns.kinds(named.get("planned"), len(events)),
     )
     ends = _checked_ends(downtimes, ends, axis, in_events)
-    ages = np.array([_ages(named.get(key), len(systems), axis.unit) for key in ("age1", "age2")])
+    if "up" in named and (finding := axis.mixed_precision(["down", "up"])):
+        warn(f"Each downtime may be out by up to a day. {finding}", DataWarning)
+    ages = [
+        history_columns.initial_ages(named.get(key), len(systems), axis.unit)
+        for key in ("age1", "age2")
+    ]
 
-    made = _spells(downtimes, ends, ages)
-    used = [column.name for column in in_systems.values()]
-    covariates = systems.drop(columns=used).iloc[made["system"]].reset_index(drop=True)
+    made = _spells(downtimes, ends, np.array(ages))
+    covariates = covariates.iloc[made["system"]].reset_index(drop=True)
     if clashes := [name for name in covariates if plain_name(name) in spells.COLUMNS]:
         raise DataError(f"The systems have {listing(clashes)}, as a history does. Rename it.")
     made["system"] = in_systems["system"].array.take(made["system"])
@@ -183,8 +205,15 @@ def history(
     return frame
 
 
+def _with_index_as_column(table: pd.DataFrame, name: Hashable) -> pd.DataFrame:
+    """Let a table that is indexed by system give its systems."""
+    if name is None or name not in table.index.names or name in table.columns:
+        return table
+    return table.reset_index(level=name)
+
+
 def _columns(
-    frame: pd.DataFrame, needed: dict[str, Any], optional: dict[str, Any]
+    frame: pd.DataFrame, table: str, needed: dict[str, Any], optional: dict[str, Any]
 ) -> dict[str, pd.Series]:
     """Find a table's columns by their keywords. An optional one may lack only its default name."""
     given = {
@@ -192,95 +221,48 @@ def _columns(
         for keyword, name in optional.items()
         if name is not None and (name != keyword or find_column(frame, name) is not None)
     }
-    return {key: require_column(frame, name, key) for key, name in (needed | given).items()}
+    return {
+        keyword: require_column(frame, name, keyword, f"the table of {table}")
+        for keyword, name in (needed | given).items()
+    }
 
 
-def _doubt_unused(events: pd.DataFrame, named: dict[str, pd.Series]) -> None:
-    """Warn of a column of the log that looks like restorations or planned work, but is not read."""
-    used = [column.name for column in named.values()]
-    for name, column in events.drop(columns=used).items():
-        if "up" not in named and _RESTORATION.search(plain_name(name)):
+def _others(table: pd.DataFrame, named: dict[str, pd.Series]) -> pd.DataFrame:
+    return table.drop(columns=[column.name for column in named.values()])
+
+
+def _refuse_lengths(down: pd.Series, up: pd.Series) -> None:
+    """Refuse the lengths of the repairs in place of their ends, where the log has dates."""
+    are_small = up.dtype.kind in "iuf" and 0 < up.fillna(0).max() < _LONGEST_REPAIR
+    if (are_small or up.dtype.kind == "m") and read_column(down).has_dates:
+        raise DataError(
+            f"Column {up.name!r} seems to say how long each repair took, but up= needs the time at "
+            f"which it ended. Add a column with the sum of {down.name!r} and {up.name!r}."
+        )
+
+
+def _record_ends(axis: TimeAxis, named: dict[str, pd.Series], has_as_of: bool) -> Array:
+    """Return the end of each system's record, on the log's axis."""
+    index = named["start"].index
+    ends = axis["end"] if "end" in named else np.full(len(index), np.nan)
+    if has_as_of:
+        ends = np.fmin(ends, axis["as_of"])
+    else:
+        name, remedy = (
+            named["end"].name,
+            "Say when the log was last brought up to date with as_of=.",
+        )
+        reject(np.isnan(ends), index, name, f"is {axis.blank('end', 'missing')}", remedy)
+        # A log whose events lie in the future too is a simulated one.
+        if (future := axis.is_future("end")).any() and not axis.is_future("down").any():
             warn(
-                f"Every component is taken to be restored at once, but {name!r} could say when it "
-                "was. If so, give the times of restoration with up=. If not, rename the column.",
+                f"Column {name!r} is in the future in {which_rows(future, index)}, and the time "
+                f"until then counts as free of failures. {remedy}",
                 DataWarning,
             )
-        is_words = columns.is_text(column) and set(columns.to_words(column)) & _PLANNED
-        if "planned" not in named and (is_words or plain_name(name) in _PLANNED):
-            warn(
-                f"Every event is taken for a failure, but {name!r} could mark planned work. If so, "
-                "name it with planned=. If not, drop the column.",
-                DataWarning,
-            )
-
-
-def _keys(labels: Sequence[Any]) -> pd.Index:
-    """Spell labels so that 7, 7.0 and " 7" agree, as they may not in two files."""
-    floats = float | np.floating
-    texts = (f"{x:.17g}" if isinstance(x, floats) else str(x).strip() for x in labels)
-    return pd.Index(list(texts), dtype=object)
-
-
-def _owners(in_events: pd.Series, in_systems: pd.Series) -> Array:
-    """Return the position of each event's system."""
-    for column in (in_systems, in_events):
-        remedy = "Every row needs its system."
-        reject(column.isna().to_numpy(), column.index, column.name, "is missing", remedy)
-    known, (codes, labels) = _keys(in_systems.tolist()), pd.factorize(in_events)
-    remedy = "The table of systems needs one row for each."
-    reject(known.duplicated(keep=False), in_systems.index, in_systems.name, "repeats", remedy)
-    owners = known.get_indexer(_keys(labels.tolist()))[codes]
-    problem = f"names a system that is not in their table ({listing(in_events[owners < 0], 3)})"
-    remedy = "Add each to the table of systems, with the start and the end of its record."
-    reject(owners < 0, in_events.index, in_events.name, problem, remedy)
-    return owners
-
-
-def _components(column: pd.Series, given: Any) -> tuple[tuple[Any, Any], Array]:
-    """Return the two labels, and for each event 0 or 1."""
-    remedy = "If both components went down, give each a row."
-    reject(column.isna().to_numpy(), column.index, column.name, "is missing", remedy)
-    codes, cells = pd.factorize(column)
-    keys = _keys(cells.tolist())
-    if given is None and set(keys) <= {"1", "2"}:
-        given = 1, 2
-    elif given is None:
-        labels = dict(zip(keys, cells.tolist(), strict=True))
-        if len(labels) != 2:
-            raise DataError(
-                f"Column {column.name!r} must name two components; it has {listing(labels, 6)}. "
-                f"If one never went down, name both with components=. {remedy}"
-            )
-        given = sorted(labels.values(), key=lambda x: (0, x) if is_number(x) else (1, str(x)))
-    if not columns.is_pair(given) or not _keys(given).is_unique:
-        raise DataError(f"components must be two different labels; got {given!r}.")
-    which = _keys(given).get_indexer(keys)[codes]
-    problem = f"is neither of {listing(given)}"
-    reject(which < 0, column.index, column.name, problem, f"Correct the label. {remedy}")
-    return (given[0], given[1]), which
-
-
-def _kinds(column: pd.Series | None, size: int) -> Array:
-    """Return the state that each event leads to."""
-    if column is None:
-        return np.full(size, spells.FAILED)
-    if columns.is_text(column):
-        meanings = dict.fromkeys(_PLANNED, "1") | dict.fromkeys(_UNPLANNED, "0")
-        column = columns.to_words(column).replace(meanings)
-    try:
-        return np.where(columns.to_flags(column) == 1, spells.PLANNED, spells.FAILED)
-    except DataError as error:
-        raise DataError(f'{error} The words "planned" and "failure" will do too.') from None
-
-
-def _ages(column: pd.Series | None, size: int, unit: str | None) -> Array:
-    if column is None:
-        return np.zeros(size)
-    ages = columns.to_times(column, unit)
-    remedy = "Give 0 for a component that was new."
-    reject(np.isnan(ages), column.index, column.name, "is missing", remedy)
-    check_ages(ages, column.index, column.name)
-    return ages
+    remedy = "Correct the table of systems, or as_of=." + axis.caveat
+    reject(ends < axis["start"], index, named["start"].name, "is after the record's end", remedy)
+    return ends
 
 
 def _checked_ends(
@@ -291,7 +273,10 @@ def _checked_ends(
     index, latest = named["down"].index, down if up is None else np.fmax(down, up)
 
     def refuse(rows: Array, key: str, problem: str, remedy: str) -> None:
-        reject(rows, index, named[key].name, problem, remedy + axis.caveat)
+        if rows.any():
+            mixed = axis.mixed_precision(["down", "start" if key == "down" else "up"])
+            remedy = f"{remedy}{axis.caveat} {mixed}".strip()
+            reject(rows, index, named[key].name, problem, remedy)
 
     # A date stands for its midnight, but an event later on that day is no contradiction.
     late_down, late = (
@@ -301,7 +286,7 @@ def _checked_ends(
     refuse(down < 0, "down", "is before the start of its system's record", remedy)
     refuse(late_down, "down", "is after the end of its system's record", remedy)
     if up is not None:
-        refuse(up < down, "up", f"is before {named['down'].name!r}", "Correct the times.")
+        refuse(up < down, "up", f"is before {named['down'].name!r}", _IF_EARLY)
         remedy = "Correct it, or empty it if the component was still down at the end."
         refuse(late, "up", "is after the end of its system's record", remedy)
 
@@ -317,6 +302,11 @@ def _checked_ends(
     remedy = "Keep one row for each time that a component went down."
     refuse(repeats, "down", "repeats for one component", remedy)
     remedy = "A component cannot go down again before it is restored. Merge or correct the rows."
+    if (same & np.isinf(back[earlier])).any():
+        remedy = (
+            f"Where {named['up'].name!r} is {axis.blank('up')}, the component is still down at the "
+            "end. Fill it in, by an estimate if need be, or remove the column if none is known."
+        )
     refuse(pairs(down[later] < back[earlier]), "down", "gives downtimes that overlap", remedy)
     np.maximum.at(ends := ends.copy(), system, latest)
     return ends

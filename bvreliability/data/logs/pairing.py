@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bvreliability._util import Array, is_number, listing
+from bvreliability._util import Array, listing
 from bvreliability.data.frames import require_frame
 from bvreliability.data.logs.entry_ages import entry_columns
+from bvreliability.data.logs.labels import natural_order
 from bvreliability.data.logs.time_axis import TimeAxis
 from bvreliability.data.responses import START_END
 from bvreliability.errors import DataError, DataWarning, warn
@@ -268,14 +269,6 @@ def _codes(column: pd.Series) -> tuple[Array, list[Any]]:
     return codes, labels
 
 
-def _natural_order(label: Any) -> tuple[Any, ...]:
-    """Sort numbers by value, and "pump 9" before "Pump 10"."""
-    if is_number(label):
-        return (0, label)
-    parts = re.split(r"([0-9]{1,18})", str(label).casefold())
-    return (1, [int(part) if at % 2 else part for at, part in enumerate(parts)], repr(label))
-
-
 def _two_labels(column: pd.Series, labels: list[Any], codes: Array) -> list[Any]:
     if len(labels) < 2:
         raise DataError(
@@ -284,10 +277,10 @@ def _two_labels(column: pd.Series, labels: list[Any], codes: Array) -> list[Any]
         )
     counts = dict(zip(labels, np.bincount(codes), strict=True))
     # With more than two labels, the rarer ones are reported as the extras.
-    common = sorted(labels, key=lambda label: (-counts[label], _natural_order(label)))[:2]
+    common = sorted(labels, key=lambda label: (-counts[label], natural_order(label)))[:2]
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         return sorted(common, key=column.dtype.categories.get_loc)
-    return sorted(common, key=_natural_order)
+    return sorted(common, key=natural_order)
 
 
 def _match_rows(

@@ -115,6 +115,22 @@ class TimeAxis:
             return word
         return f"{word} or has the stand-in {self._columns[key].first_cell(rows)!r}"
 
+    def is_future(self, key: str) -> Array:
+        """Tell which of a column's dates are after tomorrow. No plain number is."""
+        moments = self._moments[key]
+        return moments > np.datetime64("today") + 2 if self.day else np.zeros(len(moments), bool)
+
+    def mixed_precision(self, keys: Collection[str]) -> str:
+        """Say so, for a message, if only some of these columns of dates have times of day."""
+        written = [self._columns[key] for key in keys if self._columns[key].has_dates]
+        names = {column.has_clock_times(): column.name for column in reversed(written)}
+        if len(names) < 2:
+            return ""
+        return (
+            f"Column {names[True]!r} has times of day, but {names[False]!r} has none, and is read "
+            "as midnight. Give times of day in both, or in neither."
+        )
+
     @cached_property
     def resolution(self) -> float | None:
         """How coarsely the events were recorded, in the unit of the times; None if exactly.

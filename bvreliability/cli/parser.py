@@ -78,13 +78,7 @@ def _build_parser(paired: bool = False) -> argparse.ArgumentParser:
     )
     analyze.add_argument("--seed", type=int, default=0, help="random seed for the check of the fit")
     analyze.add_argument("--jobs", type=int, default=1, help="workers; -1 for all")
-    _add_standby(analyze).add_argument(
-        "--no-standby",
-        dest="standby",
-        action="store_false",
-        default=None,
-        help="do not try models with a backup",
-    )
+    _add_standby(analyze)
     analyze.add_argument("--downtime", **_DOWNTIME)
     add_data_options(analyze, paired)
 
@@ -195,7 +189,7 @@ def _add_dependence_options(command: argparse.ArgumentParser) -> None:
     _add_standby(pair)
 
 
-def _add_standby(group: Any) -> Any:
+def _add_standby(group: Any) -> None:
     standby = group.add_mutually_exclusive_group()
     standby.add_argument(
         "--standby", action="store_true", default=None, help="component 2 waits until 1 has failed"
@@ -203,4 +197,10 @@ def _add_standby(group: Any) -> Any:
     standby.add_argument(
         "--backup", dest="standby", choices=_SYSTEMS[2:], help="the component that waits"
     )
-    return standby
+    standby.add_argument(
+        "--no-standby",
+        dest="standby",
+        action="store_false",
+        default=None,
+        help="both components run; do not try a backup",
+    )

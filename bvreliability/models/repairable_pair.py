@@ -161,7 +161,9 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
 
         >>> import bvreliability as bvr
         >>> pumps = bvr.datasets.load("pumps")
-        >>> model = bvr.RepairablePair.from_formula("~ 1", pumps, {"downtime": "~ site"})
+        >>> model = bvr.RepairablePair.from_formula(
+        ...     "~ 1", pumps, {"downtime": "~ site"}, dependence=("load", "shock")
+        ... )
         >>> print(model.fit().pvalues["downtime.site[T.town]"] < 0.01)
         True
         """

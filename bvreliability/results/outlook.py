@@ -32,9 +32,10 @@ class Outlook:
     The stations most likely to need a spare within 90 days:
 
     >>> import bvreliability as bvr
-    >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
+    >>> pumps = bvr.datasets.load("pumps")
+    >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
     >>> result.forecast(90, which="failures").expected[90].nlargest(2).round(1).to_dict()
-    {'S13': 0.4, 'S06': 0.4}
+    {'S13': 0.4, 'S51': 0.4}
     """
 
     def __init__(
@@ -67,11 +68,11 @@ class Outlook:
         Examples
         --------
         >>> import bvreliability as bvr
-        >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
-        >>> result.forecast(365).summary_frame(side="upper").round()
-                 expected  pi_lower  pi_upper
-        horizon
-        365.0         4.0       0.0       8.0
+        >>> pumps = bvr.datasets.load("pumps")
+        >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
+        >>> table = result.forecast(365).summary_frame(side="upper")
+        >>> table.loc[365].round().to_dict()
+        {'expected': 4.0, 'pi_lower': 0.0, 'pi_upper': 7.0}
         """
         tail, total = two_sided(alpha, side) / 2, self._total
         choice, means = self._choice.feasible(self._fit), total.weights @ self.expected.to_numpy()

@@ -54,9 +54,10 @@ class RepairResults(Results):
     Examples
     --------
     >>> import bvreliability as bvr
-    >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
-    >>> result.params.round(1).to_dict()
-    {'scale': 910.8, 'shape': 2.0, 'load': 3.4, 'downtime': 14.9, 'downtime_sigma': 0.6}
+    >>> pumps = bvr.datasets.load("pumps")
+    >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
+    >>> print(result.test_mechanism("shock").pvalue < 0.05)
+    True
     """
 
     _run_test = staticmethod(history_tests.run)
@@ -241,10 +242,8 @@ class RepairResults(Results):
         >>> import bvreliability as bvr
         >>> pumps = bvr.datasets.load("pumps")
         >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
-        >>> result.causes(3650).round(1)
-                common  component1  component2
-        time
-        3650.0     0.2         0.4         0.4
+        >>> result.causes(3650).loc[3650].round(2).to_dict()
+        {'common': 0.25, 'component1': 0.38, 'component2': 0.38}
         """
         one_of("which", which, ("outages", "unavailability"))
         query = self._request(exog, which, times, "parallel", None, downtime, replace_at)
@@ -289,11 +288,10 @@ class RepairResults(Results):
         The spares for the coming year:
 
         >>> import bvreliability as bvr
-        >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
-        >>> result.forecast(365, which="failures").summary_frame(side="upper").round()
-                 expected  pi_lower  pi_upper
-        horizon
-        365.0        54.0       0.0      67.0
+        >>> pumps = bvr.datasets.load("pumps")
+        >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
+        >>> print(result.forecast(365, which="failures").expected.sum().round().item())
+        54.0
         """
         total, labels = fleet_total(self.model, horizon, fleet, which, downtime, replace_at)
         return Outlook(self._fit, self._choice, replace(total, stand_in=self._stand_in), labels)
@@ -316,7 +314,8 @@ class RepairResults(Results):
         Examples
         --------
         >>> import bvreliability as bvr
-        >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
+        >>> pumps = bvr.datasets.load("pumps")
+        >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
         >>> result.simulate(rng=0)["system"].nunique()
         60
         """
@@ -365,7 +364,8 @@ class RepairResults(Results):
         Examples
         --------
         >>> import bvreliability as bvr
-        >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
+        >>> pumps = bvr.datasets.load("pumps")
+        >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
         >>> print(f"{result.bootstrap(30, rng=0).bse['shape']:.1f} {result.bse['shape']:.1f}")
         0.1 0.1
         """
@@ -426,7 +426,8 @@ class RepairResults(Results):
         Examples
         --------
         >>> import bvreliability as bvr
-        >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
+        >>> pumps = bvr.datasets.load("pumps")
+        >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
         >>> [line.get_label() for line in result.plot_cumulative_failures().lines]
         ['Fit', 'Seen']
         """
@@ -448,7 +449,8 @@ class RepairResults(Results):
         Examples
         --------
         >>> import bvreliability as bvr
-        >>> result = bvr.RepairablePair(bvr.datasets.load("pumps"), identical=True).fit()
+        >>> pumps = bvr.datasets.load("pumps")
+        >>> result = bvr.RepairablePair(pumps, dependence=("load", "shock"), identical=True).fit()
         >>> len(result.plot_diagnostics().axes)
         2
         """

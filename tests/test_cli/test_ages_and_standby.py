@@ -49,7 +49,7 @@ def test_the_backup_is_in_either_column_and_must_not_fail_first(output):
 
 
 def test_no_standby_reaches_the_analysis(run, tmp_path, monkeypatch):
-    def refuse(*_, standby, **__):
+    def refuse(*_, standby=None, **__):
         raise bvr.DataError(f"standby is {standby}")
 
     monkeypatch.setattr("bvreliability.cli.analyze.analyze", refuse)

@@ -1,6 +1,7 @@
 """`analyze`, the tests with no baseline and the command line, on histories."""
 
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -116,6 +117,7 @@ def test_failures_close_together_get_a_window():
 def test_without_restorations_outages_are_not_guessed():
     events, systems = log(PUMP, 10, 3650, 5)
     study = bvr.analyze(bvr.history(events.drop(columns="up"), systems), at=1000)
+    assert text(pickle.loads(pickle.dumps(study))) == text(study)
     assert "give downtime=" in text(study) and study.mechanisms["load"] == "not tested"
     with pytest.raises(ValueError, match="downtime="):
         study.get_prediction(**UNAVAILABILITY)

@@ -18,13 +18,13 @@ DATA = pd.DataFrame(
         "ok1": 1 - EYES["status1"],
         "ok2": 1 - EYES["status2"],
         "age": EYES["age"],
-        "n": np.resize([1, 0, 3], 40),
+        "copies": np.resize([1, 0, 3], 40),
         "m": np.resize([0, 0, 0, 1], 40),
         "since": 0.1,
     }
 )
 OWN = dict(times=("a", "b"), censored=("ok1", "ok2"))
-SHARED = dict(freq_weights="n", masked=DATA["m"], entry="since", resolution=1)
+SHARED = dict(freq_weights="copies", masked=DATA["m"], entry="since", resolution=1)
 FORMULA = "Surv(a, ok1 == 0) + Surv(b, censored=ok2) ~ np.log(age)"
 
 
@@ -49,15 +49,16 @@ def test_the_data_as_a_fleet(by_formula):
         assert forecast.systems == own.systems
         pd.testing.assert_frame_equal(forecast.probability, own.probability)
     with pytest.raises(bvr.DataError, match="'n'"):
-        result.forecast(12, DATA.drop(columns="n"))
+        result.forecast(12, DATA.drop(columns="copies"))
 
 
 def test_values_are_not_taken_for_the_column_of_their_name():
-    result = bvr.FreundCensored(DATA, freq_weights=2 * DATA["n"], resolution=1, **OWN).fit()
+    result = bvr.FreundCensored(DATA, freq_weights=2 * DATA["copies"], resolution=1, **OWN).fit()
     with pytest.raises(bvr.DataError, match="Pass freq_weights= too"):
         result.forecast(12, DATA)
     assert (
-        result.forecast(12, DATA, freq_weights=2 * DATA["n"]).systems == result.forecast(12).systems
+        result.forecast(12, DATA, freq_weights=2 * DATA["copies"]).systems
+        == result.forecast(12).systems
     )
 
 

@@ -59,10 +59,12 @@ def test_histories_against_simulation(system):
 
 
 def test_covariates_weights_and_durations(retinopathy):
-    data = retinopathy[:60].assign(n=np.resize([1, 3], 60))
+    data = retinopathy[:60].assign(copies=np.resize([1, 3], 60))
     days = data.assign(**{t: pd.to_timedelta(data[t], unit="D") for t in NAMED["times"]})
-    weighted = bvr.FreundCensored(days, ["age"], freq_weights="n", time_unit="D", resolution=1)
-    repeated = bvr.FreundCensored(data.loc[data.index.repeat(data["n"])], ["age"], resolution=1)
+    weighted = bvr.FreundCensored(days, ["age"], freq_weights="copies", time_unit="D", resolution=1)
+    repeated = bvr.FreundCensored(
+        data.loc[data.index.repeat(data["copies"])], ["age"], resolution=1
+    )
     result, before = weighted.fit(), days.copy()
     own = result.forecast(pd.Timedelta(days=12))
     assert own.summary_frame().to_numpy() == pytest.approx(

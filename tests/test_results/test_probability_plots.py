@@ -93,9 +93,9 @@ def test_first_failures_show_the_cause_specific_curve():
 
 
 def test_weights_are_repeated_rows():
-    data = dataset("freund_type1").assign(n=np.resize([1, 4], 20))
+    data = dataset("freund_type1").assign(copies=np.resize([1, 4], 20))
     models = (
-        bvr.FreundCensored(data, freq_weights="n"),
+        bvr.FreundCensored(data, freq_weights="copies"),
         bvr.FreundCensored(pd.concat([data, *[data[1::2]] * 3])),
     )
     one, other = (model.fit().plot_probability().lines[1].get_xydata() for model in models)

@@ -25,14 +25,14 @@ _ALWAYS, _FAILURES_EACH = 3, 3  # parameters of the lives that are always tried,
 _STARTS = 6  # of a backup that never failed while it waited, from which standby is tried
 
 
-class _Reader(SharedOnly, RepairablePair, compared=False):
+class _HistoryReader(SharedOnly, RepairablePair, compared=False):
     """A model that takes any history."""
 
 
 @quiet
 def read(data: Any, formula: str | None, keywords: dict[str, Any]) -> tuple[Reading, Sample]:
     """Read a history; also return the sample with all of its covariates."""
-    plain: Any = build_model(_Reader, data, formula, keywords | {"baseline": "exponential"})
+    plain: Any = build_model(_HistoryReader, data, formula, keywords | {"baseline": "exponential"})
     problem, close = cast(SpellProblem, with_all_covariates(plain)), None
     if problem.window is None and (close := close_failures(problem)):
         problem = replace(problem, window=close.window)

@@ -88,7 +88,19 @@ def few_rows(
     return known[for_mean, from_entry]
 
 
-def _few_rows(fit: Fit, rows: Array | slice, for_mean: bool, from_entry: bool) -> Fleet:
+@quiet
+def rows_to_plot(fit: Fit, from_entry: bool) -> Fleet:
+    """Return the distinct rows of the data, or if those are many a few that stand for them."""
+    return _few_rows(fit, slice(None), False, from_entry, unreduced=_MOST_ROWS)
+
+
+def _few_rows(
+    fit: Fit,
+    rows: Array | slice,
+    for_mean: bool,
+    from_entry: bool,
+    unreduced: int = _MOST_ROWS_OF_A_MEAN // 2,
+) -> Fleet:
     problem, size = fit.problem, _MOST_ROWS_OF_A_MEAN if for_mean else _MOST_ROWS
     ages = problem.records.take(rows).since_entry().ages if from_entry else None
     if not problem.design and ages is None:
@@ -97,7 +109,7 @@ def _few_rows(fit: Fit, rows: Array | slice, for_mean: bool, from_entry: bool) -
     distinct, kinds = distinct_columns(len(weights), *design, *([] if ages is None else [ages]))
     design, shares = [x[:, distinct] for x in design], np.bincount(kinds, weights) / weights.sum()
     fleet = Fleet(design, shares, None if ages is None else ages[:, distinct])
-    if len(shares) <= _MOST_ROWS_OF_A_MEAN // 2:
+    if len(shares) <= unreduced:
         return fleet
     blocks = zip(fit.layout.spans, design, strict=True)
     effects = np.reshape([fit.optimum.theta[span] @ x for span, x in blocks], (-1, len(shares)))

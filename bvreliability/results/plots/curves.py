@@ -17,7 +17,7 @@ from bvreliability.inference.fit import Fit
 from bvreliability.inference.intervals.choice import BoundedQuantity, IntervalMethod
 from bvreliability.inference.intervals.profile import Profile
 from bvreliability.inference.nonparametric import product_limit
-from bvreliability.inference.prediction.cubature import few_rows
+from bvreliability.inference.prediction.cubature import rows_to_plot
 from bvreliability.inference.prediction.quantities import Quantity, predict
 from bvreliability.results.requests import Request
 
@@ -119,7 +119,7 @@ def reliability(
     times, system = query.quantity.at, query.quantity.life.system
     own_ages, label = model._facts.get("own_ages", False), time_label(model)
     if averaged:
-        fleet = few_rows(fit, slice(None), from_entry=own_ages)
+        fleet = rows_to_plot(fit, own_ages)
         average = predict(fit, fleet.quantity(fit.layout, "reliability", Life(system), times))[0]
         curves = {averaged_over(fit): pd.DataFrame({"predicted": average}, times)}
         label += ", since entry" * own_ages

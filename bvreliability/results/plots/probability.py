@@ -18,7 +18,7 @@ from bvreliability.inference.fit import Fit
 from bvreliability.inference.intervals.choice import IntervalMethod
 from bvreliability.inference.nonparametric import plotting_positions
 from bvreliability.inference.nonparametric.plotting_positions import CauseSpecific
-from bvreliability.inference.prediction.cubature import few_rows
+from bvreliability.inference.prediction.cubature import rows_to_plot
 from bvreliability.inference.prediction.derived import GENERAL
 from bvreliability.inference.prediction.quantities import predict
 from bvreliability.results.plots.curves import averaged_over, bands, time_label
@@ -68,7 +68,7 @@ class ProbabilityPlot:
         last = max(records.time.max(), points.index[-1])
         times = np.geomspace(max(points.index[0] / 1.5, age * (1 + 1e-6)), 1.3 * last, 97)
         own_ages, life = records.ages is not None, Life(system, age)
-        fleet = few_rows(fit, slice(None), from_entry=own_ages)
+        fleet = rows_to_plot(fit, own_ages)
         quantity = fleet.quantity(fit.layout, "cdf", life, times - age)
         if fleet.design and age:  # each row's life is conditional on its own survival to that age
             quantity = replace(quantity, shares=None)

@@ -23,6 +23,7 @@ PAGES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -294,6 +295,7 @@ def test_sizes_are_measured_under_true_null_hypotheses(script):
     assert list(map(sizes.cell, percents)) == ["**25.0**", "invalid"]
 
 
+@pytest.mark.slow
 def test_the_page_of_sizes_has_the_designs_and_marks_what_misses_a_target(script):
     sizes, page = script("make_sizes"), published("test_sizes")
     fresh = sizes.tables(reps=1, jobs=1)

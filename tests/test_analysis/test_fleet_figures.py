@@ -53,6 +53,7 @@ def test_figures_are_for_each_level_and_for_the_fleet_as_it_is(sites):
     assert "it has no parameter 'shape'" in " ".join(study.ranking["note"].dropna())
 
 
+@pytest.mark.slow
 def test_a_level_answers_to_its_own_count_and_its_own_ages():
     rng, site = np.random.default_rng(0), np.repeat(["a", "b", "c"], [170, 30, 60])
     lives = 10 * rng.weibull(2.5, (260, 2))

@@ -34,6 +34,7 @@ def batch():
     return lives, bvr.analyze(censor(lives, 2500), at=YEAR, time_unit="D")
 
 
+@pytest.mark.slow
 def test_the_bound_yields_to_the_count_of_early_failures(batch):
     lives, study = batch
     lost = (lives.max(axis=1) <= YEAR).sum()
@@ -71,6 +72,7 @@ def test_a_system_that_works_is_no_safer_than_a_new_one(batch):
     assert upper(study, which="hazard", times=100) > -np.log(lower(study, times=YEAR)) / YEAR
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["one late", "all late", "masked", "from an inspection"])
 def test_no_kind_of_record_switches_the_count_off(case):
     rng = np.random.default_rng(0)
@@ -98,6 +100,7 @@ def test_a_failure_free_period_is_never_certain():
     assert upper(study, which="hazard", times=100) == pytest.approx(3 / exposure, rel=0.01)
 
 
+@pytest.mark.slow
 def test_common_cause_failures_a_day_apart_get_a_window():
     rng = np.random.default_rng(101)
     struck = rng.exponential(50_000, (500, 1)) + rng.exponential(1, (500, 2))

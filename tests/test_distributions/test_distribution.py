@@ -40,6 +40,7 @@ def plane_integral(dist, function, end):
     return integral(given_first, start, end)
 
 
+@pytest.mark.slow
 @every
 def test_density_gives_the_cdf_and_the_moments(dist):
     end = dist.quantile(1 - 1e-14)

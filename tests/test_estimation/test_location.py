@@ -155,6 +155,7 @@ def test_rates_that_diverge_as_mu_nears_the_end_of_its_cell_are_no_estimates():
     assert result.llf - at_limit == pytest.approx(-np.log(0.025), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bvreliability.EstimationWarning")
 @pytest.mark.filterwarnings("ignore::bvreliability.NoMaximumWarning")
 @pytest.mark.parametrize("alpha", [0.3, 30, 3e4])

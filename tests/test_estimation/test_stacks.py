@@ -39,6 +39,7 @@ def test_each_family(name):
     assert stacked_count(redrawn(name, "none")) >= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", OPTIONS)
 @pytest.mark.parametrize("name", ["marshall-olkin", "freund-weibull", "bvge", "pair-load"])
 def test_each_option(name, option):
@@ -106,6 +107,7 @@ def assert_same_study(dist, n, plan, spec, reps=20, **asked):
     assert batch == pytest.approx(single, rel=2e-5, nan_ok=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["freund-weibull", "marshall-olkin", "bvge", "pair-frailty"])
 @pytest.mark.parametrize("n", [8, 30])
 def test_a_study_of_each_family(name, n):
@@ -115,6 +117,7 @@ def test_a_study_of_each_family(name, n):
     assert_same_study(dist, n, bvr.TypeI(1), {"model": model, **keywords}, reps=10, **asked)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plan", "keywords", "asked"),
     [

@@ -54,6 +54,7 @@ HIDDEN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("data", "options"), HIDDEN.values(), ids=list(HIDDEN))
 def test_hidden_failures_against_importance_sampling(data, options):
     model = bvr.FreundCensored(data, **options)

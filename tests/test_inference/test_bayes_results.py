@@ -72,6 +72,7 @@ def test_a_large_sample_takes_the_fast_path():
     assert result.bse.to_numpy() == pytest.approx(fit.bse.to_numpy(), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options"),
     [

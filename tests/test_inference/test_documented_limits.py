@@ -323,6 +323,7 @@ def assert_documented(result, sample, method="auto", alpha=0.05, count=3, exog=N
         assert (np.abs(np.log(prediction.conf_int(alpha)[0]) - expected) < 2e-3 * distance).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "profile"])
 @pytest.mark.parametrize("name", REFERENCES)
 @np.errstate(all="ignore")

@@ -96,6 +96,7 @@ def totals(sampler, reps=120):
     return np.array(sums)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "plan"),
     [
@@ -126,6 +127,7 @@ def test_survivor_groups_give_the_samples_that_single_systems_do(option, plan):
         assert ours.std() == pytest.approx(theirs.std(), rel=0.4, abs=0.2)
 
 
+@pytest.mark.slow
 def test_two_million_systems_cost_their_failures():
     result = bvr.FreundCensored(FLEET, freq_weights="n").fit()
     check = result.goodness_of_fit(50, rng=0)

@@ -178,6 +178,7 @@ def test_own_schedules_late_entry_and_an_accelerating_covariate_are_not_dependen
     assert adjusted.pvalue > 0.05
 
 
+@pytest.mark.slow
 def test_a_rejection_that_rests_on_proportional_hazards_is_qualified():
     def tested(correlation, seed):
         rng = np.random.default_rng(seed)

@@ -226,6 +226,7 @@ def errors(case, seed):
     return [np.abs(one).max() for one in (means, np.array(spreads)[trusted], tails)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", GRIDS, ids=lambda case: case.__name__)
 def test_against_a_grid(case):
     mean, spread, tail = errors(case, seed=0)

@@ -71,6 +71,7 @@ def test_it_is_a_statsmodels_model(case):
     assert result.bic == pytest.approx(-2 * result.llf + len(result.params) * np.log(200))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 def test_time_unit(case, factor):
     base = case.result
@@ -220,6 +221,7 @@ def test_remaining_life_against_the_joint_distribution(case, system, state):
     assert result.predict(which="mttf", **asked) == pytest.approx(area, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "asked",
     [
@@ -243,6 +245,7 @@ def test_prediction_errors_are_the_delta_method(case, asked):
     assert 0 < row["ci_lower"] < row["predicted"] < row["ci_upper"]
 
 
+@pytest.mark.slow
 def test_profile_limits_lie_on_the_cut_off(case):
     result = case.result
     limits = result.conf_int(method="profile").drop("mu", errors="ignore")
@@ -293,6 +296,7 @@ def test_a_study_runs_and_covers(case):
     assert table["coverage"].mean() > 0.85
 
 
+@pytest.mark.slow
 def test_copies_give_the_same_answers(case):
     result = case.result
     summary = str(result.summary())
@@ -334,6 +338,7 @@ def test_masked_first_and_system_failures_have_the_system_s_densities(case):
     assert np.exp(model.loglikeobs(params)) == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_recovery_with_masked_rows(case):
     data = partly_masked(case.dist, 3000, seed=4)
     result = case.fit(data, masked="masked")

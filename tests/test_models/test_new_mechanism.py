@@ -130,6 +130,7 @@ def test_a_study_recovers_it():
     assert (table["bias"].abs() < 3.5 * table["bias_se"]).all()
 
 
+@pytest.mark.slow
 def test_analyze_tries_it_and_uses_its_sentence():
     with ignoring(bvr.EstimationWarning):
         study = bvr.analyze(censor(truth().rvs(80, 0), 1.0))

@@ -297,8 +297,8 @@ def test_analyze_gives_the_life_that_remains_to_the_fleet():
 
 @pytest.mark.slow
 def test_a_few_new_systems_do_not_vouch_for_a_life_from_new():
-    entry = np.random.default_rng(0).uniform(0.5, 1, (2, 25)) * (np.arange(25) > 1)
-    data = bvr.simulate(bvr.DependentPairDistribution(scale=1), 25, rng=0, entry=entry)
+    entry = np.outer([1, 0.5], np.arange(60) > 1)
+    data = bvr.simulate(bvr.DependentPairDistribution(scale=1, shape=3), 60, rng=0, entry=entry)
     life, *others = bvr.analyze(data, at=[0.5]).summary().lead
     assert "if the model holds at the ages not observed" in life
     assert any(text.startswith("Remaining life: few systems were") for text in others)

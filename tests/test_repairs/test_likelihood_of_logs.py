@@ -158,6 +158,7 @@ def test_weights_count_whole_systems():
     assert weighted.model.rank_test().pvalue == pytest.approx(plain.model.rank_test().pvalue)
 
 
+@pytest.mark.slow
 def test_a_log_without_restorations_is_two_renewal_processes():
     events, systems = log(PUMP | {"downtime": 1e-9}, 20, 1500, 8)
     spells = bvr.history(events.drop(columns="up"), systems)

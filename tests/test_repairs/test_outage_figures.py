@@ -54,6 +54,7 @@ def test_simulation_agrees_with_the_chain_under_every_mechanism():
         assert predicted(params | {"shape": 1}, **asked) == pytest.approx(exact, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", PEER, ids=lambda case: f"{case['unavailability']:.0e}")
 def test_a_peer_agrees_for_independent_components(case):
     asked = {"times": case["time"], "replace_at": case["replace_at"], "repair": case["repair"]}

@@ -48,7 +48,7 @@ def test_the_data_as_a_fleet(by_formula):
         forecast = fit.forecast(12, fleet)
         assert forecast.systems == own.systems
         pd.testing.assert_frame_equal(forecast.probability, own.probability)
-    with pytest.raises(bvr.DataError, match="'n'"):
+    with pytest.raises(bvr.DataError, match="'copies'"):
         result.forecast(12, DATA.drop(columns="copies"))
 
 

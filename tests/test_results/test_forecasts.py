@@ -70,7 +70,7 @@ def test_covariates_weights_and_durations(retinopathy):
     assert own.summary_frame().to_numpy() == pytest.approx(
         repeated.fit().forecast(12).summary_frame().to_numpy()
     )
-    again = result.forecast(12, days, freq_weights="n", **NAMED)
+    again = result.forecast(12, days, freq_weights="copies", **NAMED)
     pd.testing.assert_frame_equal(again.probability, own.probability)
     pd.testing.assert_frame_equal(again.summary_frame(), own.summary_frame())
     pd.testing.assert_frame_equal(days, before)

@@ -20,6 +20,7 @@ NESTED_IN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NESTED_IN)
 def test_compare_picks_the_generating_family(name):
     samples = (bvr.simulate(CASES[name][2], 500, bvr.TypeI(1.5), rng=seed) for seed in range(20))

@@ -8,6 +8,7 @@ of the mean.
 """
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -37,6 +38,11 @@ class FleetTotal(OutageQuantity):
 
     fleet: SpellProblem = field(kw_only=True)
 
+    @property
+    def covariates(self) -> Sequence[Array]:
+        """Each system's last covariates."""
+        return [x[:, self.fleet.spells.last_rows] for x in self.fleet.design]
+
     @cached_property
     def weights(self) -> Array:
         """The number of systems that each history stands for."""
@@ -63,7 +69,7 @@ class FleetTotal(OutageQuantity):
     def process_at(self, theta: Array) -> Process:
         """Return the process of every system."""
         fleet, layout = self.fleet, self.layout
-        values = layout.by_row(theta, [x[:, fleet.spells.last_rows] for x in fleet.design])
+        values = layout.by_row(theta, self.covariates)
         weakness, variation = fleet.general.frailties(layout.natural(theta))
         return self._process(values).having(weakness=weakness, frailty=variation)
 

@@ -1,6 +1,6 @@
 """The quantities that can be predicted for a repaired pair that starts new."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, cast
 
@@ -61,6 +61,11 @@ class OutageQuantity(Quantity):
     def is_precise(self) -> bool:
         """Whether a simulation has to be better than rough."""
         return self.aim < np.inf
+
+    @property
+    def covariates(self) -> Sequence[Array]:
+        """The covariates of the systems that it is about."""
+        return self.design
 
     def _process(self, values: dict[str, Array]) -> Process:
         family = cast(RepairFamily, self.layout.family)

@@ -30,7 +30,7 @@ class Surrogate:
     def __init__(self, cell: Any) -> None:
         self._cell: Any = cell
         self._anchor: Array | None = None
-        extremes = [np.maximum(np.abs(x).max(axis=1), 1) for x in cell.design]
+        extremes = [np.maximum(np.abs(x).max(axis=1), 1) for x in cell.covariates]
         extent = np.concatenate([np.ones(len(cell.layout.base)), *extremes])
         self._steps = (_EXACT_STEP if cell.is_exact else _STEP) / extent
 

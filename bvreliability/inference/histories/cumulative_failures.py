@@ -29,6 +29,7 @@ from bvreliability.inference.fit import Fit
 #: Both components' failures by the time in the record, each one's by its age, and the downtimes.
 CURVES = ("time", "component1", "component2", "downtime")
 _FEWEST_SYSTEMS, _FEWEST_FAILURES = 10, 10  # whose residuals must give their own variance
+_MOST_UNSEEN = 2.0  # repairs of one length that can be expected, and yet well fail to come
 
 
 def _counts(systems: Systems, at: Parameters, i: int, limits: Array, by_age: bool) -> Array:
@@ -57,9 +58,11 @@ def _counts(systems: Systems, at: Parameters, i: int, limits: Array, by_age: boo
 def _downtimes(systems: Systems, at: Parameters, limits: Array) -> Array:
     """Do as `_counts` for the repairs that are done within some limits."""
     (rows, length, is_done), counts = systems.terms.repairs, []
+    if step := systems.terms.step:  # calendar months are only nearly whole steps
+        length, limits = (np.round(x / step) * step for x in (length, limits))
     for limit in limits:
         known = is_done | (length > limit)
-        done = 1 - repair_survival(at.repair(rows), np.full(len(rows), limit), systems.terms.step)
+        done = 1 - repair_survival(at.repair(rows), np.full(len(rows), limit), step)
         counts.append([systems.total(rows, x * known) for x in (length <= limit, done)])
     return np.swapaxes(counts, 0, 1)
 
@@ -115,6 +118,12 @@ def judge_fit(fit: Fit, reps: int, rng: Any) -> tuple[Array, Array, float]:
     # A stream of its own, in case the same seed made the data.
     generator = np.random.default_rng(random_generator(rng).integers(2**63, size=4))
     draws = sums_and_draws(np.vstack(residuals).T, scores, weights, 1.0, reps, generator)
+    if "downtime" in places and problem.resolution:
+        # Repairs of a few cells can all be fitted but for a length that was expected and never
+        # came. That leaves the residuals no variance, so the gap adds a count's own.
+        repairs = draws[:, -len(LEVELS) :]
+        spread = np.sqrt(np.minimum(np.abs(repairs[0]), _MOST_UNSEEN))
+        repairs[1:] += spread * generator.standard_normal((reps, 1))
     gaps = np.full((reps + 1, len(CURVES)), np.nan)
     largest = np.abs(draws).reshape(reps + 1, len(places), -1).max(axis=-1)
     gaps[:, np.isin(CURVES, list(places))] = largest / weights.sum()

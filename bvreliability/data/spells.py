@@ -1,11 +1,13 @@
 """The histories of repaired pairs, as spells in which nothing changes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from bvreliability._util import Array, listing
 from bvreliability.data.heaping import heaping_period
@@ -20,6 +22,7 @@ STATES = ("up", "failed", "planned")
 EVENTS = ("none", "failed", "planned", "restored")
 UP, FAILED, PLANNED, RESTORED = range(4)
 COLUMNS = ("system", "start", "stop", "state1", "state2", "since1", "since2", "event1", "event2")
+_ON_A_GRID = 0.7  # the mean cosine from which all times are near multiples of a period
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,25 +122,56 @@ class Spells:
         """The lengths of the repairs after failures that were seen to end."""
         return (self.stop - self.since)[(self.state == FAILED) & (self.event == RESTORED)]
 
-    def downtimes_vary(self, step: float | None) -> bool:
-        """Tell whether the repairs, with any still open, differ by more than rounding explains."""
-        longest = (self.stop - self.since)[self.state == FAILED].max()
-        return bool(longest - self.downtimes.min() > 1.5 * (step or 0.0) + 1e-6 * longest)
+    def downtimes_vary(self, step: float | None, covariates: Sequence[Array] = ()) -> bool:
+        """Tell whether the repairs, with any still open, differ by more than rounding explains.
+
+        What some `covariates` explain, which have a row for each spell, does not count either.
+        """
+        component, rows = np.nonzero(self.state == FAILED)
+        lengths = (self.stop - self.since)[component, rows]
+        is_done = self.event[component, rows] == RESTORED
+        design = np.hstack([np.ones((len(self), 1)), *covariates])[rows]
+        usual = design @ np.linalg.lstsq(design[is_done], lengths[is_done], rcond=None)[0]
+        excess = lengths - (np.floor(usual / step + 1e-6) * step if step else usual)
+        spread = excess.max() - excess[is_done].min()
+        return bool(spread > 1.5 * (step or 0.0) + 1e-6 * lengths.max())
 
     @cached_property
-    def recording_step(self) -> float | None:
-        """How coarsely the events were recorded; None if exactly, or if too few show it."""
+    def rounding(self) -> tuple[float | None, float | None]:
+        """The step to which the events were recorded, and any longer period at which they heap.
+
+        The step is None if the times are exact, or if too few show it. Dates that skip the
+        weekends have a step of 1, and heap at 7.
+        """
         ends = self.event.max(axis=0) > 0
         between = ends & (self.previous >= 0) & ends[self.previous]
         spans = self.lengths[between]
         if len(np.unique(spans)) < 3:
             spans = self.stop[ends]
         if not spans.any():
-            return None
+            return None, None
         step = rounding_step(spans, self.stop.max())
         # Repairs can take a usual time, so only the times up to a failure can show a calendar.
         lives = self.lengths[between & self.status.any(axis=0) & ~self.state.any(axis=0)]
-        return (heaping_period(lives, step) if len(lives) else None) or step
+        period = heaping_period(lives, step) if len(lives) else None
+        if period and np.cos(2 * np.pi * lives / period).mean() >= _ON_A_GRID:
+            return period, None
+        return step, period
+
+    def coarser_share(self, step: float | None) -> float:
+        """Return the share of failures with only a date, in a log where others have a time of day.
+
+        It is 0 unless that matters, in that such a date has both failures, or a whole repair.
+        """
+        is_instant = self.ties | (self.state == FAILED).any(axis=0) & (self.lengths == 0)
+        for day in (24.0, 1.0):  # in hours, or in days
+            is_whole = np.abs(self.stop / day - np.round(self.stop / day)) < 1e-9
+            is_date = is_whole[self.status.any(axis=0)]
+            chance = (step or 0.0) / day
+            is_excess = bdtrc(is_date.sum() - 1, len(is_date), min(chance, 1)) < 1e-6
+            if is_excess and chance < 0.1 < is_date.mean() and (is_instant & is_whole).any():
+                return float(is_date.mean())
+        return 0.0
 
 
 def is_history(data: Any) -> bool:

@@ -17,7 +17,7 @@ from bvreliability.data.sample import Sample
 from bvreliability.data.spells import FAILED, PLANNED, RESTORED, UP, Spells, read_spells
 from bvreliability.distributions.pair.baselines import BASELINES
 from bvreliability.distributions.pair.structure import USUAL_DEPENDENCE
-from bvreliability.errors import DataError, TieWarning, warn
+from bvreliability.errors import DataError, DataWarning, TieWarning, warn
 from bvreliability.estimation.repaired.repair_family import repair_family
 from bvreliability.estimation.repaired.spell_problem import SpellProblem, typical_life
 from bvreliability.inference.fit import Fit
@@ -34,6 +34,15 @@ from bvreliability.storage import codec, schemas
 
 _MOST_TIMELINES = 30
 _TOO_MANY_PAIRS = 0.001  # the p-value at which a model with no shock draws a warning
+_ROUNDED = "The times are taken as rounded to {:g}, as they seem to be."
+_HEAPED = (
+    "The times heap up, as dates that skip the weekends do, so two failures at most {:g} apart "
+    "count as one possible event."
+)
+_MIXED = (
+    "{:.0%} of the failures seem to have only a date, and the others a time of day. Events on one "
+    "such date pass for a shock, or for a repair in no time. Cut all the times to whole days."
+)
 
 
 class RepairablePair(Model, name="repairable-pair", compared=False):
@@ -203,14 +212,23 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
         if not spells.downtimes.any():
             downtime = None
             assumed.append("The log has no downtimes, so a prediction of outages needs downtime=.")
-        if resolution is None and (resolution := spells.recording_step):
-            assumed.append(f"The times are taken as rounded to {resolution:g}, as they seem to be.")
+        if resolution is None:
+            resolution, period = spells.rounding
+            if resolution:
+                assumed.append(_ROUNDED.format(resolution))
+            if window is None and (window := period):
+                assumed.append(_HEAPED.format(window))
+            if share := spells.coarser_share(resolution):
+                warn(note := _MIXED.format(share), DataWarning)
+                sample = replace(sample, notes=(*sample.notes, note))
         exact = is_number(resolution) and resolution == 0
         step = resolution if is_number(resolution) else None
-        if downtime == "lognormal" and not spells.downtimes_vary(step):
+        terms = [block.matrix for block in sample.covariates if block.target == "downtime"]
+        if downtime == "lognormal" and not spells.downtimes_vary(step, terms):
             downtime = "fixed"
+            but = " but for the covariates" * bool(terms)
             assumed.append(
-                "The downtimes show no spread, so every repair is taken to last as long."
+                f"The downtimes show no spread{but}, so every repair is taken to last as long."
             )
         family = repair_family(baseline, dependence, *others, downtime)  # type: ignore[call-arg]
         name = type(self).__name__
@@ -442,7 +460,9 @@ def _check(problem: SpellProblem, index: pd.Index) -> None:
         failed[terms.pairs(i).rows] = "shock" not in family.names or terms.pair_width > 0
         if i == family.backup:
             remedy = "A backup in standby runs only while its partner is down. Leave standby out."
-            reject(failed & ~terms.runs[i], index, column, "is a failure while it waited", remedy)
+            singles = terms.singles(i)
+            waited = np.isin(np.arange(len(spells)), singles.rows[singles.share == 0])
+            reject(waited, index, column, "is a failure while it waited", remedy)
         if not (terms.step or BASELINES[family.structure.baseline[i]].is_constant):
             remedy = "The density there is 0 or infinite. If times are rounded, give resolution=."
             is_new = terms.end_ages[i] == 0

@@ -165,6 +165,8 @@ class Terms:
         if self.step:
             in_cell = (spells.event == RESTORED) | (spells.since == spells.stop)
             shares = np.where(in_cell[::-1], shares / 2, shares)
+            if (b := self.backup) is not None:  # it may have failed before its partner came back
+                shares[b, in_cell[1 - b] & (spells.start > 0)] = 0.5
         return np.where(spells.ties, self._down_shares[::-1], shares)
 
     def _within_reach(self, earlier: Array) -> Array:

@@ -209,7 +209,7 @@ class RepairResults(Results):
         query = self._request(exog, which, times, system, q, downtime, replace_at)
         prediction = self._bounded(query, method, bootstrap)
         self._explained(query, prediction._value)
-        if self._stand_in is not None:
+        if self._stand_in is not None and prediction.note != _STAND_IN_NOTE:
             prediction.note = " ".join(filter(None, [prediction.note, _STAND_IN_NOTE]))
         return prediction
 
@@ -471,6 +471,13 @@ class _Replicates(BootstrapResults):
     def __init__(self, result: RepairResults, refits: Array, reps: int) -> None:
         super().__init__(result.model, result._fit, refits, reps)
         self._result = result
+
+    def _predict(self, query: Request) -> Prediction:
+        prediction = super()._predict(query)
+        if query.quantity.stand_in is not None:  # no resample holds the failures that the log lacks
+            prediction._error = prediction._error * np.nan
+            prediction.se, prediction.note = query.labelled(prediction._error), _STAND_IN_NOTE
+        return prediction
 
     def get_prediction(  # type: ignore[override]
         self,

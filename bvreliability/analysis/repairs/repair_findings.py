@@ -5,6 +5,9 @@ leader with both a load and a shock, which a log with few outages can never rule
 own outages lasted significantly longer than even that model gives, the bound from the data alone
 takes its place. That is Fay and Feuer's gamma limit for a sum of Poisson counts with weights.
 
+A level of a category is always held to that bound. The models give all levels one load and one
+share of shocks, and a level has too few outages to show that it is an exception.
+
 References
 ----------
 Fay, M. P. and Feuer, E. J. (1997). Confidence intervals for directly standardized rates: a method
@@ -93,14 +96,17 @@ def _gamma_quantile(sizes: Array, weights: Array, level: float) -> float:
 
 
 class _Floored(Envelope):
-    """The models' limits, with the upper one held to a floor that depends on the level."""
+    """The models' limits, of which the bad one is held to some bounds from the data alone."""
 
-    floor: Callable[[float], Array | float]
+    #: The rows that each applies to, and its bounds as a function of the tail.
+    floors: list[tuple[Array, Callable[[float], Array]]]
 
     def end(self, side: int, alpha: float, wanted: Array | bool = True) -> Array:
-        """Return the wider of the models' limits and the floor."""
+        """Return the wider of the models' limits and the floors."""
         limits = super().end(side, alpha)
-        return np.maximum(limits, self.floor(alpha / 2)) if side > 0 else limits
+        for rows, floor in self.floors if side == self._quantity.pessimistic_side else ():
+            limits[rows] = side * np.maximum(side * limits[rows], side * floor(alpha / 2))
+        return limits
 
 
 @dataclass(eq=False)
@@ -154,7 +160,9 @@ class RepairFindings(FinishedSearch):
         so_far = np.append(0.0, np.cumsum(spells.lengths * is_out))
         stops = np.append(np.flatnonzero(~is_out | terms.opens), len(spells))
         lengths = so_far[stops[stops.searchsorted(begins + 1)]] - so_far[begins + 1]
-        repair = float(terms.repairs.length.mean()) if len(terms.repairs.length) else np.nan
+        repairs, is_own = terms.repairs.length, is_chosen[terms.repairs.rows]
+        repairs = repairs[is_own] if is_own.any() else repairs
+        repair = float(repairs.mean()) if len(repairs) else np.nan
         exposure = float(spells.lengths * is_chosen @ spells.frequencies)
         return OwnOutages(lengths, spells.frequencies[begins], exposure, repair)
 
@@ -182,14 +190,30 @@ class RepairFindings(FinishedSearch):
         quantity = replace(self.of_group(group, "unavailability", usual, self.cautious), aim=np.inf)
         return bool(own.least_share > predict(self.cautious._fit, quantity).item())
 
+    @quiet
     def from_the_data(self, group: Group, which: str, at: Array, tail: float) -> Array:
-        """Return upper bounds that assume a steady rate of outages, and no model."""
+        """Return bounds on the bad side that assume a steady rate of outages, and no model."""
         if which == "failures" or self.downtime:
             return np.full(len(at), np.nan)
         rate = self.own_outages(group).rate_limit(which, tail)
-        if which == "unavailability":
-            return np.full(len(at), min(rate, 1.0))
-        return rate * at if which == "outages" else -np.expm1(-rate * at)
+        return {
+            "unavailability": np.full(len(at), min(rate, 1.0)),
+            "outages": rate * at,
+            "cdf": -np.expm1(-rate * at),
+            "reliability": np.exp(-rate * at),
+            "quantile": -np.log1p(-at) / rate,
+            "mttf": np.full(len(at), 1 / rate),
+        }[which]
+
+    def _rows_in(self, level: Group, quantity: OutageQuantity) -> Array:
+        """Tell which rows of the leader's quantity are in a level, by that level's indicator."""
+        seen, asked = (
+            np.vstack([*design, np.ones(design[0].shape[1])])
+            for design in (self.best._fit.problem.design, quantity.design)
+        )
+        indicator = np.zeros(seen.shape[1])
+        indicator[level.rows] = 1
+        return np.isclose(np.linalg.lstsq(seen.T, indicator, rcond=1e-9)[0] @ asked, 1)
 
     @quiet
     def envelope(self, quantity_of: Callable[[Any], OutageQuantity], group: Group) -> Envelope:
@@ -201,10 +225,19 @@ class RepairFindings(FinishedSearch):
             aim = quantity.aim if fit is self.best or fit is self.cautious else np.inf
             members.append(BoundedQuantity(fit._fit, replace(quantity, aim=aim), fit._choice))
         limits = _Floored(members, np.exp([(self.best.aic - fit.aic) / 2 for fit in fits]))
-        asked, limits.floor = quantity_of(self.best), lambda tail: 0.0
-        is_as_seen = asked.downtime is None and asked.replace_at is None
-        if asked.which == "unavailability" and is_as_seen and self.is_contradicted(group):
-            limits.floor = partial(self.from_the_data, group, asked.which, asked.at)
+        asked, limits.floors = quantity_of(self.best), []
+        if asked.downtime or asked.which == "failures" or asked.life.system == "series":
+            return limits
+        rows_of = {group: np.ones(asked.rows, dtype=bool)}
+        if asked.design and asked.shares is None:
+            rows_of |= {level: self._rows_in(level, asked) for level in self.levels}
+        for systems, rows in rows_of.items():
+            is_held = systems is not self.fleet and asked.replace_at is None
+            # The cautious model fits the number of outages, though perhaps not their length.
+            is_checked = asked.which == "unavailability"
+            if rows.any() and (is_held or (is_checked and self.is_contradicted(systems))):
+                floor = partial(self.from_the_data, systems, asked.which, asked.at)
+                limits.floors.append((rows, floor))
         return limits
 
     @property

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
+import numpy as np
+
 from bvreliability._util import quiet
 from bvreliability.analysis.reading import Reading, SharedOnly, with_all_covariates
 from bvreliability.analysis.search import TOO_FEW, Explanation, Search, check_targets
-from bvreliability.data.covariates.blocks import Covariates
+from bvreliability.data.covariates.blocks import SHARED, Covariates
 from bvreliability.data.sample import Sample
-from bvreliability.data.spells import Spells
+from bvreliability.data.spells import FAILED, RESTORED, Spells
 from bvreliability.errors import DataError
 from bvreliability.estimation.repaired.repair_family import REPAIR_MECHANISMS
 from bvreliability.estimation.repaired.spell_problem import SpellProblem
@@ -27,6 +29,21 @@ _STARTS = 6  # of a backup that never failed while it waited, from which standby
 
 class _HistoryReader(SharedOnly, RepairablePair, compared=False):
     """A model that takes any history."""
+
+    def _read(self, sample: Sample, *others: Any) -> None:
+        """Give the shared terms slopes on the downtime too, if the repairs can show them.
+
+        Otherwise a site with slow repairs would get the figures of one with the fleet's.
+        """
+        spells, by_target = cast(Spells, sample.records), {x.target: x for x in sample.covariates}
+        if SHARED in by_target and "downtime" not in by_target and spells.downtimes.any():
+            block = replace(by_target[SHARED], target="downtime")
+            repaired = block.matrix[((spells.state == FAILED) & (spells.event == RESTORED)).any(0)]
+            slopes = len(block.columns)
+            is_ample = len(repaired) >= _FAILURES_EACH * (slopes + 2)
+            if is_ample and np.linalg.matrix_rank(repaired - repaired[0]) == slopes:
+                sample = replace(sample, covariates=(*sample.covariates, block))
+        super()._read(sample, *others)
 
 
 @quiet
@@ -120,6 +137,8 @@ class RepairSearch(Search):
             return "Not tried: no component was down for any time, so the log cannot show a load."
         if "frailty" in mechanisms and self._spells.nobs < 2:
             return "Not tried: one system cannot show a frailty."
+        if explanation.identical and explanation.standby and not all(self._failures):
+            return "Not tried: a component never failed, so nothing shows that the two are alike."
         if self.reading.exact_ties and not ("shock" in mechanisms or explanation.standby):
             return NO_SHOCK
         # A load and a shock are always tried, since a bound must allow for both.

@@ -38,8 +38,9 @@ def _outages(findings: RepairFindings) -> str:
     time = findings.times[-1]
     claims = [_claim(figure) for figure in findings.figures[0] if figure.time == time]
     like = " like those of the fleet" * bool(findings.reading.problem.design)
+    kind = "median" if findings.best.model._options["downtime"] == "lognormal" else "mean"
     repairs = (
-        f", if repairs take {in_unit(findings, f'{findings.downtime:g}')}"
+        f", if the {kind} downtime is {in_unit(findings, f'{findings.downtime:g}')}"
         if findings.downtime
         else ""
     )
@@ -59,8 +60,8 @@ def _outages(findings: RepairFindings) -> str:
     seen = int(findings.own_outages(findings.fleet).weights.sum())
     if not seen:
         return (
-            f"{text} The log holds no outage, so the estimate rests on the model. The bound allows "
-            "for a load or a common cause too rare to have shown."
+            f"{text} The log holds no outage that a failure began, so the estimate rests on the "
+            "model. The bound allows for a load or a common cause too rare to have shown."
         )
     return f"{text} The log holds {counted(seen, 'outage')} that a failure began."
 
@@ -81,6 +82,20 @@ def _causes(findings: RepairFindings) -> str | None:
         "against the second."
     )
     return text + " With so few outages in the log, these shares are rough." * (seen < 20)
+
+
+def _margin(findings: RepairFindings) -> str | None:
+    if not findings.has_downtimes or findings.downtime:
+        return None
+    parts = [
+        "the log's own outages took more time than the models give, so the bound on the share of "
+        "the time is that from the data alone."
+    ] * findings.is_contradicted(findings.fleet)
+    parts += [
+        "a level's bound is at least that from its data alone, since it may have a common cause "
+        "that the others lack."
+    ] * bool(findings.levels)
+    return " Also, ".join(parts)
 
 
 def _dependence(findings: RepairFindings) -> str:
@@ -149,6 +164,9 @@ def _undecided(findings: RepairFindings) -> str:
         )
     if findings.downtime and "load" not in findings.plain._layout.family.mechanisms:
         parts.append("The log cannot show a load, so the figures and their bounds assume none.")
+    for i in np.flatnonzero(~findings.problem.spells.status.any(axis=1)).tolist():
+        advice = " If it is a backup that waits, give standby=." * (not findings.standby)
+        parts.append(f"The log has no failure of {component(findings, i)}.{advice}")
     parts += sentences.on_unused_columns(findings, findings.verdict.dependence == "found")
     parts += ["The failures are too few to try the larger models."] * (
         TOO_FEW in findings.search.out.values()
@@ -159,17 +177,12 @@ def _undecided(findings: RepairFindings) -> str:
 
 def answers(findings: RepairFindings) -> list[str]:
     """Return the answers, each after its topic and a colon."""
-    is_floored = findings.has_downtimes and findings.is_contradicted(findings.fleet)
-    margin = (
-        "the log's own outages took more time than the models give, so the bound on the share of "
-        "the time is that from the data alone."
-    )
     by_topic = {
         "Caution": sentences.caution(findings),
         "Standby": sentences.standby(findings, "it never failed while it waited"),
         "Outages" if findings.has_downtimes else "Failures": _outages(findings),
         "Causes": _causes(findings),
-        "Safety margin": margin * is_floored,
+        "Safety margin": _margin(findings),
         "Dependence": _dependence(findings),
         "Close failures": sentences.close_failures(findings),
         "Through what": _through(findings),
@@ -191,6 +204,9 @@ def data(findings: RepairFindings) -> list[str]:
         f"with {failed[0]}; component 2 is {second!r}, with {failed[1]}. Planned work: "
         f"{spells.count(spells.event == PLANNED)}."
     ]
+    targets = {block.target for block in findings.best.model._covariates}
+    if targets and model._options["downtime"] and "downtime" not in targets:
+        said.append("The downtimes are taken not to depend on the covariates.")
     return sentences.with_columns_and_notes(findings, said)
 
 

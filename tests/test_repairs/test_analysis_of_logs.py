@@ -89,8 +89,10 @@ def test_outages_that_last_longer_than_any_model_gives_set_the_bound():
     spells = bvr.history(events, systems)
     lengths = spells.stop - spells.start
     seen = lengths[(spells.state1 != "up") & (spells.state2 != "up")].sum() / lengths.sum()
-    prediction = bvr.analyze(spells).get_prediction(which="unavailability", times=3650)
-    assert prediction.conf_int(side="upper")[0, 1] > seen > 2 * prediction.predicted.item()
+    study = bvr.analyze(spells)
+    for change in ({}, {"replace_at": 500}):  # a new pump does not help against a storm
+        prediction = study.get_prediction(which="unavailability", times=3650, **change)
+        assert prediction.conf_int(side="upper")[0, 1] > seen > 2 * prediction.predicted.item()
 
 
 @pytest.mark.slow

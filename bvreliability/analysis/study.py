@@ -49,6 +49,10 @@ from bvreliability.studies.comparison import (
 )
 
 _CHOSEN = (*DependentPair.family.keywords, "repair", "unknown_time")
+_OUTSIDE_RANGE = (
+    "These covariates lie outside the range of the data's. The figure and its limits hold only if "
+    "their effect keeps its form there."
+)
 _OUTSIDE = 0.1  # of the range of the covariates' effect: how far past it draws no warning
 
 
@@ -180,10 +184,7 @@ class Analysis:
         if reason := tail or self._beyond(leader.quantity, value, levels):
             warn(reason)
         elif self._is_outside(leader.quantity):
-            warn(
-                "These covariates lie outside the range of the data's. The figure and its limits "
-                "hold only if their effect keeps its form there."
-            )
+            warn(_OUTSIDE_RANGE)
         return Prediction(leader, value, limits.errors(), limits, "envelope")
 
     def _is_outside(self, quantity: Quantity) -> bool:
@@ -338,6 +339,8 @@ class RepairAnalysis(Analysis):
                 f"This figure depends on times past {findings.longest:g}, the longest record. It "
                 f"and its limits hold {PROVISO}, which the data cannot show."
             )
+        elif self._is_outside(leader.quantity):
+            warn(_OUTSIDE_RANGE)
         return Prediction(leader, value, limits.errors(), limits, "envelope")
 
 

@@ -109,7 +109,8 @@ def _tests(result: Results, reword: Callable[[str], str]) -> dict[str, tuple[str
             tests[name] = str(test), {key: getattr(test, key) for key in keys}
         except ValueError as error:
             reason = reword(str(error))
-            tests[name] = f"No test of {name}: {reason}", dict.fromkeys(keys) | {"notes": [reason]}
+            text = reason if f"no test of {name}" in reason else f"No test of {name}: {reason}"
+            tests[name] = text, dict.fromkeys(keys) | {"notes": [reason]}
     return tests
 
 

@@ -863,8 +863,8 @@ class Results(Saveable, GenericLikelihoodModelResults):
         if not isinstance(mechanism, str) or mechanism not in mechanisms:
             raise ValueError(
                 f"This model has no test of {mechanism!r}; it can test "
-                f"{listing(mechanisms) or 'none'}. DependentPair takes any of load, shock and "
-                "frailty in dependence=."
+                f"{listing(mechanisms) or 'none'}. DependentPair and RepairablePair take any of "
+                "load, shock and frailty in dependence=."
             )
         return self._test(mechanism, mechanisms[mechanism], method, bootstrap)
 

@@ -164,3 +164,17 @@ def test_the_command_line_analyses_a_log(capsys):
     assert found["mechanisms"]["shock"] == "supported"
     assert sum(found["causes"].values()) == pytest.approx(1)
     assert found["unavailability"][0]["predicted"] < found["unavailability"][0]["ci_upper"]
+
+
+def test_one_failure_during_a_long_repair_does_not_prove_a_backup():
+    events, systems = log({"scale1": 300, "scale2": 1e9, "downtime": 100}, 10, 1500, 0)
+    first = events.iloc[0]
+    chance = first.to_dict() | {"component": 2, "down": first.down + 1}
+    study = bvr.analyze(bvr.history(pd.concat([events, pd.DataFrame([chance])]), systems))
+    assert study.standby == "component2" and study.dependence == "not found"
+
+
+def test_covariates_beyond_the_data_draw_a_warning():
+    spells = history({"scale": 300, "downtime": 10}, 12, 1000, 0).assign(flow=lambda x: x.system)
+    with pytest.warns(bvr.EstimationWarning, match="outside the range"):
+        bvr.analyze(spells, "~ flow").get_prediction({"flow": [40]}, times=10, system="series")

@@ -121,11 +121,19 @@ class RepairFindings(FinishedSearch):
         return replace(cast(SpellProblem, self.reading.problem), layout=self.best._fit.layout)
 
     @cached_property
+    def waits(self) -> bool:
+        """Whether the leader has a backup, on the user's word or on that of the counts."""
+        as_both_running = cast(SpellProblem, self.reading.problem)
+        return bool(
+            self.standby and (self.search.standby or evidence(as_both_running).pvalue <= _LEVEL)
+        )
+
+    @cached_property
     @quiet
     def verdict(self) -> RepairVerdict:
         """Weigh the evidence. A lead in AIC counts only if the counts agree."""
         search, counts = self.search, evidence(self.problem)
-        is_found = counts.pvalue <= _LEVEL or bool(self.standby)
+        is_found = counts.pvalue <= _LEVEL or self.waits
         marks = {word: by_aic(search, word) for word in REPAIR_MECHANISMS}
         is_hinted = is_found or search.behind(search.without("dependent")) >= CLOSE
         for word, count in zip(REPAIR_MECHANISMS, counts, strict=True):

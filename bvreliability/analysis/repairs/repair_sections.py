@@ -17,8 +17,9 @@ _NAMES = {
     "failures": "Failures up to {}",
 }
 _BOUNDS = (
-    'The bounds are upper ones. "data alone" assumes only a steady rate of outages. Where the '
-    "first bound is lower, the difference rests on the model."
+    'The bounds are upper ones. "data alone" assumes only that outages come at a steady rate. '
+    "Where the first bound is lower, the difference rests on the model. It can be higher, since it "
+    "allows for wear, for a pair with no planned work, and for causes that have not shown."
 )
 
 

@@ -15,7 +15,7 @@ from bvreliability.distributions.pair.mechanisms import MECHANISMS
 from bvreliability.errors import silenced
 from bvreliability.results.history_tests import evidence_in_words
 
-_LOAD = "a load (a component fails more readily, or less, while its partner is down)"
+_LOAD = "a load (a component's failure rate changes while its partner is down)"
 
 
 def bound(value: float) -> str:
@@ -50,6 +50,8 @@ def _outages(findings: RepairFindings) -> str:
     )
     if findings.is_cautioned:
         text += "Given the caution, no level of confidence can be put on these bounds."
+    elif isinstance(findings.fit_check, str):
+        text += "Each bound has 95% confidence if the model is right, which could not be tested."
     else:
         text += "Each bound has 95% confidence."
     if not findings.has_downtimes:
@@ -60,10 +62,10 @@ def _outages(findings: RepairFindings) -> str:
     seen = int(findings.own_outages(findings.fleet).weights.sum())
     if not seen:
         return (
-            f"{text} The log holds no outage that a failure began, so the estimate rests on the "
+            f"{text} No failure in the log left both components down, so the estimate rests on the "
             "model. The bound allows for a load or a common cause too rare to have shown."
         )
-    return f"{text} The log holds {counted(seen, 'outage')} that a failure began."
+    return f"{text} In the log, a failure left both components down {counted(seen, 'time')}."
 
 
 def _causes(findings: RepairFindings) -> str | None:
@@ -100,7 +102,7 @@ def _margin(findings: RepairFindings) -> str | None:
 
 def _dependence(findings: RepairFindings) -> str:
     counts = " ".join(evidence_in_words(findings.verdict.counts, findings.problem.window is None))
-    if findings.standby:
+    if findings.waits:
         return f"found, in that the backup runs only while the other is down. {counts}".rstrip()
     if findings.verdict.dependence == "found":
         return f"found. {counts}"

@@ -9,7 +9,7 @@ For the first outage, the systems are spared every outage and weighted by the ch
 weighted mean of the rate is then the hazard of the failure that leads to the first outage.
 
 A window can hold thousands of failures. Only its last few are then simulated. Before them, each
-component ages and is renewed alone, at the average pace and strain that the systems have shown.
+component ages and is renewed alone, at the systems' average running time and load.
 """
 
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ _STRATA = 4  # of a window; the weights of systems are compared only within one
 _SIMULATED = 8  # failures of a system in one window, beyond which it leaps
 _SETTLED = 20  # renewals in a leap, after which a component's age no longer depends on the time
 _EVEN = 30.0  # typical lives, up to which windows grow slowly
-_MEMORY = 0.7  # the weight of earlier windows in the average pace of a pair that is renewed
+_MEMORY = 0.7  # the weight of earlier windows in the tallies of a pair that is renewed
 # A mean's steps of x, while the cumulative hazard is in the range that decides it and otherwise.
 _STEPS, _DECISIVE = (0.1, 0.3), (0.03, 2.0)
 _MOST_WINDOWS, _LAST = 240, 10.0  # a mean is integrated up to this cumulative hazard
@@ -101,8 +101,8 @@ class _Fleet:
         self._labels = stream * self.shape[2] + self._place
         self.row, self._log_weights = row, np.zeros(len(row))
         self.process, self.paths = self.process.take(row), self.paths.take(row)
-        # The time simulated, and each component's running time, strained time and failures in it.
-        self._pace = np.zeros((7, rows * replicates))
+        # The time simulated, and each component's running time, load times that, and failures.
+        self._tallies = np.zeros((7, rows * replicates))
         #: Each component's own failures so far; NaN once a leap has passed over some.
         self.worn = np.zeros((2, len(row)))
 
@@ -111,8 +111,8 @@ class _Fleet:
 
     def _leap(self, until: Array, window: int) -> None:
         """Move on to a few failures before `until`, without simulating the failures on the way."""
-        paths, pace = self.paths, self._pace[1:] / self._pace[0]
-        running, strained, failing = pace.reshape(3, 2, -1)
+        paths, averages = self.paths, self._tallies[1:] / self._tallies[0]
+        running, loaded, failing = averages.reshape(3, 2, -1)
         length = np.fmax(
             until - paths.clock - (_SIMULATED / failing.sum(0)).repeat(self.shape[2]), 0
         )
@@ -120,16 +120,14 @@ class _Fleet:
             return
         for i in (0, 1):
             is_settled = (self._mean(length) * failing[i] > _SETTLED) & self.process.renews
-            strain, share = (
-                x.repeat(self.shape[2]) for x in (strained[i] / running[i], running[i])
-            )
+            loading, share = (x.repeat(self.shape[2]) for x in (loaded[i] / running[i], running[i]))
             left = np.where(is_settled.repeat(self.shape[2]), 0.0, length * share)
             rows = np.flatnonzero(left > 0)
             for step in range(8 * _SETTLED):
                 part, life = self.process.take(rows), np.full(len(rows), np.inf)
                 if part.renews:
                     draws = _noise(self._labels, window, -1 - 2 * step - i, rows)
-                    life = part.time_to(i, paths.age[i, rows], draws[0] / strain[rows])
+                    life = part.time_to(i, paths.age[i, rows], draws[0] / loading[rows])
                     if not self.spared:
                         starts = failing[1 - i].repeat(self.shape[2])[rows] * part.fail_to_start(i)
                         life = np.minimum(life, draws[1] / (part.shock + starts) * share[rows])
@@ -160,16 +158,16 @@ class _Fleet:
     def move(self, times: Array, horizon: Array, window: int) -> None:
         """Move each system on to its time."""
         self._leap(times, window)
-        self._pace *= _MEMORY * self.process.renews
+        self._tallies *= _MEMORY * self.process.renews
         noise = partial(_noise, self._labels, window)
         spared_to = horizon[self.row] if self.spared else None
         for step in advance(self.process, self.paths, times, noise, spared_to):
-            running = step.length * ~np.isnan(step.strain)
-            strained = running * np.fmax(step.strain, 0)
+            running = step.length * ~np.isnan(step.loading)
+            loaded = running * np.fmax(step.loading, 0)
             owners = step.paths // self.shape[2]
             starts = np.flatnonzero(np.diff(owners, prepend=-1))
-            amounts = np.array([step.length, *running, *strained, *step.failed])
-            self._pace[:, owners[starts]] += np.add.reduceat(amounts, starts, axis=1)
+            amounts = np.array([step.length, *running, *loaded, *step.failed])
+            self._tallies[:, owners[starts]] += np.add.reduceat(amounts, starts, axis=1)
             if self.spared:
                 self._log_weights[step.paths] += step.log_spared
             else:

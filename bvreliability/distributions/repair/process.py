@@ -159,7 +159,7 @@ class Step(NamedTuple):
     paths: Array
     length: Array
     #: The factor on each component's own hazard during the stretch; NaN while it did not run.
-    strain: Array
+    loading: Array
     #: Which components failed, and which did so by their own hazard.
     failed: Array
     worn: Array
@@ -181,14 +181,14 @@ def advance(
     while len(active):
         part, (clock, age, wait) = process.take(active), paths.take(active)
         draws, up, ends = noise(count, active), wait == 0, until[active]
-        strain = np.array([np.where(up[1 - i], 1.0, part.load(i) * (not spared)) for i in (0, 1)])
+        loading = np.array([np.where(up[1 - i], 1.0, part.load(i) * (not spared)) for i in (0, 1)])
         runs = up.copy()
         if part.backup is not None:
             runs[part.backup] &= ~up[1 - part.backup]
         # The next change of each component, a shock, and the end.
         due = np.empty((4, len(active)))
         for i in (0, 1):
-            life = part.time_to(i, age[i], draws[i] / strain[i])
+            life = part.time_to(i, age[i], draws[i] / loading[i])
             due[i] = np.where(runs[i], life, np.where(up[i], np.inf, wait[i]))
         due[2], due[3] = np.inf if spared else draws[2] / part.shock, ends - clock
         length = due.min(axis=0)
@@ -210,8 +210,8 @@ def advance(
         paths.clock[active] = np.where(happens[3], ends, clock + length)
         for i in (0, 1):
             paths.age[i][active], paths.wait[i][active] = age[i], wait[i]
-        strain, worn = np.where(runs, strain, np.nan), up & happens[:2]
-        yield Step(active, length, strain, failed, worn, downtime, log_spared)
+        loading, worn = np.where(runs, loading, np.nan), up & happens[:2]
+        yield Step(active, length, loading, failed, worn, downtime, log_spared)
         active, count = active[~happens[3]], count + 1
 
 

@@ -82,7 +82,7 @@ class Parameters:
         name = "load" + self.structure.digits[i]
         return self(name, rows) - 1 if self.has(name) else float(i == self.structure.backup)
 
-    def strain(self, i: int, rows: Array, share: Array | float) -> Value:
+    def loading(self, i: int, rows: Array, share: Array | float) -> Value:
         """Return the factor on a component's hazard, when it is alone for a share of the time."""
         name = "load" + self.structure.digits[i]
         if self.has(name):
@@ -155,7 +155,7 @@ class Systems:
     def hazards(self, at: Parameters) -> Value:
         """Return the hazard that each system's components gathered, for a frailty of 1."""
         parts = [
-            self.total(exposure.rows, at.gathered(i, exposure) * at.strain(i, exposure.rows, 1.0))
+            self.total(exposure.rows, at.gathered(i, exposure) * at.loading(i, exposure.rows, 1.0))
             if alone
             else self.total(exposure.rows, at.gathered(i, exposure))
             for i, alone, exposure in self.exposures
@@ -176,22 +176,24 @@ class Systems:
                 if not len(some.rows):
                     continue
                 if is_alone and at.has("shock"):
-                    own = at.hazard(i, some, step) * at.strain(i, some.rows, some.share)
+                    own = at.hazard(i, some, step) * at.loading(i, some.rows, some.share)
                     either.append(_Factors(some.rows, at("shock", some.rows) * some.share, own, 1))
                 else:
-                    strain = jets.log(at.strain(i, some.rows, some.share)) if is_alone else 0.0
-                    plain.append((some.rows, at.log_hazard(i, some, step) + strain, 1))
+                    loading = jets.log(at.loading(i, some.rows, some.share)) if is_alone else 0.0
+                    plain.append((some.rows, at.log_hazard(i, some, step) + loading, 1))
 
         rows, width = np.minimum(self.pairs[0].rows, self.pairs[1].rows), self.terms.pair_width
         if len(rows) and at.has("shock") and not width:
             plain.append((rows, jets.log(at("shock", rows)), 0))
         elif len(rows):
-            strain = 1 + _sum([at.extra(i, x.rows) * x.share for i, x in enumerate(self.pairs)])
+            loading = 1 + _sum([at.extra(i, x.rows) * x.share for i, x in enumerate(self.pairs)])
             logs = _sum([at.log_hazard(i, x, step) for i, x in enumerate(self.pairs)])
             if at.has("shock"):
-                either.append(_Factors(rows, at("shock", rows), jets.exp(logs) * strain * width, 2))
+                either.append(
+                    _Factors(rows, at("shock", rows), jets.exp(logs) * loading * width, 2)
+                )
             else:
-                plain.append((rows, logs + jets.log(strain * (width or 1.0)), 2))
+                plain.append((rows, logs + jets.log(loading * (width or 1.0)), 2))
 
         if len(rows := self.good_starts):
             plain.append((rows, jets.log1p(-at("fail_to_start", rows)), 0))

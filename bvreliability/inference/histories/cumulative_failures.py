@@ -38,12 +38,12 @@ def _counts(systems: Systems, at: Parameters, i: int, limits: Array, by_age: boo
     begins, ends = (terms.ages[i], terms.end_ages[i]) if by_age else (spells.start, spells.stop)
     weakness, counts = systems.frailties(at)[0], np.zeros((2, len(limits), len(systems.weights)))
     rows, cells = np.flatnonzero(terms.runs[i]), systems.corrections[i]
-    strain = at.strain(i, rows, 1.0 * ~terms.is_up[1 - i, rows])
+    loading = at.loading(i, rows, 1.0 * ~terms.is_up[1 - i, rows])
     in_cells = at.hazard(i, cells, terms.step) * cells.share * at.extra(i, cells.rows)
     starts = np.sort(np.append(systems.good_starts, systems.failed_starts.rows))
     for k, limit in enumerate(limits):
         spans, begun = np.clip(limit - begins[rows], 0, spells.lengths[rows]), terms.ages[i, rows]
-        own = systems.total(rows, at.gathered(i, Exposure(rows, begun, begun + spans)) * strain)
+        own = systems.total(rows, at.gathered(i, Exposure(rows, begun, begun + spans)) * loading)
         fitted = weakness * (
             own + systems.total(cells.rows, in_cells * (ends[cells.rows] <= limit))
         )

@@ -58,7 +58,7 @@ def as_csv(data: pd.DataFrame) -> str:
     """Return a frame as text that `read_data` reads back to the last digit."""
     table = data.rename(columns=_as_cell)
     for name in [name for name, column in table.items() if is_text(column)]:
-        table[name] = table[name].map(_as_cell, na_action="ignore")
+        table[name] = table[name].astype(object).map(_as_cell, na_action="ignore")
     return table.to_csv(index=False, lineterminator="\n")
 
 

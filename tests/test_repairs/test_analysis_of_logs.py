@@ -65,6 +65,7 @@ def test_each_mechanism_is_named_and_no_other(mechanism):
     study = bvr.analyze(history(PUMP | mechanism, 60, 3650, 1))
     assert study.dependence == "found"
     assert list(study.mechanisms.index[study.mechanisms == "supported"]) == list(mechanism)
+    assert ("slowest to be repaired" in text(study)) == ("frailty" in mechanism)
 
 
 @pytest.mark.slow
@@ -93,6 +94,43 @@ def test_outages_that_last_longer_than_any_model_gives_set_the_bound():
     for change in ({}, {"replace_at": 500}):  # a new pump does not help against a storm
         prediction = study.get_prediction(which="unavailability", times=3650, **change)
         assert prediction.conf_int(side="upper")[0, 1] > seen > 2 * prediction.predicted.item()
+
+
+@pytest.mark.slow
+def test_the_bound_allows_for_a_few_very_slow_repairs():
+    rng, shape = np.random.default_rng(0), (40, 2, 12)
+    repairs = rng.lognormal(0, 0.5, shape) * rng.choice([2, 60], shape, p=[0.9, 0.1])
+    up = np.cumsum(900 * rng.weibull(2, shape) + repairs, axis=-1)
+    system, component, _ = np.indices(shape).reshape(3, -1)
+    events = pd.DataFrame({"system": system, "component": component + 1})
+    events["down"], events["up"] = (up - repairs).ravel(), np.where(up < 3650, up, np.nan).ravel()
+    systems = pd.DataFrame({"system": range(40), "start": 0, "end": 3650})
+    study = bvr.analyze(bvr.history(events[events.down < 3650], systems))
+    prediction = study.get_prediction(which="unavailability", times=[100, 3650])
+    early, late = prediction.conf_int(side="upper")[:, 1]
+    # Independent renewal processes; a new pair stays a little below their long-run figure.
+    repair, life = 7.8 * np.exp(0.125), 900 * np.sqrt(np.pi) / 2
+    assert late > (repair / (repair + life)) ** 2 > 2 * prediction.predicted.iloc[1]
+    assert early < late / 2  # new pumps are not held to the rate of worn ones
+
+
+@pytest.mark.slow
+def test_an_old_fleet_does_not_contradict_a_model_of_new_pairs():
+    events, systems = log(PUMP | {"downtime": 30}, 1500, 3650, 0)
+    start = 3300
+    earlier = events[events.down < start]
+    systems = systems[~systems.system.isin(earlier.system[~(earlier.up < start)])]
+    for i in (1, 2):
+        renewed = earlier[earlier.component == i].groupby("system").up.max()
+        systems = systems.assign(**{f"age{i}": start - systems.system.map(renewed).fillna(0)})
+    events = events[(events.down >= start) & events.system.isin(systems.system)]
+    study = bvr.analyze(bvr.history(events, systems.assign(start=start)))
+    assert "took more time" not in text(study)
+    with pytest.warns(bvr.EstimationWarning, match="the longest record"):
+        prediction = study.get_prediction(which="unavailability", times=3650)
+    upper = prediction.conf_int(side="upper")[0, 1]
+    repair, life = 30 * np.exp(0.18), 900 * np.sqrt(np.pi) / 2
+    assert 0.9 < upper / (repair / (repair + life)) ** 2 < 2
 
 
 @pytest.mark.slow

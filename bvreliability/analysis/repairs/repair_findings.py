@@ -1,9 +1,11 @@
 """The numbers behind the analysis of a history, each computed when it is first needed.
 
 A bound is the widest of three kinds of model: the leader, a few that fit about as well, and the
-leader with both a load and a shock, which a log with few outages can never rule out. If the log's
-own outages lasted significantly longer than even that model gives, the bound from the data alone
-takes its place. That is Fay and Feuer's gamma limit for a sum of Poisson counts with weights.
+leader with both a load and a shock, which a log with few outages can never rule out. Nor can such
+a log show that outages last as long as the models say, so a bound on the unavailability is held to
+that from the data alone: Fay and Feuer's gamma limit for a sum of Poisson counts with weights.
+It is scaled down for a pair that the model finds better off than the fleet was, such as a younger
+one, unless the log's own outages contradict the model.
 
 A level of a category is always held to that bound. The models give all levels one load and one
 share of shocks, and a level has too few outages to show that it is an exception.
@@ -98,14 +100,15 @@ def _gamma_quantile(sizes: Array, weights: Array, level: float) -> float:
 class _Floored(Envelope):
     """The models' limits, of which the bad one is held to some bounds from the data alone."""
 
-    #: The rows that each applies to, and its bounds as a function of the tail.
+    #: Each floor as a function of the tail, after the share of it that holds for each figure.
     floors: list[tuple[Array, Callable[[float], Array]]]
 
     def end(self, side: int, alpha: float, wanted: Array | bool = True) -> Array:
         """Return the wider of the models' limits and the floors."""
         limits = super().end(side, alpha)
-        for rows, floor in self.floors if side == self._quantity.pessimistic_side else ():
-            limits[rows] = side * np.maximum(side * limits[rows], side * floor(alpha / 2))
+        for shares, floor in self.floors if side == self._quantity.pessimistic_side else ():
+            held = side * np.fmax(side * limits, side * shares * floor(alpha / 2))
+            limits = np.where(shares > 0, held, limits)
         return limits
 
 
@@ -186,17 +189,22 @@ class RepairFindings(FinishedSearch):
         extras = {"shares": mixed, "stand_in": result._stand_in, "aim": _AIM}
         return OutageQuantity(fit.layout, design, which, Life(), at, self.downtime, **extras)
 
+    def _as_logged(self, group: Group, aim: float) -> float:
+        """Return the cautious model's unavailability over about the ages that a group had."""
+        spells = self.problem.spells.take(group.rows)
+        age = max(-spells.since[:, spells.first_rows].mean(), 0)
+        span = 2 * np.average(spells.start + spells.lengths / 2, weights=spells.lengths)
+        # A span shorter than the age would magnify the error of simulation.
+        times = np.array([age, age + max(age, span)] if age else [span])
+        quantity = replace(self.of_group(group, "unavailability", times, self.cautious), aim=aim)
+        time_down = np.append(0, times * predict(self.cautious._fit, quantity).ravel())
+        return float((time_down[-1] - time_down[-2]) / max(age, span))
+
     @quiet
     def is_contradicted(self, group: Group) -> bool:
         """Tell whether a group's outages took significantly more time than any model gives."""
-        own, spells = self.own_outages(group), self.problem.spells.take(group.rows)
-        if self.downtime or not own.least_share:
-            return False
-        usual = np.array(
-            [2 * np.average(spells.start + spells.lengths / 2, weights=spells.lengths)]
-        )
-        quantity = replace(self.of_group(group, "unavailability", usual, self.cautious), aim=np.inf)
-        return bool(own.least_share > predict(self.cautious._fit, quantity).item())
+        least = 0.0 if self.downtime else self.own_outages(group).least_share
+        return bool(least and least > self._as_logged(group, np.inf))
 
     @quiet
     def from_the_data(self, group: Group, which: str, at: Array, tail: float) -> Array:
@@ -240,12 +248,16 @@ class RepairFindings(FinishedSearch):
         if asked.design and asked.shares is None:
             rows_of |= {level: self._rows_in(level, asked) for level in self.levels}
         for systems, rows in rows_of.items():
-            is_held = systems is not self.fleet and asked.replace_at is None
             # The cautious model fits the number of outages, though perhaps not their length.
-            is_checked = asked.which == "unavailability"
-            if rows.any() and (is_held or (is_checked and self.is_contradicted(systems))):
-                floor = partial(self.from_the_data, systems, asked.which, asked.at)
-                limits.floors.append((rows, floor))
+            is_share = asked.which == "unavailability"
+            is_held = systems is not self.fleet and asked.replace_at is None
+            floor = partial(self.from_the_data, systems, asked.which, asked.at)
+            if rows.any() and (is_held or (is_share and self.is_contradicted(systems))):
+                limits.floors.append((rows[:, None], floor))
+            elif is_share and systems is group:
+                relative = members[fits.index(self.cautious)].delta.value
+                relative = relative / self._as_logged(group, asked.aim)
+                limits.floors.append((np.fmin(relative, 1), floor))
         return limits
 
     @property

@@ -166,6 +166,11 @@ def _undecided(findings: RepairFindings) -> str:
         )
     if findings.downtime and "load" not in findings.plain._layout.family.mechanisms:
         parts.append("The log cannot show a load, so the figures and their bounds assume none.")
+    if findings.verdict.mechanisms["frailty"] == SUPPORTED and findings.has_downtimes:
+        parts.append(
+            "If the systems that fail most are also the slowest to be repaired, the bound on the "
+            "share of the time can be too low."
+        )
     for i in np.flatnonzero(~findings.problem.spells.status.any(axis=1)).tolist():
         advice = " If it is a backup that waits, give standby=." * (not findings.standby)
         parts.append(f"The log has no failure of {component(findings, i)}.{advice}")

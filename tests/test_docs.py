@@ -245,6 +245,20 @@ def test_the_table_on_repairs_has_the_designs_and_meets_its_targets(script):
         assert (float(frailty) >= 80 and float(load) <= 7) or not label.startswith("frailty")
 
 
+def test_the_plain_simulation_of_logs_agrees_with_the_package_where_a_model_is_true(script):
+    repairs, truth = script("make_repairs"), script("make_wrong_repairs").Truth("", 40, load=3)
+    true = repairs.true_unavailability(repairs.design("", 1, downtime=40, load=3).params)
+    assert truth.unavailability(10_000) == pytest.approx(true, rel=0.05)
+
+
+def test_the_table_on_logs_that_no_model_describes_has_the_truths(script):
+    wrong, page = script("make_wrong_repairs"), published("coverage")
+    assert_same_columns(wrong.as_table([], 1), page)
+    rows = cells(page["wrong_repairs"])[1:]
+    for truth, (label, _, found, *_) in zip(wrong.truths(), rows, strict=True):
+        assert label.startswith(truth.label) and (float(found) <= 7 or not truth.independent)
+
+
 @pytest.mark.parametrize(
     ("system", "new", "chance"),
     [

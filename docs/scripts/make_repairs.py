@@ -70,10 +70,12 @@ def bound(study):
 def misses(study, true):
     """Tell whether the upper bound is below the truth.
 
-    It is at least the estimate and the limit of the model with a load and a shock, so rough
-    simulations of those are tried first.
+    It is at least the bound from the data alone, and the estimate and the limit of the model with
+    a load and a shock, so the first and rough simulations of the others are tried first.
     """
-    cautious = study._findings.cautious
+    findings, cautious = study._findings, study._findings.cautious
+    if findings.own_outages(findings.fleet).rate_limit("unavailability", 0.05) > CLEAR * true:
+        return False
     asked = cautious._request(None, "unavailability", END, "parallel", None, None, None).quantity
     rough = BoundedQuantity(cautious._fit, replace(asked, aim=np.inf), cautious._choice)
     if rough.delta.value.item() > CLEAR * true or rough.end(1, 0.1).item() > CLEAR * true:

@@ -100,7 +100,7 @@ def _gamma_quantile(sizes: Array, weights: Array, level: float) -> float:
 class _Floored(Envelope):
     """The models' limits, of which the bad one is held to some bounds from the data alone."""
 
-    #: Each floor as a function of the tail, after the share of it that holds for each figure.
+    #: The share of a floor that each figure is held to, and the floor as a function of the tail.
     floors: list[tuple[Array, Callable[[float], Array]]]
 
     def end(self, side: int, alpha: float, wanted: Array | bool = True) -> Array:

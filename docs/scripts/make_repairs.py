@@ -83,14 +83,20 @@ def misses(study, true):
     return bound(study) < true
 
 
+def scored(study, true, seed):
+    """Return whether the bound missed and, for the first logs, its ratio to the truth."""
+    if seed >= IN_FULL:
+        return misses(study, true), np.nan
+    ratio = bound(study) / true
+    return ratio < 1, ratio
+
+
 def one_log(design, step, seed, is_bounded):
     warnings.simplefilter("ignore")
     log = design.log(step, seed)
     study, missed, ratio = bvr.analyze(log), np.nan, np.nan
     if is_bounded:
-        true = true_unavailability(design.params)
-        ratio = bound(study) / true if seed < IN_FULL else np.nan
-        missed = ratio < 1 if seed < IN_FULL else misses(study, true)
+        missed, ratio = scored(study, true_unavailability(design.params), seed)
     outages = study._findings.problem.spells.outages.sum()
     return [outages, study.dependence == "found", *(study.mechanisms == "supported"), missed, ratio]
 

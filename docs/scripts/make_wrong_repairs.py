@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from make_repairs import END, IN_FULL, PUMP, bound, misses
+from make_repairs import END, IN_FULL, PUMP, scored
 from pages import fill, options, table
 
 import bvreliability as bvr
@@ -24,7 +24,6 @@ HIGHEST_HAZARD = 0.1  # a day; failures are drawn by thinning events of this rat
 class Truth:
     label: str
     downtime: float  # the median, in days
-    shape: float = PUMP["shape"]
     load: float = 1
     age_kept: float = 0  # the share of a component's age that a repair leaves
     infant_hazard: float = 0  # added in the 20 days after a repair
@@ -40,7 +39,8 @@ class Truth:
         return self.load == self.season == 1 and not (self.storms or self.site_link)
 
     def hazard(self, age, is_down, in_season):
-        wear = self.shape / PUMP["scale"] * (age / PUMP["scale"]) ** (self.shape - 1)
+        shape, scale = PUMP["shape"], PUMP["scale"]
+        wear = shape / scale * (age / scale) ** (shape - 1)
         factor = np.where(is_down[:, ::-1], self.load, 1) * np.where(in_season, self.season, 1)
         return ~is_down * factor * (wear + self.infant_hazard * (age < 20))
 
@@ -95,10 +95,8 @@ def truths():
 def one_log(truth, true, seed):
     warnings.simplefilter("ignore")
     study = bvr.analyze(truth.log(seed))
-    ratio = bound(study) / true if seed < IN_FULL else np.nan
-    missed = ratio < 1 if seed < IN_FULL else misses(study, true)
     outages = study._findings.problem.spells.outages.sum()
-    return [outages, study.dependence == "found", missed, ratio]
+    return [outages, study.dependence == "found", *scored(study, true, seed)]
 
 
 def row(truth, outcomes):

@@ -189,7 +189,7 @@ class RepairFindings(FinishedSearch):
         extras = {"shares": mixed, "stand_in": result._stand_in, "aim": _AIM}
         return OutageQuantity(fit.layout, design, which, Life(), at, self.downtime, **extras)
 
-    def _as_logged(self, group: Group, aim: float) -> float:
+    def _fitted_unavailability(self, group: Group, aim: float) -> float:
         """Return the cautious model's unavailability over about the ages that a group had."""
         spells = self.problem.spells.take(group.rows)
         age = max(-spells.since[:, spells.first_rows].mean(), 0)
@@ -204,7 +204,7 @@ class RepairFindings(FinishedSearch):
     def is_contradicted(self, group: Group) -> bool:
         """Tell whether a group's outages took significantly more time than any model gives."""
         least = 0.0 if self.downtime else self.own_outages(group).least_share
-        return bool(least and least > self._as_logged(group, np.inf))
+        return bool(least and least > self._fitted_unavailability(group, np.inf))
 
     @quiet
     def from_the_data(self, group: Group, which: str, at: Array, tail: float) -> Array:
@@ -249,14 +249,14 @@ class RepairFindings(FinishedSearch):
             rows_of |= {level: self._rows_in(level, asked) for level in self.levels}
         for systems, rows in rows_of.items():
             # The cautious model fits the number of outages, though perhaps not their length.
-            is_share = asked.which == "unavailability"
+            is_unavailability = asked.which == "unavailability"
             is_held = systems is not self.fleet and asked.replace_at is None
             floor = partial(self.from_the_data, systems, asked.which, asked.at)
-            if rows.any() and (is_held or (is_share and self.is_contradicted(systems))):
+            if rows.any() and (is_held or (is_unavailability and self.is_contradicted(systems))):
                 limits.floors.append((rows[:, None], floor))
-            elif is_share and systems is group:
+            elif is_unavailability and systems is group:
                 relative = members[fits.index(self.cautious)].delta.value
-                relative = relative / self._as_logged(group, asked.aim)
+                relative = relative / self._fitted_unavailability(group, asked.aim)
                 limits.floors.append((np.fmin(relative, 1), floor))
         return limits
 

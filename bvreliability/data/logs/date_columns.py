@@ -184,6 +184,8 @@ class DateColumns:
         """Return each column's dates. `in_sequence` tells if a reading of them could be true."""
         zone = self._zone(self._columns)
         orders = _orders(self._columns, self._dayfirst)
+        if not _first_where(self._columns, lambda date: date.ambiguous):
+            orders = orders[:1]  # they all read alike
         dates = {order: [column.dates(order, zone) for column in self._columns] for order in orders}
         # 24/03/15 is seldom year first, so that reading counts only if it makes sense.
         if len(orders) > 1 and "ymd" in orders and not in_sequence(dates["ymd"]):

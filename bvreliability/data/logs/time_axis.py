@@ -277,6 +277,8 @@ class TimeAxis:
 
     def _refuse_unknown_origin(self, serials: dict[str, Array], written: list[Array]) -> None:
         """Refuse day counts that would fit the written dates from another usual origin too."""
+        if not len(self._numbers):
+            return
         counted, dates = np.concatenate([*serials.values()]), np.concatenate(written)
         counted, dates = (d[~np.isnat(d) & ~stand_ins.is_usual(d)] for d in (counted, dates))
         if not len(counted) or not len(dates):

@@ -141,16 +141,32 @@ def test_two_tables_share_one_axis():
     axis = TimeAxis(columns, END, "h", events=["down"], optional=["up"])
     np.testing.assert_array_equal(axis["down"] / 24, [9, 10, 40])
     np.testing.assert_array_equal(axis["up"] / 24, [10, np.nan, 44])
-    assert (axis["start"][0], axis["as_of"][0], axis.resolution) == (0, 157 * 24, 24)
+    assert (axis["start"][0], axis["as_of"][0]) == (0, 157 * 24)
 
 
-@pytest.mark.parametrize(
-    ("frequency", "resolution"), [("D", 1), ("W", 7), ("B", 7), ("h", 1 / 24), ("6h", 1 / 4)]
-)
-def test_the_resolution_of_events(frequency, resolution):
-    dates = pd.Series(pd.date_range("2020-01-01", periods=300, freq=frequency))
-    events = dates.sample(3000, replace=True, random_state=0)
-    assert TimeAxis({"down": events}, events=["down"]).resolution == pytest.approx(resolution)
+def failures(frequency, size, periods=1500):
+    dates = pd.Series(pd.date_range("2015-01-01", periods=periods, freq=frequency), name="down")
+    return dates.sample(size, replace=True, random_state=0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("frequency", ["D", "B", "2D", "6h"])
+def test_exact_dates_show_no_step_even_with_storms_and_monthly_planned_work(frequency):
+    storms = pd.Series(pd.to_datetime(["2015-03-01", "2015-11-01"] * 200))
+    down = pd.concat([failures(frequency, 600), storms, failures("MS", 300, 12)])
+    TimeAxis({"down": down}, events=["down"], failures=np.arange(1300) < 1000)
+
+
+def test_two_years_are_enough_to_show_that_only_the_year_is_known():
+    with pytest.warns(bvr.DataWarning, match="only to the year.*resolution=365"):
+        TimeAxis({"down": failures("YS", 20, 2)}, events=["down"])
+
+
+@pytest.mark.parametrize(("frequency", "day"), [("YS", "1 January"), ("MS", "first day of a")])
+def test_some_dates_known_only_to_the_year_or_month_warn(frequency, day):
+    down = pd.concat([failures("D", 200), failures(frequency, 80, 5)])
+    with pytest.warns(bvr.DataWarning, match=f"{day}.*pass for a shock"):
+        TimeAxis({"down": down}, events=["down"])
 
 
 @pytest.mark.parametrize(("frequency", "step"), [("SMS", "half month"), ("QS", "quarter")])

@@ -166,6 +166,7 @@ def history(
 
     if "up" in named and origin is None:
         _refuse_lengths(named["down"], named["up"])
+    kinds = history_columns.kinds(named.get("planned"), len(events))
     axis = TimeAxis(
         {key: named[key] for key in ("down", "up", "start", "end") if key in named},
         as_of,
@@ -173,6 +174,7 @@ def history(
         dayfirst,
         origin,
         events=["down"],
+        failures=kinds == spells.FAILED,
         optional=["up", "end"],
         order=[("down", "up"), ("down", "as_of"), ("start", "end"), ("start", "as_of")],
     )
@@ -183,7 +185,7 @@ def history(
         which,
         axis["down"] - begins[owners],
         axis["up"] - begins[owners] if "up" in named else None,
-        history_columns.kinds(named.get("planned"), len(events)),
+        kinds,
     )
     ends = _checked_ends(downtimes, ends, axis, in_events)
     if "up" in named and (finding := axis.mixed_precision(["down", "up"])):

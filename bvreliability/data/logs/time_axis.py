@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from bvreliability._util import Array, listing
-from bvreliability.data.heaping import heaping_period
 from bvreliability.data.logs import stand_ins
 from bvreliability.data.logs.date_columns import Column, DateColumns, read_column
-from bvreliability.data.records import rounding_step
 from bvreliability.errors import DataError, DataWarning, warn
 from bvreliability.io.columns import reject, unit_length, which_rows
 from bvreliability.io.dates import WORKBOOK_ORIGIN, is_packed_date, read_date, read_number
@@ -24,7 +23,8 @@ _RECENT_SERIAL = 32_874  # 1990
 _SAS_ORIGIN = np.datetime64("1960-01-01")  # the earliest of the other usual origins
 _NEVER = np.datetime64("2099")  # an earlier as_of in the future may be meant
 _UNIX_TIME = 3e8  # 1979, in seconds
-_FEWEST_DATES = 8  # that must share their days of the month, for it to be no chance
+_FEWEST_FAILURES = 8  # from which a calendar's step is looked for
+_STEP_ODDS, _HEAP_LEVEL = 300, 1e-5  # against chance: for all failures on one day, and for many
 _GIVE_ORIGIN = (
     'give the date of day 0, such as origin="1899-12-30" for a workbook, "1960-01-01" for SAS or '
     'Stata, or "1970-01-01" for R'
@@ -43,7 +43,9 @@ class TimeAxis:
     unit, dayfirst, origin
         As for `ages`.
     events : collection of str
-        The keys of the columns that hold failures, which decide `resolution`.
+        The keys of the columns that hold failures, whose dates may show a calendar's step.
+    failures : array of bool, optional
+        Their rows that are failures, if not all are.
     optional : collection of str
         The keys of the columns in which a blank has a meaning. A stand-in for no date becomes a
         blank there. In any other column a blank is refused.
@@ -70,6 +72,7 @@ class TimeAxis:
         origin: Any = None,
         *,
         events: Collection[str] = (),
+        failures: Array | slice = slice(None),
         optional: Collection[str] = (),
         order: Collection[tuple[str, str]] = (),
     ) -> None:
@@ -99,7 +102,9 @@ class TimeAxis:
             flags = dict(zip(moments, stand_ins.among_numbers([*moments.values()]), strict=True))
         self._stand_ins = flags
         self._moments = {key: self._blanked(key, moments[key], flags[key]) for key in moments}
-        self._warn_of_months()
+        if self.day and events:
+            days = np.concatenate([self._moments[key][failures] for key in events])
+            self._warn_of_steps(days[~np.isnat(days)].astype("datetime64[D]"))
 
     def __getitem__(self, key: str) -> Array:
         """Return a column's times, with NaN for blanks. Dates count from the log's earliest."""
@@ -132,68 +137,37 @@ class TimeAxis:
         )
 
     @cached_property
-    def resolution(self) -> float | None:
-        """How coarsely the events were recorded, in the unit of the times; None if exactly.
-
-        For calendar months this is their mean length, and for working days it is a week.
-        """
-        if self._months:
-            return float(self._months * _MONTH / self._length)
-        moments = self._event_moments
-        if len(moments) < 2:
-            return None
-        if self.day:  # the step of the times of day, in microseconds
-            ticks = (moments - moments.astype("datetime64[D]")).astype(np.int64)
-            tick = np.gcd.reduce(np.append(ticks - ticks[0], 86_400_000_000))
-            step = float(np.timedelta64(tick, "us") / self._length) if tick >= 1e6 else None
-        else:
-            step = rounding_step(np.abs(moments))
-        # The calendar shows in the time between any two events, so they are paired at random.
-        shuffled, half = np.random.default_rng(0).permutation(np.sort(moments)), len(moments) // 2
-        spans = np.abs(shuffled[:half] - shuffled[half : 2 * half]) / self._length
-        return heaping_period(spans, step) or step
-
-    @cached_property
     def _zero(self) -> Any:
         if not self.day:
             return 0.0
         moments = np.concatenate([*self._moments.values()])
         return np.fmin.reduce(moments).astype("datetime64[D]")
 
-    @cached_property
-    def _event_moments(self) -> Array:
-        moments = np.concatenate([self._moments[key] for key in self._events] or [np.zeros(0)])
-        return moments[~pd.isna(moments)]
-
-    @cached_property
-    def _months(self) -> float:
-        """The number of months between the only days on which events fall; 0 for any day."""
-        if not self.day or not self._events:
-            return 0
-        days = self._event_moments.astype("datetime64[D]").view(np.int64)
-        days = np.sort(pd.unique(days)).view("datetime64[D]")
-        months = days.astype("datetime64[M]")
-        is_last = (days + 1).astype("datetime64[M]") != months
-        days_of_month = np.unique(np.where(is_last, 30, (days - months).astype(int)))
-        if len(days) < _FEWEST_DATES:
-            return 0
-        if len(days_of_month) == 1:
-            return int(np.gcd.reduce(np.diff(months).astype(int)))
-        return 0.5 if len(days_of_month) == 2 and 14 <= np.ptp(days_of_month) <= 16 else 0
-
-    def _warn_of_months(self) -> None:
-        if not self._months:
+    def _warn_of_steps(self, days: Array) -> None:
+        """Warn if all or many of the failures' dates seem to stand for a month or a year."""
+        if len(days) < _FEWEST_FAILURES:
             return
-        names = {0.5: "half month", 1: "month", 3: "quarter", 6: "half year", 12: "year"}
-        step = names.get(self._months, f"step of {self._months} months")
+        counts = pd.Series(days.view(np.int64)).value_counts().sort_index()
         columns = listing(self._columns[key].name for key in self._events)
-        finding = f"The dates in {columns} seem to be known only to the {step}."
-        self.caveat += f" {finding} If so, round the other dates in the same way."
-        warn(
-            f"{finding} Each is taken as written, so a time may be out by up to that much, and two "
-            f"failures can tie by chance. Fit with resolution={self.resolution:.3g}.",
-            DataWarning,
-        )
+        if months := _calendar_step(counts.index.to_numpy().view("datetime64[D]")):
+            names = {0.5: "half month", 1: "month", 3: "quarter", 6: "half year", 12: "year"}
+            step = names.get(months, f"step of {months} months")
+            finding = f"The dates in {columns} seem to be known only to the {step}."
+            self.caveat += f" {finding} If so, round the other dates in the same way."
+            warn(
+                f"{finding} Each is taken as written, so a time may be out by up to that much, and "
+                "two failures can tie by chance. Fit with "
+                f"resolution={months * _MONTH / self._length:.3g}. If lives last only a step or "
+                "two, the rounding can still pass for dependence.",
+                DataWarning,
+            )
+        elif heap := _heaped_day(counts):
+            warn(
+                f"Of the {len(days)} failures in {columns}, {heap}, far more than by chance. If "
+                "only their month or year is known, two failures can tie by chance and pass for a "
+                "shock. Round all the dates to that step.",
+                DataWarning,
+            )
 
     @property
     def _numbers(self) -> Array:
@@ -328,6 +302,48 @@ class TimeAxis:
             raise DataError(f"{finding} {remedy}")
         warn(f"{finding} It is taken as a real date; correct it if it is not.", DataWarning)
         return moments
+
+
+def _days_of_month(days: Array) -> Array:
+    """Return each date's day of the month, with 31 for the last."""
+    months = days.astype("datetime64[M]")
+    return np.where(
+        (days + 1).astype("datetime64[M]") != months, 31, (days - months).astype(int) + 1
+    )
+
+
+def _calendar_step(days: Array) -> float:
+    """Return the number of months between some distinct dates, in order; 0 if they keep to none."""
+    in_month, step = np.unique(_days_of_month(days)), 0.0
+    if len(in_month) == 1:
+        step = int(np.gcd.reduce(np.diff(days.astype("datetime64[M]")).astype(int)))
+    elif len(in_month) == 2 and 14 <= np.ptp(in_month) <= 16:
+        step = 0.5
+    # The longer the step, the fewer dates it takes to show it: two are enough for a year.
+    return step if step and (len(days) - 1) * np.log(30 * step) > np.log(_STEP_ODDS) else 0
+
+
+def _heaped_day(counts: pd.Series) -> str | None:
+    """Describe an excess of failures on a day that is filled in for an unknown one.
+
+    `counts` has the failures of each date, by its number. The dates a week before and after, which
+    share a weekday and a season, show how many to expect.
+    """
+    days = counts.index.to_numpy().view("datetime64[D]")
+    weeks = np.add.outer([-7, 0, 7], days)
+    in_month, month = _days_of_month(weeks), weeks.astype("datetime64[M]").astype(int) % 12 + 1
+    for name, (before, on, after) in {
+        "1 January": (in_month == 1) & (month == 1),
+        "31 December": (in_month == 31) & (month == 12),
+        "the first day of a month": in_month == 1,
+        "the 15th of a month": in_month == 15,
+        "the last day of a month": in_month == 31,
+    }.items():
+        seen = counts[on].sort_values().iloc[:-2].sum()  # one or two bad days may be storms
+        usual = counts[before | after].sum()
+        if seen > usual and bdtrc(seen - 1, seen + usual, 1 / 3) < _HEAP_LEVEL:
+            return f"{counts[on].sum()} fall on {name}"
+    return None
 
 
 def _read_origin(origin: Any) -> np.datetime64:

@@ -1,5 +1,6 @@
 """Columns that nothing reads, but that would change the answer if something did."""
 
+import datetime
 import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
@@ -13,6 +14,7 @@ from bvreliability._util import Array, listing
 from bvreliability.data.float_noise import DECIMAL_TOLERANCE
 from bvreliability.errors import DataError, DataWarning, warn
 from bvreliability.io import columns
+from bvreliability.io.dates import read_clock, read_date, read_number
 
 _MOST_CODES = 5
 _FIRST_ROWS = 200
@@ -26,13 +28,21 @@ _SYSTEM = (
 )
 _IDENTIFIER = re.compile(
     rf"({_SYSTEM})(id|no|nr|num|number|name|code|tag|serial|#)?|id|tag|vin|sn|s/n"
-    r"|serial(no|nr|num|number|#)?|seriennummer"
+    r"|serial(no|nr|num|number|#)?|seriennummer|equnr"
 )
 _COUNT = re.compile(
     rf"(({_SYSTEM})s?)?(counts?|cnt|quantity|qty|freq|frequency)|(n|no|num|number|#)(of)?"
     rf"({_SYSTEM})s|({_SYSTEM})s|n|number|freqweights?|multiplicity|numberinstate"
     r"|anzahl|menge|stück|stückzahl|quantité|cantidad|수량|개수|数量|台数"
 )
+#: The plain names of columns that say when a system's record ended.
+END_NAME = re.compile(
+    "(date|time|datetime)?(end|ended|retired|decommissioned|scrapped|removed|closed|lastseen)"
+    "(date|time|datetime|at|on)?"
+)
+_DATE_WORD = re.compile("date|datum|day|fecha|일자|날짜|日付|日期|dt$")
+_TIME_WORD = re.compile("time|uhrzeit|zeit|heure|hora|시각|시간|時刻|时间|tm$")
+_DURATION = re.compile("durat|dauer|labou?r|hours|hrs|downtime|repairtime|ttr|spent|elapsed")
 _FEWEST_SYSTEMS = 5  # fewer labels are more likely to be types of system
 
 
@@ -165,8 +175,11 @@ def warn_of_repeated_systems(log: pd.DataFrame, used: Collection[Hashable]) -> N
     candidates = {name: log.index.get_level_values(name) for name in log.index.names if name}
     candidates |= {name: column for name, column in log.items() if name not in used}
     names = [name for name in candidates if _IDENTIFIER.fullmatch(columns.plain_name(name))]
-    # Beside a serial number that never repeats, a station is only where the system stood.
-    if not names or any(candidates[name].is_unique for name in names):
+    # Beside a serial number that never repeats, a station is only where the system stood. A bare
+    # "id" proves nothing, since a database gives one to every row.
+    unique = {columns.plain_name(name) for name in names if candidates[name].is_unique}
+    names = [name for name in names if not candidates[name].is_unique]
+    if not names or unique - {"id"}:
         return
     name = max(names, key=lambda name: candidates[name].nunique())
     rows = candidates[name].value_counts()
@@ -179,6 +192,83 @@ def warn_of_repeated_systems(log: pd.DataFrame, used: Collection[Hashable]) -> N
             "only each system's first row. If the rows are separate systems, rename the column.",
             DataWarning,
         )
+
+
+def warn_of_other_endings(
+    log: pd.DataFrame, used: Collection[Hashable], survived: Array, has_own_ends: bool
+) -> None:
+    """Warn of columns that could end the lives in a log of dates otherwise than its dates do."""
+    others = log.drop(columns=list(used))
+    if not survived.any():
+        # A date and a flag for each component: a survivor then has a date too.
+        suspects = [x for x in columns.status_lookalikes(others, ()) if _is_status(others, x)]
+        if suspects:
+            warn(
+                f"Every date is taken for a failure, but {listing(suspects)} may hold statuses. If "
+                "so, move the survivors' dates to columns of their own, and name those with "
+                "as_of=. If not, remove them.",
+                DataWarning,
+            )
+    elif not has_own_ends:
+        for name, column in others.items():
+            if END_NAME.fullmatch(columns.plain_name(name)) and _holds_moments(column[survived]):
+                warn(
+                    f"Every survivor is taken to work until as_of=, but {name!r} could say when "
+                    "some records ended. If so, give as_of= a column with each record's end. If "
+                    "not, rename the column.",
+                    DataWarning,
+                )
+
+
+def _holds_moments(column: pd.Series) -> bool:
+    """Tell dates or readings of a meter from flags and labels, such as the "end" of a shaft."""
+    cells = column.dropna().iloc[:_FIRST_ROWS]
+    return any(read_date(cell) or (read_number(cell) or 0) > _MOST_CODES for cell in cells)
+
+
+def _is_status(log: pd.DataFrame, name: Hashable) -> bool:
+    """Tell whether a column is a status on its own evidence, and says that some did not fail."""
+    if name not in log.columns or not columns.status_lookalikes(log[[name]], ()):
+        return False
+    try:
+        return len(np.unique(columns.to_statuses([log[name]])[0])) > 1
+    except DataError:
+        return False
+
+
+def warn_of_times_of_day(
+    log: pd.DataFrame, used: Collection[Hashable], dates: Collection[Hashable]
+) -> None:
+    """Warn of columns that seem to hold the time of day for some columns of whole `dates`."""
+    for before, (name, column) in zip([None, *log.columns], log.items(), strict=False):
+        if name in used:
+            continue
+        plain = columns.plain_name(name)
+        stem, has_word = _TIME_WORD.subn("", plain)
+        twins = [x for x in dates if has_word and _DATE_WORD.sub("", columns.plain_name(x)) == stem]
+        if not twins and (before not in dates or _DURATION.search(plain)):
+            continue
+        date = twins[0] if twins else before
+        # Only such a pair of names as "failed_date" and "failed_time" shows that 830 is a time.
+        if _holds_times_of_day(column, bool(twins and _DATE_WORD.search(columns.plain_name(date)))):
+            warn(
+                f"Column {name!r} seems to hold the times of day for {date!r}, but is not read, so "
+                "each date is taken for its midnight. Join the two in one column, as in "
+                '"2024-01-31 08:30". If whole days will do, remove it.',
+                DataWarning,
+            )
+
+
+def _holds_times_of_day(column: pd.Series, may_be_numbers: bool) -> bool:
+    cells = column.dropna()
+    if may_be_numbers:  # a workbook's fractions of a day, or digits such as 830 and 083000
+        numbers = pd.to_numeric(cells.astype(object), errors="coerce").dropna()
+        if len(numbers) and column.dtype.kind not in "mM":
+            most, are_digits = numbers.max(), (numbers % 100 < 60).all() and not (numbers % 1).any()
+            return bool(0 < most < 1 or (are_digits and (600 <= most < 2400 or 6e4 <= most < 24e4)))
+    clocks = [read_clock(cell) for cell in cells.drop_duplicates().iloc[:_FIRST_ROWS]]
+    times = [clock for clock in clocks if clock is not None]
+    return 2 * len(times) > len(clocks) and any(time != datetime.time() for time in times)
 
 
 def possible_uppers(

@@ -202,6 +202,16 @@ def read_date(cell: Any) -> ParsedDate | None:
     return _from_text(cell) if isinstance(cell, str) else None
 
 
+def read_clock(cell: Any) -> datetime.time | None:
+    """Read a time of day that has no date of its own; return None for anything else."""
+    if isinstance(cell, datetime.timedelta):  # as MySQL's times arrive
+        cell = str(cell).removeprefix("0 days")
+    # A database with no type for a time alone puts it on its day 0.
+    date = read_date(f"1900-01-01 {cell}") or read_date(cell)
+    moment = None if date is None else next(iter(date.readings.values()))
+    return moment.time() if moment is not None and moment.year <= 1900 else None
+
+
 def is_date(cell: str) -> bool:
     """Tell whether text is a date in any spelling."""
     return 5 < len(cell) < 60 and re.search(r"\d\d", cell) is not None and bool(_from_text(cell))

@@ -96,6 +96,8 @@ def test_a_refusal_names_the_cause(events, systems, keywords, message):
         (EVENTS, SYSTEMS.assign(installed="2005-03-04"), "'installed' could.*age1="),
         (EVENTS, SYSTEMS.assign(end="2150-06-30"), "in the future.*as_of="),
         (EVENTS.assign(down=at_noon(EVENTS.down)), SYSTEMS, "out by up to a day"),
+        (EVENTS.assign(down_time="08:30"), SYSTEMS, "times of day for 'down'"),
+        (EVENTS.assign(state=["done", "Cancelled", "open", "done"]), SYSTEMS, "'cancelled' in"),
     ],
 )
 def test_what_could_change_the_history_is_not_passed_over(events, systems, message):

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bvreliability._util import Array
+from bvreliability.data import unused_columns
 from bvreliability.data.frames import require_frame, with_other_columns
 from bvreliability.data.logs.entry_ages import entry_columns
 from bvreliability.data.logs.time_axis import TimeAxis
-from bvreliability.data.unused_columns import warn_of_repeated_systems
 from bvreliability.errors import DataError
 from bvreliability.io.columns import (
     STATUSES,
@@ -73,7 +73,8 @@ def ages(
     -----
     DataWarning
         If a stand-in such as 9999-12-31 is read as a blank, the failures are known only to the
-        month or less, or a column that identifies the system repeats.
+        month or less, or a date is in the future; or if a column that is not read seems to hold
+        times of day, statuses, the ends of records, or a system's name more than once.
 
     See Also
     --------
@@ -143,16 +144,23 @@ def ages(
             remedy = "Give a later as_of=, or empty those cells to end observation at that date."
             refuse((overrun > 0) & (overrun >= axis.day), ended, too_late, remedy)
             life = np.where(survived, observed, life)
+        axis.warn_of_future(ended, "Correct the date, or empty it for a survivor.")
         times.append(life)
         has_failed.append(~survived)
+    survivors = ~np.all(has_failed, axis=0)
+    for seen in {names.get(seen): seen for *_, seen in keys if as_of is not None}.values():
+        axis.warn_of_future(seen, "Say when the survivors were last known to work.", survivors)
 
     components = names["failed1"], names["failed2"]
     statuses = [flags.astype(np.int64) for flags in has_failed]
     made = dict(zip(TIMES + STATUSES, times + statuses, strict=True))
     head_start = axis.between("start1", "start2")
     made |= entry_columns(head_start, times, has_failed, frame.index, components)
-    warn_of_repeated_systems(frame, names.values())
-    table = with_other_columns(made, frame, names.values(), components)
+    used = set(names.values())
+    table = with_other_columns(made, frame, used, components)
+    unused_columns.warn_of_repeated_systems(frame, used)
+    unused_columns.warn_of_times_of_day(frame, used, axis.whole_dates)
+    unused_columns.warn_of_other_endings(frame, used, survivors, seen_in_columns)
     if axis.unit is not None:
         # With the greatest age beside it, a reader can tell whether the times were rescaled since.
         table.attrs["time_unit"] = axis.unit, float(np.max(times))

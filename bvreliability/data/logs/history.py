@@ -12,8 +12,9 @@ from bvreliability.data.frames import as_pandas, require_frame
 from bvreliability.data.logs import history_columns
 from bvreliability.data.logs.date_columns import read_column
 from bvreliability.data.logs.time_axis import TimeAxis
+from bvreliability.data.unused_columns import warn_of_times_of_day
 from bvreliability.errors import DataError, DataWarning, warn
-from bvreliability.io.columns import find_column, plain_name, reject, require_column, which_rows
+from bvreliability.io.columns import find_column, plain_name, reject, require_column
 
 _LONGEST_REPAIR = 10_000  # in days; a workbook's dates are greater
 _IF_EARLY = (
@@ -111,8 +112,9 @@ def history(
     Warns
     -----
     DataWarning
-        If a column that is not read looks like restorations, planned work, ends, ages or counts
-        (None for its keyword says that there is none), or a record ends in the future.
+        If a column that is not read looks like restorations, planned work, ends or ages (None for
+        its keyword says that there is none), or like counts, times of day or cancelled orders; or
+        if a record ends in the future.
 
     See Also
     --------
@@ -178,6 +180,8 @@ def history(
         optional=["up", "end"],
         order=[("down", "up"), ("down", "as_of"), ("start", "end"), ("start", "as_of")],
     )
+    for table, read in ((events, in_events), (systems, in_systems)):
+        warn_of_times_of_day(table, [column.name for column in read.values()], axis.whole_dates)
     begins = axis["start"]
     ends = _record_ends(axis, in_systems, as_of is not None) - begins
     downtimes = _Downtimes(
@@ -248,6 +252,8 @@ def _record_ends(axis: TimeAxis, named: dict[str, pd.Series], has_as_of: bool) -
     index = named["start"].index
     ends = axis["end"] if "end" in named else np.full(len(index), np.nan)
     if has_as_of:
+        remedy = "Give the date on which the log was last brought up to date."
+        axis.warn_of_future("as_of", remedy, ~(ends < axis["as_of"]))
         ends = np.fmin(ends, axis["as_of"])
     else:
         name, remedy = (
@@ -255,13 +261,7 @@ def _record_ends(axis: TimeAxis, named: dict[str, pd.Series], has_as_of: bool) -
             "Say when the log was last brought up to date with as_of=.",
         )
         reject(np.isnan(ends), index, name, f"is {axis.blank('end', 'missing')}", remedy)
-        # A log whose events lie in the future too is a simulated one.
-        if (future := axis.is_future("end")).any() and not axis.is_future("down").any():
-            warn(
-                f"Column {name!r} is in the future in {which_rows(future, index)}, and the time "
-                f"until then counts as free of failures. {remedy}",
-                DataWarning,
-            )
+        axis.warn_of_future("end", remedy)
     remedy = "Correct the table of systems, or as_of=." + axis.caveat
     reject(ends < axis["start"], index, named["start"].name, "is after the record's end", remedy)
     return ends

@@ -11,13 +11,14 @@ from bvreliability._util import Array, listing
 from bvreliability.data import spells
 from bvreliability.data.logs import labels
 from bvreliability.data.responses import check_ages
-from bvreliability.data.unused_columns import possible_counts
+from bvreliability.data.unused_columns import END_NAME, possible_counts
 from bvreliability.errors import DataError, DataWarning, warn
 from bvreliability.io import columns
 from bvreliability.io.columns import plain_name, reject
 
 _PLANNED = {"planned", "preventive", "preventative", "pm", "scheduled", "overhaul", "service"}
 _UNPLANNED = {"unplanned", "corrective", "cm", "unscheduled", "failure", "failed", "breakdown"}
+_CANCELLED = {"cancelled", "canceled", "void", "voided", "rejected", "duplicate", "deleted"}
 _KIND_OF_WORK = r"(\s+(maintenance|work|repair|replacement|outage))?\.?$"
 
 
@@ -35,7 +36,6 @@ _RESTORATION_NAME = _names(
     "|.*(restor|repaired|fixed|return|back(?!up)|complet|finish|closed|downtime|durat).*",
     *_WHEN,
 )
-_END_NAME = _names("end|ended|retired|decommissioned|scrapped|removed|closed|lastseen", *_WHEN)
 _AGE_NAME = re.compile(
     r"(pump|component|initial|start)?age(atstart)?[12ab]?|(date)?(install(ed|ation)?|fitted)"
     r"(date|on|at)?[12ab]?"
@@ -185,7 +185,7 @@ _DOUBTS = {
     ),
     "end": (
         "systems",
-        _is_named(_END_NAME),
+        _is_named(END_NAME),
         "Every record is taken to end at as_of=, but {!r} could say when some ended. If so, name "
         "it with end=.",
     ),
@@ -207,6 +207,14 @@ def warn_of_unread(events: pd.DataFrame, systems: pd.DataFrame, settled: Collect
         for name, column in tables[table].items():
             if is_suspect(column):
                 warn(f"{finding.format(name)} If not, remove or rename the column.", DataWarning)
+    for name, column in events.items():
+        if columns.is_text(column) and (words := _CANCELLED & set(columns.to_words(column))):
+            warn(
+                f"Each row of the events is taken for an event, but {name!r} says "
+                f"{listing(sorted(words))} in some. Delete those rows if no component went down "
+                "then. Otherwise remove the column.",
+                DataWarning,
+            )
     for name in possible_counts(events, ()):
         warn(
             f"Each row of the events is taken for one event, but {name!r} could count several. If "

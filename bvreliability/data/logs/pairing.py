@@ -13,6 +13,7 @@ from bvreliability.data.logs.entry_ages import entry_columns
 from bvreliability.data.logs.labels import natural_order
 from bvreliability.data.logs.time_axis import TimeAxis
 from bvreliability.data.responses import START_END
+from bvreliability.data.unused_columns import warn_of_times_of_day
 from bvreliability.errors import DataError, DataWarning, warn
 from bvreliability.io.columns import (
     BLANKS,
@@ -154,7 +155,9 @@ def pair(
         columns += zip((f"{name}1", f"{name}2"), _by_component(column, rows), strict=True)
     if start is not None:
         systems = pd.Index(roles["system"].iloc[rows[0]], name=SYSTEM)
-        head_start = _head_start(roles["start"], rows, unit, dayfirst, origin)
+        axis = _starts(roles["start"], rows, unit, dayfirst, origin)
+        warn_of_times_of_day(long_frame, used, axis.whole_dates)
+        head_start = axis.between("first", "second")
         ages, failed = to_times(times, unit)[rows], split["status"].abs().to_numpy()[rows] == 1
         entries = entry_columns(head_start, list(ages), list(failed), systems, labels)
         columns += [(name, pd.Series(values)) for name, values in entries.items()]
@@ -177,15 +180,15 @@ def pair(
     return wide
 
 
-def _head_start(starts: pd.Series, rows: Array, unit: str | None, *reading: Any) -> Array:
-    """Return how long component 1 had been in service when component 2 started."""
+def _starts(starts: pd.Series, rows: Array, unit: str | None, *reading: Any) -> TimeAxis:
+    """Read when the first and the second component of each system went into service."""
     columns = {"first": starts.iloc[rows[0]], "second": starts.iloc[rows[1]]}
     axis = TimeAxis(columns, None, unit, *reading)
     if unit is None and axis.day:
         raise DataError(
             f"Column {starts.name!r} holds dates. Say what the times are counted in with unit=."
         )
-    return axis.between("first", "second")
+    return axis
 
 
 def _by_component(column: pd.Series, rows: Array) -> list[pd.Series]:

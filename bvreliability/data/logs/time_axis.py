@@ -1,7 +1,7 @@
 """The columns of a log that say when things happened, read together onto one axis of time."""
 
 import datetime
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -120,10 +120,38 @@ class TimeAxis:
             return word
         return f"{word} or has the stand-in {self._columns[key].first_cell(rows)!r}"
 
-    def is_future(self, key: str) -> Array:
-        """Tell which of a column's dates are after tomorrow. No plain number is."""
-        moments = self._moments[key]
-        return moments > np.datetime64("today") + 2 if self.day else np.zeros(len(moments), bool)
+    @property
+    def whole_dates(self) -> list[Hashable]:
+        """The names of the columns that hold dates with no time of day."""
+        return [
+            column.name
+            for column in self._columns.values()
+            if self.day
+            and not column.has_clock_times()
+            and not (column.distinct_numbers % 1 > 0).any()
+        ]
+
+    def warn_of_future(self, key: str, remedy: str, rows: Array | bool = True) -> None:
+        """Warn if some `rows` of a column have dates after tomorrow, unless the log is made up."""
+        if not self.day:
+            return
+        tomorrow = np.datetime64("today") + 2
+        if not (future := (self._moments[key] > tomorrow) & rows).any():
+            return
+        # A slip or a stand-in gives a date or two. A simulation, or another calendar, gives many.
+        failures = np.concatenate([self._moments[key] for key in self._events])
+        ahead = len(np.unique(failures[failures > tomorrow]))
+        if ahead > 2 or (ahead and not (failures <= tomorrow).any()):
+            return
+        finding = "as_of= is in the future"
+        if key != "as_of":
+            column = self._columns[key]
+            finding = (
+                f"Column {column.name!r} is in the future in {which_rows(future, column.index)}"
+            )
+        warn(
+            f"{finding}, and the time until then counts as free of failures. {remedy}", DataWarning
+        )
 
     def mixed_precision(self, keys: Collection[str]) -> str:
         """Say so, for a message, if only some of these columns of dates have times of day."""

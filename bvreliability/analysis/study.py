@@ -329,7 +329,8 @@ class RepairAnalysis(Analysis):
         if downtime is None and system == "parallel":
             downtime = findings.downtime
         asked = exog, which, times, system, q, downtime, replace_at
-        leader = cast(RepairResults, self.best)._request(*asked)
+        best = cast(RepairResults, self.best)
+        leader = best._request(*asked)
         with silenced():  # the leader has given any warning on the request
             limits = findings.envelope(lambda fit: fit._request(*asked).quantity, findings.fleet)
         value = limits.delta.value
@@ -341,7 +342,9 @@ class RepairAnalysis(Analysis):
             )
         elif self._is_outside(leader.quantity):
             warn(_OUTSIDE_RANGE)
-        return Prediction(leader, value, limits.errors(), limits, "envelope")
+        prediction = Prediction(leader, value, limits.errors(), limits, "envelope")
+        prediction.note = best._note_on(leader.quantity, prediction.note)
+        return prediction
 
 
 def analyze(

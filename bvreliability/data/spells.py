@@ -122,6 +122,10 @@ class Spells:
         """The lengths of the repairs after failures that were seen to end."""
         return (self.stop - self.since)[(self.state == FAILED) & (self.event == RESTORED)]
 
+    def time_down(self, state: int) -> float:
+        """Return the time for which components were in a state, added over both."""
+        return float((self.state == state).sum(axis=0) * self.lengths @ self.frequencies)
+
     def downtimes_vary(self, step: float | None, covariates: Sequence[Array] = ()) -> bool:
         """Tell whether the repairs, with any still open, differ by more than rounding explains.
 

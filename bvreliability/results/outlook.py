@@ -26,6 +26,8 @@ class Outlook:
         sum over the fleet is more accurate than one system's figure.
     systems : int
         The number of systems.
+    note : str or None
+        What the forecast assumes or leaves out, such as the outages during planned work.
 
     Examples
     --------
@@ -39,9 +41,14 @@ class Outlook:
     """
 
     def __init__(
-        self, fit: Fit, choice: IntervalMethod, total: FleetTotal, labels: pd.Index
+        self,
+        fit: Fit,
+        choice: IntervalMethod,
+        total: FleetTotal,
+        labels: pd.Index,
+        note: str | None,
     ) -> None:
-        self._fit, self._choice, self._total = fit, choice, total
+        self._fit, self._choice, self._total, self.note = fit, choice, total, note
         theta = fit.optimum.theta if total.stand_in is None else total.stand_in
         counts = total.expected(theta)
         if fit.optimum.flat.size and total.stand_in is None:
@@ -93,7 +100,7 @@ class Outlook:
         head = (
             f"{self._total.which.title()} among {self.systems} systems, with 95% prediction limits"
         )
-        return f"{head}\n{self.summary_frame()!r}"
+        return "\n".join(filter(None, [head, repr(self.summary_frame()), self.note]))
 
 
 def fleet_total(

@@ -10,13 +10,15 @@ import pandas as pd
 from bvreliability import plots
 from bvreliability._util import Array, one_of, quiet, random_generator, whole
 from bvreliability.data.logs.history import history
-from bvreliability.data.spells import FAILED
+from bvreliability.data.spells import FAILED, PLANNED
 from bvreliability.distributions.repair.four_states import CAUSES
 from bvreliability.errors import DataError, warn
 from bvreliability.estimation.repaired.spell_problem import SpellProblem
 from bvreliability.inference.bootstrap.refitting import replicate
 from bvreliability.inference.histories import cumulative_failures
+from bvreliability.inference.histories.outage_quantities import OutageQuantity
 from bvreliability.inference.histories.simulated_logs import simulated_events
+from bvreliability.inference.histories.unequal_downtimes import UnequalDowntimes, unequal_downtimes
 from bvreliability.inference.intervals.adjusted import Limits, NoClearMaximum
 from bvreliability.inference.intervals.choice import BoundedQuantity, IntervalMethod
 from bvreliability.inference.prediction import quantities
@@ -35,6 +37,9 @@ _STAND_IN_NOTE = (
     "The log has no failure of a kind that an outage needs, so maximum likelihood would rule it "
     "out. The estimate instead takes a load that no failure shows as 1, or less if the log shows "
     "that, and half a failure for a component that never failed. Rely on the bound."
+)
+UNEQUAL_DOWNTIMES = (
+    "repairs take longer in some systems, or for one component, than the model allows for"
 )
 
 
@@ -95,6 +100,39 @@ class RepairResults(Results):
                 np.where(loads & (fit.zero | fit.flat), np.minimum(mode, 0), theta),
             )
         return fit.limits[_STAND_IN][1] if _STAND_IN in fit.limits else None
+
+    @cached_property
+    def _unequal_downtimes(self) -> UnequalDowntimes | None:
+        return None if self._fit.data is None else unequal_downtimes(self._fit)
+
+    @cached_property
+    def _planned_work(self) -> str | None:
+        """The size of what the figures leave out, if planned work kept components down."""
+        if self._fit.data is None:
+            return None
+        spells = cast(SpellProblem, self._fit.problem).spells
+        planned, failed = spells.time_down(PLANNED), spells.time_down(FAILED)
+        if not planned:
+            return None
+        return (
+            f"Planned work made up {100 * planned / (planned + failed):.3g}% of the components' "
+            "downtime. A failure during it is an outage too, and the figures leave those out."
+        )
+
+    def _note_on(self, quantity: Any, note: str | None) -> str | None:
+        """Add to a note on the limits what else a prediction's reader must know."""
+        notes = [note, _STAND_IN_NOTE if quantity.stand_in is not None else None]
+        notes.append(self._planned_work if quantity.needs_both_down else None)
+        return " ".join(filter(None, dict.fromkeys(notes))) or None
+
+    def _check_downtimes(self, quantity: OutageQuantity) -> None:
+        if self._unequal_downtimes and (excess := self._unequal_downtimes.of(quantity)):
+            warn(
+                f"In this log, {UNEQUAL_DOWNTIMES}. So this figure and its limits are too hopeful: "
+                f"the outages may be {excess.percent:g}% worse, or more. If a column says which "
+                'systems are slow, give the downtime a formula, as in {"downtime": "~ site"}. '
+                "Otherwise use analyze, whose bounds allow for it."
+            )
 
     def _request(self, *arguments: Any) -> Request:
         query = outage_request(self.model, *arguments)
@@ -159,6 +197,7 @@ class RepairResults(Results):
         return query.labelled(self._explained(query, quantities.predict(self._fit, query.quantity)))
 
     def _explained(self, query: Request, value: Array) -> Array:
+        self._check_downtimes(cast(OutageQuantity, query.quantity))
         if query.quantity.which == "mttf" and np.isinf(value).any():
             warn(
                 "The mean is infinite: the strongest systems under this frailty last too long to "
@@ -209,8 +248,7 @@ class RepairResults(Results):
         query = self._request(exog, which, times, system, q, downtime, replace_at)
         prediction = self._bounded(query, method, bootstrap)
         self._explained(query, prediction._value)
-        if self._stand_in is not None and prediction.note != _STAND_IN_NOTE:
-            prediction.note = " ".join(filter(None, [prediction.note, _STAND_IN_NOTE]))
+        prediction.note = self._note_on(query.quantity, prediction.note)
         return prediction
 
     def causes(
@@ -294,7 +332,9 @@ class RepairResults(Results):
         54.0
         """
         total, labels = fleet_total(self.model, horizon, fleet, which, downtime, replace_at)
-        return Outlook(self._fit, self._choice, replace(total, stand_in=self._stand_in), labels)
+        total = replace(total, stand_in=self._stand_in)
+        self._check_downtimes(total)
+        return Outlook(self._fit, self._choice, total, labels, self._note_on(total, None))
 
     def simulate(self, rng: Any = None) -> pd.DataFrame:
         """Simulate a history like the fitted one, but with no planned work.

@@ -78,7 +78,9 @@ def misses(study, true):
         return False
     asked = cautious._request(None, "unavailability", END, "parallel", None, None, None).quantity
     rough = BoundedQuantity(cautious._fit, replace(asked, aim=np.inf), cautious._choice)
-    if rough.delta.value.item() > CLEAR * true or rough.end(1, 0.1).item() > CLEAR * true:
+    unequal = study.best._unequal_downtimes  # which raises a bound by at least its ratio
+    enough = CLEAR * true / (np.exp(max(unequal.time.log_ratio, 0)) if unequal else 1)
+    if rough.delta.value.item() > enough or rough.end(1, 0.1).item() > enough:
         return False
     return bound(study) < true
 

@@ -32,6 +32,8 @@ class Truth:
     slow_share: float = 0  # of repairs, which take thirty times as long
     site_sigma: float = 0  # the spread of the log of the sites' median downtimes
     site_link: float = 0  # the power of a site's slowness that multiplies its hazards
+    remote_share: float = 0  # of the sites, whose repairs take ten times as long
+    second: tuple = (1, 1)  # multiply component 2's hazard, and its downtimes
 
     @property
     def independent(self):
@@ -42,13 +44,15 @@ class Truth:
         shape, scale = PUMP["shape"], PUMP["scale"]
         wear = shape / scale * (age / scale) ** (shape - 1)
         factor = np.where(is_down[:, ::-1], self.load, 1) * np.where(in_season, self.season, 1)
-        return ~is_down * factor * (wear + self.infant_hazard * (age < 20))
+        return ~is_down * factor * [1, self.second[0]] * (wear + self.infant_hazard * (age < 20))
 
     def events(self, n, rng):
         """Return the failures of `n` systems that start new, and each system's time in outage."""
         now, born, back = np.zeros((n, 1)), np.zeros((n, 2)), np.zeros((n, 2))
         phase = rng.uniform(0, 365, (n, 1))
         slowness = rng.lognormal(0, self.site_sigma, (n, 1))
+        if self.remote_share:
+            slowness *= np.where(rng.random((n, 1)) < self.remote_share, 10, 1)
         rows, outage = [], np.zeros(n)
         while now.min() < END:
             now += rng.exponential(1 / (2 * HIGHEST_HAZARD + self.storms), (n, 1))
@@ -64,6 +68,7 @@ class Truth:
                 np.log(self.downtime), PUMP["downtime_sigma"], len(i)
             )
             lengths *= np.where(rng.random(len(i)) < self.slow_share, 30, 1)
+            lengths *= np.where(j, self.second[1], 1)
             back[i, j] = now[i, 0] + lengths * np.where(is_storm[i, 0], 10, 1)
             born[i, j] = back[i, j] - self.age_kept * age[i, j]
             outage[i] += np.maximum(np.minimum(back[i].min(axis=1), END) - now[i, 0], 0)
@@ -89,6 +94,8 @@ def truths():
         Truth("a few very slow repairs", 2, slow_share=0.1),
         Truth("sites that repair slowly", 3, site_sigma=1),
         Truth("slow sites that also fail more", 6, site_sigma=0.8, site_link=0.7),
+        Truth("a few remote sites", 3, remote_share=0.1),
+        Truth("a component that seldom fails, and is slow to repair", 2, second=(0.1, 15)),
     ]
 
 
@@ -96,17 +103,18 @@ def one_log(truth, true, seed):
     warnings.simplefilter("ignore")
     study = bvr.analyze(truth.log(seed))
     outages = study._findings.problem.spells.outages.sum()
-    return [outages, study.dependence == "found", *scored(study, true, seed)]
+    is_unequal = study.best._unequal_downtimes is not None
+    return [outages, study.dependence == "found", is_unequal, *scored(study, true, seed)]
 
 
 def row(truth, outcomes):
-    outages, found, missed, ratios = np.transpose(np.array(outcomes, dtype=float))
-    cells = [outages.mean(), 100 * found.mean(), 100 * missed.mean(), np.median(ratios[:IN_FULL])]
+    outages, *shares, ratios = np.transpose(np.array(outcomes, dtype=float))
+    cells = [outages.mean(), *(100 * x.mean() for x in shares), np.median(ratios[:IN_FULL])]
     return [truth.label + " (independent)" * truth.independent, *(f"{x:.1f}" for x in cells)]
 
 
 def as_table(rows, reps):
-    header = ["truth", "outages", "found", "missed", "bound / truth"]
+    header = ["truth", "outages", "found", "unequal", "missed", "bound / truth"]
     return {"wrong_repairs": f"{table(header, rows)}\n\nEach row rests on {reps:,} logs."}
 
 

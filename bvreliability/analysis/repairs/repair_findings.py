@@ -7,6 +7,8 @@ that from the data alone: Fay and Feuer's gamma limit for a sum of Poisson count
 It is scaled down for a pair that the model finds better off than the fleet was, such as a younger
 one, unless the log's own outages contradict the model.
 
+Where downtimes differ by system or by component, the models' bounds are first raised for that.
+
 A level of a category is always held to that bound. The models give all levels one load and one
 share of shocks, and a level has too few outages to show that it is an exception.
 
@@ -40,6 +42,7 @@ from bvreliability.inference.bootstrap.workers import progress
 from bvreliability.inference.histories import cumulative_failures
 from bvreliability.inference.histories.expected_counts import Evidence, evidence
 from bvreliability.inference.histories.outage_quantities import OutageQuantity
+from bvreliability.inference.histories.unequal_downtimes import Excess
 from bvreliability.inference.intervals.choice import BoundedQuantity
 from bvreliability.inference.intervals.envelope import Envelope
 from bvreliability.inference.prediction.quantities import predict
@@ -97,16 +100,22 @@ def _gamma_quantile(sizes: Array, weights: Array, level: float) -> float:
     return float(gammaincinv(mean**2 / variance, level) * variance / mean) if mean else 0.0
 
 
-class _Floored(Envelope):
-    """The models' limits, of which the bad one is held to some bounds from the data alone."""
+class _Guarded(Envelope):
+    """The models' limits, of which the bad one allows for what the log says against the models."""
 
+    _quantity: OutageQuantity
+    excess: Excess | None
     #: The share of a floor that each figure is held to, and the floor as a function of the tail.
     floors: list[tuple[Array, Callable[[float], Array]]]
 
     def end(self, side: int, alpha: float, wanted: Array | bool = True) -> Array:
-        """Return the wider of the models' limits and the floors."""
+        """Return the wider of the models' limits, moved by any excess, and the floors."""
         limits = super().end(side, alpha)
-        for shares, floor in self.floors if side == self._quantity.pessimistic_side else ():
+        if side != self._quantity.pessimistic_side:
+            return limits
+        if self.excess:
+            limits = self.excess.widened(self._quantity, self.delta.value, limits, alpha / 2)
+        for shares, floor in self.floors:
             held = side * np.fmax(side * limits, side * shares * floor(alpha / 2))
             limits = np.where(shares > 0, held, limits)
         return limits
@@ -240,9 +249,11 @@ class RepairFindings(FinishedSearch):
             quantity = quantity_of(fit)
             aim = quantity.aim if fit is self.best or fit is self.cautious else np.inf
             members.append(BoundedQuantity(fit._fit, replace(quantity, aim=aim), fit._choice))
-        limits = _Floored(members, np.exp([(self.best.aic - fit.aic) / 2 for fit in fits]))
+        limits = _Guarded(members, np.exp([(self.best.aic - fit.aic) / 2 for fit in fits]))
         asked, limits.floors = quantity_of(self.best), []
-        if asked.downtime or asked.which == "failures" or asked.life.system == "series":
+        unequal = cast(RepairResults, self.best)._unequal_downtimes
+        limits.excess = unequal.of(asked) if unequal else None
+        if asked.downtime or not asked.needs_both_down:
             return limits
         rows_of = {group: np.ones(asked.rows, dtype=bool)}
         if asked.design and asked.shares is None:

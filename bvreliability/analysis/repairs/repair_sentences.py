@@ -14,6 +14,7 @@ from bvreliability.data.spells import PLANNED
 from bvreliability.distributions.pair.mechanisms import MECHANISMS
 from bvreliability.errors import silenced
 from bvreliability.results.history_tests import evidence_in_words
+from bvreliability.results.repaired_results import UNEQUAL_DOWNTIMES, RepairResults
 
 _LOAD = "a load (a component's failure rate changes while its partner is down)"
 
@@ -84,6 +85,24 @@ def _causes(findings: RepairFindings) -> str | None:
         "against the second."
     )
     return text + " With so few outages in the log, these shares are rough." * (seen < 20)
+
+
+def _downtimes(findings: RepairFindings) -> str | None:
+    best, parts = cast(RepairResults, findings.best), []
+    if unequal := best._unequal_downtimes:
+        names = "the number of outages", "the share of the time"
+        sizes = [
+            f"{name} may be {excess.percent:g}% above its estimate"
+            for name, excess in zip(names, unequal, strict=True)
+            if excess.matters
+        ]
+        parts.append(
+            f"{UNEQUAL_DOWNTIMES}. So {joined(sizes)}, or more. The bounds are raised for that. "
+            "If a column says which systems are slow, add it to a formula."
+        )
+    if findings.has_downtimes and (planned := best._planned_work):
+        parts.append(planned if parts else planned[0].lower() + planned[1:])
+    return " ".join(parts)
 
 
 def _margin(findings: RepairFindings) -> str | None:
@@ -166,11 +185,6 @@ def _undecided(findings: RepairFindings) -> str:
         )
     if findings.downtime and "load" not in findings.plain._layout.family.mechanisms:
         parts.append("The log cannot show a load, so the figures and their bounds assume none.")
-    if findings.verdict.mechanisms["frailty"] == SUPPORTED and findings.has_downtimes:
-        parts.append(
-            "If the systems that fail most are also the slowest to be repaired, the bound on the "
-            "share of the time can be too low."
-        )
     for i in np.flatnonzero(~findings.problem.spells.status.any(axis=1)).tolist():
         advice = " If it is a backup that waits, give standby=." * (not findings.standby)
         parts.append(f"The log has no failure of {component(findings, i)}.{advice}")
@@ -189,6 +203,7 @@ def answers(findings: RepairFindings) -> list[str]:
         "Standby": sentences.standby(findings, "it never failed while it waited"),
         "Outages" if findings.has_downtimes else "Failures": _outages(findings),
         "Causes": _causes(findings),
+        "Downtimes": _downtimes(findings),
         "Safety margin": _margin(findings),
         "Dependence": _dependence(findings),
         "Close failures": sentences.close_failures(findings),

@@ -55,7 +55,23 @@ class OutageQuantity(Quantity):
     @property
     def pessimistic_side(self) -> int:
         """Which limit, the lower (-1) or the upper (1), is the bad one."""
-        return -1 if self.which in ("reliability", "quantile", "mttf") else 1
+        return -1 if self.is_time or self.which == "reliability" else 1
+
+    @property
+    def is_time(self) -> bool:
+        """Whether it is a time to the first outage, which falls as outages grow more frequent."""
+        return self.which in ("quantile", "mttf")
+
+    @property
+    def needs_both_down(self) -> bool:
+        """Whether it is about outages, and not about the failures of single components."""
+        return self.which != "failures" and self.life.system != "series"
+
+    def link_of(self, values: Array) -> Array:
+        """Undo `natural`."""
+        if self.which == "reliability":
+            return np.log(-np.log(values))
+        return np.log(-np.log1p(-values) if self.is_share else values)
 
     @property
     def is_precise(self) -> bool:

@@ -18,7 +18,11 @@ from bvreliability.inference.bootstrap.refitting import replicate
 from bvreliability.inference.histories import cumulative_failures
 from bvreliability.inference.histories.outage_quantities import OutageQuantity
 from bvreliability.inference.histories.simulated_logs import simulated_events
-from bvreliability.inference.histories.unequal_downtimes import UnequalDowntimes, unequal_downtimes
+from bvreliability.inference.histories.unequal_downtimes import (
+    Excess,
+    UnequalDowntimes,
+    unequal_downtimes,
+)
 from bvreliability.inference.intervals.adjusted import Limits, NoClearMaximum
 from bvreliability.inference.intervals.choice import BoundedQuantity, IntervalMethod
 from bvreliability.inference.prediction import quantities
@@ -32,7 +36,8 @@ from bvreliability.results.replicates import BootstrapResults
 from bvreliability.results.requests import Request, outage_request
 from bvreliability.results.summary import contents
 
-_STAND_IN = "stand-in"
+# Keys in `Fit.limits`, which is saved even if the data are not.
+_STAND_IN, _UNEQUAL, _PLANNED = "stand-in", "unequal downtimes", "planned work"
 _STAND_IN_NOTE = (
     "The log has no failure of a kind that an outage needs, so maximum likelihood would rule it "
     "out. The estimate instead takes a load that no failure shows as 1, or less if the log shows "
@@ -75,7 +80,7 @@ class RepairResults(Results):
         return [], list(filter(None, notes))
 
     def _summary_figures(self, choice: IntervalMethod) -> list[BoundedQuantity]:
-        _ = self._stand_in  # it needs the data
+        _ = self._stand_in, self._unequal_downtimes, self._planned_work  # they need the data
         return []
 
     @cached_property
@@ -103,19 +108,25 @@ class RepairResults(Results):
 
     @cached_property
     def _unequal_downtimes(self) -> UnequalDowntimes | None:
-        return None if self._fit.data is None else unequal_downtimes(self._fit)
+        fit = self._fit
+        if fit.data is not None and (found := unequal_downtimes(fit)):
+            fit.limits[_UNEQUAL] = 0.0, np.array(found)
+        if _UNEQUAL not in fit.limits:
+            return None
+        return UnequalDowntimes(*(Excess(*row) for row in fit.limits[_UNEQUAL][1].tolist()))
 
     @cached_property
     def _planned_work(self) -> str | None:
         """The size of what the figures leave out, if planned work kept components down."""
-        if self._fit.data is None:
-            return None
-        spells = cast(SpellProblem, self._fit.problem).spells
-        planned, failed = spells.time_down(PLANNED), spells.time_down(FAILED)
-        if not planned:
+        fit = self._fit
+        if fit.data is not None:
+            spells = cast(SpellProblem, fit.problem).spells
+            if planned := spells.time_down(PLANNED):
+                fit.limits[_PLANNED] = planned / (planned + spells.time_down(FAILED)), np.zeros(0)
+        if _PLANNED not in fit.limits:
             return None
         return (
-            f"Planned work made up {100 * planned / (planned + failed):.3g}% of the components' "
+            f"Planned work made up {100 * fit.limits[_PLANNED][0]:.3g}% of the components' "
             "downtime. A failure during it is an outage too, and the figures leave those out."
         )
 

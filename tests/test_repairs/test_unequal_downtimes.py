@@ -1,5 +1,7 @@
 """Logs whose downtimes the models' one distribution does not describe, and planned work."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,10 +60,16 @@ def test_a_fit_warns_of_the_factor_by_which_it_is_too_low(lives, downtimes, whic
     result.predict(which="failures", times=100)  # which the downtimes hardly touch: no warning
 
 
-def test_a_forecast_of_outages_warns_too():
+def test_a_forecast_of_outages_warns_too_as_does_a_fit_saved_without_its_data():
     spells, _ = independent([1000, 8000], np.tile([2.0, 30.0], (10, 1)))
-    with pytest.warns(bvr.EstimationWarning, match="repairs take longer"):
-        bvr.RepairablePair(spells, **MARKOV).fit().forecast(100)
+    result = bvr.RepairablePair(spells, **MARKOV).fit()
+    result.save(stream := io.BytesIO(), remove_data=True)
+    messages = set()
+    for twin in (result, bvr.load(io.BytesIO(stream.getvalue()))):
+        with pytest.warns(bvr.EstimationWarning, match="repairs take longer") as caught:
+            twin.forecast(100, spells)
+        messages.add(str(caught[0].message))
+    assert len(messages) == 1
 
 
 def test_downtimes_that_are_alike_or_explained_draw_no_warning():
@@ -82,11 +90,11 @@ def test_analyze_raises_every_bound_on_the_outages():
     outages = study.get_prediction(which="outages", times=END)
     upper = outages.conf_int(side="upper")[0, 1]
     assert upper > true["outages"] > 2 * outages.predicted.item()
-    # Outages come at a steady rate, so the bounds on the first one follow.
-    lower = study.get_prediction(times=END).conf_int(side="lower")[0, 0]
-    assert -np.log(lower) == pytest.approx(upper, rel=0.05)
-    b1 = study.get_prediction(which="quantile", q=0.01).conf_int(side="lower")[0, 0]
-    assert -np.log(0.99) * END / b1 == pytest.approx(upper, rel=0.1)
+    # The bounds on the time to the first outage say the same as each other.
+    with pytest.warns(bvr.EstimationWarning, match="times past 20000"):
+        b10 = study.get_prediction(which="quantile", q=0.1).conf_int(side="lower")[0, 0]
+    lower = study.get_prediction(times=b10).conf_int(side="lower")[0, 0]
+    assert 1 - lower == pytest.approx(0.1, rel=0.03)
 
 
 def test_the_figures_say_how_much_planned_work_they_leave_out():
@@ -100,4 +108,6 @@ def test_the_figures_say_how_much_planned_work_they_leave_out():
     assert share in result.get_prediction(which="outages", times=100).note
     assert share in result.forecast(100).note
     assert result.forecast(100, which="failures").note is None
+    result.save(stream := io.BytesIO(), remove_data=True)
+    assert share in bvr.load(io.BytesIO(stream.getvalue())).forecast(100, spells).note
     assert share in text(bvr.analyze(spells, at=100))

@@ -104,17 +104,21 @@ class _Guarded(Envelope):
     """The models' limits, of which the bad one allows for what the log says against the models."""
 
     _quantity: OutageQuantity
-    excess: Excess | None
+    #: Any excess from unequal downtimes, and the models' limits that it applies to.
+    raised: tuple[Excess, Envelope] | None = None
     #: The share of a floor that each figure is held to, and the floor as a function of the tail.
     floors: list[tuple[Array, Callable[[float], Array]]]
 
     def end(self, side: int, alpha: float, wanted: Array | bool = True) -> Array:
         """Return the wider of the models' limits, moved by any excess, and the floors."""
-        limits = super().end(side, alpha)
         if side != self._quantity.pessimistic_side:
-            return limits
-        if self.excess:
-            limits = self.excess.widened(self._quantity, self.delta.value, limits, alpha / 2)
+            return super().end(side, alpha)
+        if self.raised:
+            excess, models = self.raised
+            limits = models.end(side, alpha)
+            limits = excess.widened(self._quantity, models.delta.value, limits, alpha / 2)
+        else:
+            limits = super().end(side, alpha)
         for shares, floor in self.floors:
             held = side * np.fmax(side * limits, side * shares * floor(alpha / 2))
             limits = np.where(shares > 0, held, limits)
@@ -244,15 +248,24 @@ class RepairFindings(FinishedSearch):
     def envelope(self, quantity_of: Callable[[Any], OutageQuantity], group: Group) -> Envelope:
         """Return the leader's quantity, with limits that allow for the other models."""
         fits = list(dict.fromkeys([self.best, self.cautious, *self.rivals[: 1 + _MOST_RIVALS]]))
-        members = []
-        for fit in fits:
+        weights = np.exp([(self.best.aic - fit.aic) / 2 for fit in fits])
+
+        def bounded(fit: Any, **changes: Any) -> BoundedQuantity:
             quantity = quantity_of(fit)
             aim = quantity.aim if fit is self.best or fit is self.cautious else np.inf
-            members.append(BoundedQuantity(fit._fit, replace(quantity, aim=aim), fit._choice))
-        limits = _Guarded(members, np.exp([(self.best.aic - fit.aic) / 2 for fit in fits]))
+            return BoundedQuantity(fit._fit, replace(quantity, aim=aim, **changes), fit._choice)
+
+        members = [bounded(fit) for fit in fits]
+        limits = _Guarded(members, weights)
         asked, limits.floors = quantity_of(self.best), []
         unequal = cast(RepairResults, self.best)._unequal_downtimes
-        limits.excess = unequal.of(asked) if unequal else None
+        if unequal and (excess := unequal.of(asked)):
+            limits.raised = excess, Envelope(members, weights)
+            if asked.which == "quantile":
+                # Outages need not come at a steady rate, so it is the fraction that is scaled.
+                at = -np.expm1(np.log1p(-asked.at) / np.exp(excess.log_ratio))
+                earlier = Envelope([bounded(fit, at=at) for fit in fits], weights)
+                limits.raised = excess._replace(log_ratio=0.0), earlier
         if asked.downtime or not asked.needs_both_down:
             return limits
         rows_of = {group: np.ones(asked.rows, dtype=bool)}

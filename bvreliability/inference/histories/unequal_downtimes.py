@@ -29,7 +29,7 @@ class Excess(NamedTuple):
 
     log_ratio: float
     error: float
-    systems: int
+    systems: float
 
     @property
     def matters(self) -> bool:

@@ -29,7 +29,8 @@ class Truth:
     infant_hazard: float = 0  # added in the 20 days after a repair
     season: float = 1  # multiplies both hazards in a month of the year that is the site's own
     storms: float = 0  # a day; each fails both components, whose repairs take ten times as long
-    slow_share: float = 0  # of repairs, which take thirty times as long
+    slow_share: float = 0.0  # of repairs, which take thirty times as long
+    slow_sites: float = 1  # the share of the sites that have such repairs
     site_sigma: float = 0  # the spread of the log of the sites' median downtimes
     site_link: float = 0  # the power of a site's slowness that multiplies its hazards
     remote_share: float = 0  # of the sites, whose repairs take ten times as long
@@ -53,6 +54,9 @@ class Truth:
         slowness = rng.lognormal(0, self.site_sigma, (n, 1))
         if self.remote_share:
             slowness *= np.where(rng.random((n, 1)) < self.remote_share, 10, 1)
+        slow_share = np.full(n, self.slow_share)
+        if self.slow_sites < 1:
+            slow_share *= rng.random(n) < self.slow_sites
         rows, outage = [], np.zeros(n)
         while now.min() < END:
             now += rng.exponential(1 / (2 * HIGHEST_HAZARD + self.storms), (n, 1))
@@ -67,7 +71,7 @@ class Truth:
             lengths = slowness[i, 0] * rng.lognormal(
                 np.log(self.downtime), PUMP["downtime_sigma"], len(i)
             )
-            lengths *= np.where(rng.random(len(i)) < self.slow_share, 30, 1)
+            lengths *= np.where(rng.random(len(i)) < slow_share[i], 30, 1)
             lengths *= np.where(j, self.second[1], 1)
             back[i, j] = now[i, 0] + lengths * np.where(is_storm[i, 0], 10, 1)
             born[i, j] = back[i, j] - self.age_kept * age[i, j]
@@ -96,6 +100,7 @@ def truths():
         Truth("slow sites that also fail more", 6, site_sigma=0.8, site_link=0.7),
         Truth("a few remote sites", 3, remote_share=0.1),
         Truth("a component that seldom fails, and is slow to repair", 2, second=(0.1, 15)),
+        Truth("a spare part that some sites lack", 2, slow_share=0.3, slow_sites=0.2),
     ]
 
 

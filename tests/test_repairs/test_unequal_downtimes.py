@@ -44,9 +44,10 @@ def slow_sites(n):
     [
         (1000, slow_sites(400), "unavailability"),
         (2000 / slow_sites(400) ** 0.4, slow_sites(400), "unavailability"),
+        (1000, np.repeat([[2.0, 2.0], [20.0, 20.0]], [180, 20], axis=0), "unavailability"),
         ([1000, 8000], np.tile([2.0, 10.0], (400, 1)), "outages"),
     ],
-    ids=["slow sites", "slow sites that fail more", "a slow component"],
+    ids=["slow sites", "slow sites that fail more", "a few remote sites", "a slow component"],
 )
 def test_a_fit_warns_of_the_factor_by_which_it_is_too_low(lives, downtimes, which):
     spells, true = independent(lives, downtimes)

@@ -3,9 +3,9 @@
 A model gives every repair one distribution. But the two repairs that overlap in an outage are of
 one system, and one of each component. If their lengths are d1 and d2, then the number of such
 outages goes as the mean of d1 + d2, and the time in them as that of d1 d2. Both means are taken
-over all such pairs of repairs in the log, as if the lengths were lognormal, and are divided by the
-means for any two repairs. Shuffling the lengths tests the ratios, and a jackknife over the systems
-gives their errors.
+over all such pairs of repairs in the log, and are divided by the lognormal means for any two
+repairs. Shuffling the lengths tests the ratios, and a jackknife over the systems gives their
+errors.
 """
 
 from typing import NamedTuple, cast
@@ -64,18 +64,28 @@ class UnequalDowntimes(NamedTuple):
 
 
 def _over_pairs(groups: Array, logs: Array, weights: Array) -> Array:
-    """Return each system's sums over its pairs of repairs: 1, x, x**2, y, y**2 and x y."""
-    (n1, n2), (x, y), (xx, yy) = (
-        np.bincount(groups, logs**power, 2 * len(weights)).reshape(-1, 2).T for power in range(3)
+    """Return each system's sums over its pairs of repairs, whose log lengths are x and y.
+
+    They are the sums of 1, x, x**2, y, y**2, x y, (d1 + d2) / 2 and d1 d2.
+    """
+    (n1, n2), (x, y), (xx, yy), (d1, d2) = (
+        np.bincount(groups, terms, 2 * len(weights)).reshape(-1, 2).T
+        for terms in (None, logs, logs**2, np.exp(logs))
     )
-    return np.array([n1 * n2, x * n2, xx * n2, y * n1, yy * n1, x * y]) * weights
+    of_logs = [n1 * n2, x * n2, xx * n2, y * n1, yy * n1, x * y]
+    return np.array([*of_logs, (d1 * n2 + d2 * n1) / 2, d1 * d2]) * weights
 
 
 def _log_means(sums: Array) -> Array:
-    """Return the logs of the means of (d1 + d2) / 2 and of d1 d2, from sums as above."""
-    x, xx, y, yy, xy = sums[1:] / sums[0]
+    """Return the logs of the means of (d1 + d2) / 2 and of d1 d2, from sums as above.
+
+    Each is the greater of two estimates. The plain mean misses a long tail that the log has not
+    reached, and the lognormal one misses a few systems that stand apart.
+    """
+    x, xx, y, yy, xy, *plain = sums[1:] / sums[0]
     first, second = x + (xx - x**2) / 2, y + (yy - y**2) / 2
-    return np.array([np.logaddexp(first, second) - np.log(2), first + second + xy - x * y])
+    lognormal = [np.logaddexp(first, second) - np.log(2), first + second + xy - x * y]
+    return np.maximum(lognormal, np.log(plain))
 
 
 @quiet

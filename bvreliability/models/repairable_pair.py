@@ -39,6 +39,10 @@ _HEAPED = (
     "The times heap up, as dates that skip the weekends do, so two failures at most {:g} apart "
     "count as one possible event."
 )
+_NO_SHAPE = (
+    "The backup never failed while it ran, so its hazard is taken as constant. To keep its shape, "
+    "name a baseline for each component."
+)
 _MIXED = (
     "{:.0%} of the failures seem to have only a date, and the others a time of day. Events on one "
     "such date pass for a shock, or for a repair in no time. Cut all the times to whole days."
@@ -62,7 +66,7 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
         The spells that `history` makes from a log.
     baseline, dependence, identical
         As for `DependentPair`. A log without restoration times cannot show a load, so it gets
-        none by default.
+        none by default. One name gives a backup that never failed while it ran a constant hazard.
     standby : bool or {"component1", "component2"}
         Whether one component, by default 2, runs only while the other is down. It keeps its age
         between runs, and fails at each start with the chance `fail_to_start`.
@@ -212,6 +216,8 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
         if not spells.downtimes.any():
             downtime = None
             assumed.append("The log has no downtimes, so a prediction of outages needs downtime=.")
+            if spells.time_down(FAILED):
+                assumed.append("No repair has ended. Without downtime=, each is taken to end now.")
         if resolution is None:
             resolution, period = spells.rounding
             if resolution:
@@ -236,6 +242,11 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
             name, family, None, None if exact else resolution, window, "exact", unit
         )
         self._build(replace(sample, assumptions=tuple(assumed)), options)
+        backup, is_shaped = family.backup, isinstance(baseline, str) and baseline != "exponential"
+        is_own = is_shaped and not family.structure.identical
+        if is_own and backup is not None and not self._history.terms.has_worn_out(backup):
+            options["baseline"] = (baseline, "exponential")[:: 1 if backup else -1]
+            self._build(replace(sample, assumptions=(*assumed, _NO_SHAPE)), options)
         if sample.rows.source is not None:
             labels = sample.rows.vector("system", "system").array.take(spells.first_rows)
             self._systems = pd.Index(labels, name="system")

@@ -122,9 +122,19 @@ class RepairSearch(Search):
                 return standby
         return False
 
+    @cached_property
+    def _is_backup_untried(self) -> bool:
+        """Whether its failures, if it has any, were all to start, which say nothing of its life."""
+        terms = cast(SpellProblem, self.reading.problem).terms
+        return not terms.has_worn_out(int(self._backup is True))
+
     def feasible(self, explanation: Explanation) -> Explanation:
         """Return the nearest explanation that these data can have."""
         one = cast(RepairExplanation, super().feasible(replace(explanation, ages=False)))
+        if one.standby and not one.identical and self._is_backup_untried:
+            names = list(one.baseline)
+            names[one.standby is True] = "exponential"
+            one = replace(one, baseline=(names[0], names[1]), own_slopes=False)
         return replace(one, repair="new") if set(one.baseline) == {"exponential"} else one
 
     def _obstacle(self, explanation: Explanation) -> str | None:
@@ -137,8 +147,8 @@ class RepairSearch(Search):
             return "Not tried: no component was down for any time, so the log cannot show a load."
         if "frailty" in mechanisms and self._spells.nobs < 2:
             return "Not tried: one system cannot show a frailty."
-        if explanation.identical and explanation.standby and not all(self._failures):
-            return "Not tried: a component never failed, so nothing shows that the two are alike."
+        if explanation.identical and explanation.standby and self._is_backup_untried:
+            return "Not tried: the backup never failed while it ran, so its life is unknown."
         if self.reading.exact_ties and not ("shock" in mechanisms or explanation.standby):
             return NO_SHOCK
         # A load and a shock are always tried, since a bound must allow for both.

@@ -9,7 +9,7 @@ Two failures in one cell, or within a window, are a *pair*. It is either one sho
 that fell within its width.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -105,6 +105,15 @@ class Terms:
     def end_ages(self) -> Array:
         """Each component's age at the end of each spell."""
         return self.ages + self.spells.lengths * self.runs
+
+    def age_range(self, components: list[int]) -> Array:
+        """Return the ages below and above which some components ran for 1% of their time."""
+        weights = (self.runs * self.spells.frequencies)[components].ravel()
+        ages = np.append(self.ages[components], self.end_ages[components])
+        order = ages.argsort()
+        running = np.append(weights, -weights)[order].cumsum()[:-1]
+        times = np.append(0, np.cumsum(running * np.diff(ages[order])))
+        return np.interp(np.array([0.01, 0.99]) * times[-1], times, ages[order])
 
     @cached_property
     def _last_in_state(self) -> Array:
@@ -209,6 +218,10 @@ class Terms:
         failed = self.spells.status[i].copy()
         failed[self._starts[1] if i == self.backup else self._paired_rows[i]] = False
         return self._failures_in(i, np.flatnonzero(failed))
+
+    def has_worn_out(self, backup: int) -> bool:
+        """Tell whether a component, if it is the backup, ever failed other than at a start."""
+        return len(replace(self, backup=backup).singles(backup).rows) > 0
 
     @cached_property
     def _starts(self) -> tuple[Array, Array, Array]:

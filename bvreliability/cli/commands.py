@@ -23,6 +23,7 @@ from bvreliability.data.plans import Plan, TypeI, TypeII
 from bvreliability.data.spells import is_history
 from bvreliability.distributions.distribution import Distribution
 from bvreliability.distributions.law import Life
+from bvreliability.errors import warn
 from bvreliability.inference.histories.outage_quantities import OutageQuantity
 from bvreliability.inference.intervals.choice import BoundedQuantity
 from bvreliability.models.model import MODELS, build_model
@@ -85,6 +86,10 @@ def _outage_figures(
         figures[which] = BoundedQuantity(
             result._fit, replace(quantity, stand_in=result._stand_in), result._choice
         )
+    first = next(iter(figures.values())).delta.quantity
+    result._check_downtimes(first)
+    for caution in filter(None, [result._unseen_ages(first), result._note_on(first, None)]):
+        warn(caution)
     return figures
 
 

@@ -13,6 +13,7 @@ from bvreliability.errors import DataError, warn
 from bvreliability.inference.fit import Fit
 from bvreliability.inference.histories.fleet_outlook import FleetTotal, count_limit
 from bvreliability.inference.intervals.choice import SIDES, IntervalMethod, two_sided
+from bvreliability.inference.prediction.quantities import predict
 from bvreliability.results.requests import ages_of, what_ifs
 
 
@@ -51,7 +52,7 @@ class Outlook:
         self._fit, self._choice, self._total, self.note = fit, choice, total, note
         theta = fit.optimum.theta if total.stand_in is None else total.stand_in
         counts = total.expected(theta)
-        if fit.optimum.flat.size and total.stand_in is None:
+        if fit.optimum.flat.size and np.isnan(predict(fit, replace(total, aim=np.inf))).any():
             counts = counts * np.nan
             warn("The forecast is NaN: it needs a parameter that the data do not determine.")
         self.expected = pd.DataFrame(counts, labels, pd.Index(total.at, name="horizon"))

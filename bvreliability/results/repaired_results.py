@@ -33,11 +33,17 @@ from bvreliability.results.outlook import Outlook, fleet_total
 from bvreliability.results.plots.curves import time_label
 from bvreliability.results.predictions import Prediction
 from bvreliability.results.replicates import BootstrapResults
-from bvreliability.results.requests import Request, outage_request
+from bvreliability.results.requests import Request, outage_request, typical_design
 from bvreliability.results.summary import contents
 
 # Keys in `Fit.limits`, which is saved even if the data are not.
-_STAND_IN, _UNEQUAL, _PLANNED = "stand-in", "unequal downtimes", "planned work"
+_STAND_IN, _UNEQUAL, _PLANNED, _AGES = "stand-in", "unequal downtimes", "planned work", "ages seen"
+# A figure depends on the ages up to that which this share of the lives outlasts, give or take.
+_OUTLASTING, _SLACK = 0.2, 0.1
+_NO_PLANNED_WORK = (
+    "The log has planned work, but this is for components that run until they fail. If they will "
+    "still be renewed at some age, give it in replace_at=."
+)
 _STAND_IN_NOTE = (
     "The log has no failure of a kind that an outage needs, so maximum likelihood would rule it "
     "out. The estimate instead takes a load that no failure shows as 1, or less if the log shows "
@@ -80,7 +86,8 @@ class RepairResults(Results):
         return [], list(filter(None, notes))
 
     def _summary_figures(self, choice: IntervalMethod) -> list[BoundedQuantity]:
-        _ = self._stand_in, self._unequal_downtimes, self._planned_work  # they need the data
+        # These need the data.
+        _ = self._stand_in, self._unequal_downtimes, self._planned_work, self._ages_seen
         return []
 
     @cached_property
@@ -121,19 +128,55 @@ class RepairResults(Results):
         fit = self._fit
         if fit.data is not None:
             spells = cast(SpellProblem, fit.problem).spells
-            if planned := spells.time_down(PLANNED):
-                fit.limits[_PLANNED] = planned / (planned + spells.time_down(FAILED)), np.zeros(0)
-        if _PLANNED not in fit.limits:
+            if (planned := spells.time_down(PLANNED)) or (spells.event == PLANNED).any():
+                share = planned and planned / (planned + spells.time_down(FAILED))
+                fit.limits[_PLANNED] = share, np.zeros(0)
+        if _PLANNED not in fit.limits or not fit.limits[_PLANNED][0]:
             return None
         return (
             f"Planned work made up {100 * fit.limits[_PLANNED][0]:.3g}% of the components' "
             "downtime. A failure during it is an outage too, and the figures leave those out."
         )
 
+    @cached_property
+    @quiet
+    def _ages_seen(self) -> Array:
+        """A row for each component that does not wait: the range of its ages, and a usual age.
+
+        The last is what it reaches with no planned work, within the length of the longest record.
+        """
+        fit = self._fit
+        if fit.data is not None:
+            problem, layout = cast(SpellProblem, fit.problem), fit.layout
+            terms, values = problem.terms, layout.by_row(self._predicted_at, typical_design(layout))
+            lives, rows = problem.family.process(values, layout.unit).lives, []
+            for i in sorted({0, 1} - {terms.backup}):
+                life = lives[i].time_at(-np.log(_OUTLASTING)).item() if terms.renews else np.inf
+                seen = terms.age_range([0, 1] if problem.family.structure.identical else [i])
+                rows.append([*seen, np.fmin(life, problem.spells.stop.max())])
+            fit.limits[_AGES] = 0.0, np.array(rows)
+        return fit.limits[_AGES][1] if _AGES in fit.limits else np.zeros((0, 3))
+
+    def _unseen_ages(self, quantity: OutageQuantity, is_new: bool = True) -> str | None:
+        """Say if a figure rests on ages that planned work or a late start kept out of the log."""
+        horizon = np.inf if quantity.is_time else quantity.at.max(initial=0)
+        for youngest, oldest, usual in self._ages_seen:
+            is_late = min(usual, horizon, quantity.replace_at or np.inf) > (1 + _SLACK) * oldest
+            if is_late or (is_new and youngest > _SLACK * usual):
+                side, age = ("past", oldest) if is_late else ("below", youngest)
+                return (
+                    f"This depends on ages {side} {float(f'{age:.2g}'):g}, at which a component "
+                    "hardly ran in the log. It and its limits hold only if the failure rate there "
+                    "follows the fitted curve."
+                )
+        return None
+
     def _note_on(self, quantity: Any, note: str | None) -> str | None:
         """Add to a note on the limits what else a prediction's reader must know."""
         notes = [note, _STAND_IN_NOTE if quantity.stand_in is not None else None]
-        notes.append(self._planned_work if quantity.needs_both_down else None)
+        planned = self._planned_work
+        notes.append(_NO_PLANNED_WORK * (_PLANNED in self._fit.limits and not quantity.replace_at))
+        notes.append(planned if quantity.needs_both_down else None)
         return " ".join(filter(None, dict.fromkeys(notes))) or None
 
     def _check_downtimes(self, quantity: OutageQuantity) -> None:
@@ -147,6 +190,8 @@ class RepairResults(Results):
 
     def _request(self, *arguments: Any) -> Request:
         query = outage_request(self.model, *arguments)
+        if unseen := self._unseen_ages(cast(OutageQuantity, query.quantity)):
+            warn(unseen)
         return replace(query, quantity=replace(query.quantity, stand_in=self._stand_in))
 
     def predict(  # type: ignore[override]
@@ -296,6 +341,8 @@ class RepairResults(Results):
         """
         one_of("which", which, ("outages", "unavailability"))
         query = self._request(exog, which, times, "parallel", None, downtime, replace_at)
+        if self._stand_in is not None:
+            warn("The log lacks a kind of failure that outages need, so these shares are a guess.")
         shares = cast(Any, query.quantity).causes(self._predicted_at)
         return pd.DataFrame(shares.reshape(-1, len(CAUSES)), query.long_index, CAUSES)
 
@@ -315,14 +362,14 @@ class RepairResults(Results):
         """Forecast a fleet's outages or failures, from each system's state and ages now.
 
         A system keeps its last covariates, and what its history says of its frailty. Planned work
-        that is under way is taken to last like a repair.
+        that is under way is taken to last like a repair, and there is no more but `replace_at`.
 
         Parameters
         ----------
         horizon : float or list
             The time ahead, from the end of each system's record.
         fleet : DataFrame, optional
-            Another history; by default the fitted one.
+            Another history; by default the fitted one, with any systems that have been retired.
         which : {"outages", "failures"}
             What to count. The failures are the spares that will be needed.
         downtime, replace_at
@@ -345,6 +392,8 @@ class RepairResults(Results):
         total, labels = fleet_total(self.model, horizon, fleet, which, downtime, replace_at)
         total = replace(total, stand_in=self._stand_in)
         self._check_downtimes(total)
+        if unseen := self._unseen_ages(total, is_new=False):
+            warn(unseen)
         return Outlook(self._fit, self._choice, total, labels, self._note_on(total, None))
 
     def simulate(self, rng: Any = None) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from repair_simulator import log
 from support import ROOT, ignoring, text
 
 import bvreliability as bvr
+from bvreliability.analysis.repairs.repair_findings import RepairFigure
 from bvreliability.cli import main
 
 PUMP = {"scale": 900, "shape": 2, "downtime": 15, "downtime_sigma": 0.6}
@@ -177,7 +178,7 @@ def command(capsys, *arguments):
     files = (ROOT / "datasets" / f"pumps_{name}.csv" for name in ("events", "systems"))
     status = main([arguments[0], str(next(files)), "--systems", str(next(files)), *arguments[1:]])
     out, err = capsys.readouterr()
-    return err if status else json.loads(out)
+    return err if status else json.loads(out) | {"stderr": err}
 
 
 def test_the_command_line_fits_what_python_fits(capsys):
@@ -188,8 +189,10 @@ def test_the_command_line_fits_what_python_fits(capsys):
     model = bvr.RepairablePair(
         bvr.datasets.load("pumps"), "exponential", ("load", "shock"), True, downtime="exponential"
     )
-    expected = model.fit().get_prediction(**UNAVAILABILITY, downtime=3).summary_frame()
+    with pytest.warns(bvr.EstimationWarning, match="repairs take longer"):
+        expected = model.fit().get_prediction(**UNAVAILABILITY, downtime=3).summary_frame()
     assert fit["unavailability"][0] == pytest.approx({"time": 1000} | expected.iloc[0].to_dict())
+    assert "repairs take longer" in fit["stderr"]
     assert "--age is not for a log" in command(capsys, "fit", "--age", "1")
     assert "repairable-pair" in command(capsys, "fit", "--model", "freund")
     assert "--down" in command(capsys, "fit", "--down", "broke")
@@ -216,3 +219,12 @@ def test_covariates_beyond_the_data_draw_a_warning():
     spells = history({"scale": 300, "downtime": 10}, 12, 1000, 0).assign(flow=lambda x: x.system)
     with pytest.warns(bvr.EstimationWarning, match="outside the range"):
         bvr.analyze(spells, "~ flow").get_prediction({"flow": [40]}, times=10, system="series")
+
+
+def test_a_log_without_restorations_does_not_claim_that_it_had_no_outage():
+    events, systems = log({"scale": 475, "downtime": 25}, 3, 3650, 0)
+    study = bvr.analyze(bvr.history(events.drop(columns="up"), systems), at=100, downtime=25)
+    study._findings.figures = [[RepairFigure("outages", 100, 0.1, 0.2, np.nan)]]  # these are slow
+    said = text(study)
+    assert "cannot show an outage" in said and "allows for a load" not in said
+    assert f"about {25 * len(events) / 3 / 3650:.0%} too low" in said

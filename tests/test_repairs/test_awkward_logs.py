@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from repair_simulator import log
 from scipy.stats import chi2
+from support import ignoring
 
 import bvreliability as bvr
 
@@ -117,3 +118,56 @@ def test_a_backup_may_fail_again_on_the_day_that_both_came_back():
     events.loc[2, "down"] = 30
     with pytest.raises(bvr.DataError, match="while it waited"):
         bvr.RepairablePair(bvr.history(events.assign(system=0), systems), **options)
+
+
+def test_a_backup_that_only_failed_to_start_has_no_shape():
+    spells = bvr.history(*log(PUMP | {"downtime": 3, "fail_to_start": 0.1}, 8, 3650, 0))
+    with ignoring(bvr.EstimationWarning):
+        result = bvr.RepairablePair(spells, standby=True).fit()
+    failed = ((spells.event1 == "failed") & (spells.event2 == "failed")).sum()
+    assert failed == (spells.event2 == "failed").sum() > 0 and "shape2" not in result.params
+    outages = result.get_prediction(which="outages", times=3650)
+    # Half a failure to start and half a failure in a run are added to those seen.
+    assert outages.predicted.item() == pytest.approx((failed + 1) / 8, rel=0.15)
+    assert outages.method == "adjusted"
+    with pytest.warns(bvr.EstimationWarning, match="a guess"):
+        result.causes(3650)
+    assert "shape2" in bvr.RepairablePair(spells, ("weibull",) * 2, standby=True).exog_names
+    study = bvr.analyze(spells, standby=True)
+    assert not any("identical" in label for label in study.rivals)
+
+
+@pytest.mark.parametrize(
+    ("options", "unseen", "seen"),
+    [
+        ({"overhaul": (200, 0)}, "past 390,", {"times": 2000, "replace_at": 400}),
+        ({"repair": "old", "ages": (1500, 1500)}, "below 1500,", None),
+    ],
+)
+def test_a_figure_for_ages_that_the_log_lacks_draws_a_warning(options, unseen, seen):
+    spells = bvr.history(*log(PUMP | {"downtime": 0.01}, 10, 2000, 0, **options))
+    repair = options.get("repair", "new")
+    result = bvr.RepairablePair(spells, dependence=(), identical=True, repair=repair).fit()
+    with pytest.warns(bvr.EstimationWarning, match=unseen):
+        result.predict(which="cdf", times=2000, system="series")
+    if seen:
+        result.predict(which="cdf", system="series", **seen)
+        result.predict(which="cdf", system="series", times=300)
+
+
+def test_a_forecast_counts_open_repairs_though_none_has_ended():
+    events = pd.DataFrame({"system": [0, 1], "component": [1, 2], "down": [31.4, 92.7], "up": None})
+    spells = bvr.history(events, pd.DataFrame({"system": [0, 1], "start": 0, "end": 100}))
+    result = bvr.RepairablePair(spells, "exponential", (), True, resolution=0).fit()
+    with pytest.warns(bvr.EstimationWarning, match="cannot show"):
+        outages = result.forecast(0.1, downtime=1000).expected[0.1]
+    assert outages.tolist() == pytest.approx([0.1 / result.params["scale"]] * 2, rel=0.01)
+
+
+def test_spares_are_forecast_though_the_backup_never_ran():
+    events, systems = log({"scale": 500, "downtime": 0.01, "fail_to_start": 0}, 5, 2000, 0)
+    spells = bvr.history(events.drop(columns="up"), systems)
+    with ignoring(bvr.EstimationWarning):
+        result = bvr.RepairablePair(spells, "exponential", standby=True).fit()
+    spares = result.forecast(2000, which="failures").expected.sum().item()
+    assert spares == pytest.approx(len(events), rel=0.01)

@@ -108,7 +108,8 @@ def test_the_figures_say_how_much_planned_work_they_leave_out():
     result = bvr.RepairablePair(spells, **MARKOV).fit()
     assert share in result.get_prediction(which="outages", times=100).note
     assert share in result.forecast(100).note
-    assert result.forecast(100, which="failures").note is None
+    assert share not in (note := result.forecast(100, which="failures").note) and "replace_" in note
+    assert result.forecast(100, which="failures", replace_at=400).note is None
     result.save(stream := io.BytesIO(), remove_data=True)
     assert share in bvr.load(io.BytesIO(stream.getvalue())).forecast(100, spells).note
     assert share in text(bvr.analyze(spells, at=100))

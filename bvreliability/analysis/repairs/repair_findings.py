@@ -170,6 +170,11 @@ class RepairFindings(FinishedSearch):
         """Whether it is known how long repairs take, so that outages can be predicted."""
         return bool(self.downtime or self.plain._options["downtime"])
 
+    @property
+    def shows_outages(self) -> bool:
+        """Whether a component was ever down for any time, so that the other could fail then."""
+        return "load" in self.plain._layout.family.mechanisms
+
     @cached_property
     def longest(self) -> float:
         """The length of the longest record."""

@@ -17,6 +17,7 @@ from bvreliability.results.history_tests import evidence_in_words
 from bvreliability.results.repaired_results import UNEQUAL_DOWNTIMES, RepairResults
 
 _LOAD = "a load (a component's failure rate changes while its partner is down)"
+_NOTABLE = 0.02  # a relative error beyond the precision of a simulated figure
 
 
 def bound(value: float) -> str:
@@ -55,18 +56,30 @@ def _outages(findings: RepairFindings) -> str:
         text += "Each bound has 95% confidence if the model is right, which could not be tested."
     else:
         text += "Each bound has 95% confidence."
-    if not findings.has_downtimes:
-        return f"{text} The log has no downtimes, so outages cannot be predicted: give downtime=."
     if time > findings.longest:
         longest = in_unit(findings, f"{findings.longest:g}")
         text += f" No record is longer than {longest}, so this holds {sentences.PROVISO}."
+    best = cast(RepairResults, findings.best)
+    if ages := best._unseen_ages(
+        findings.of_group(findings.fleet, "failures", findings.times, best)
+    ):
+        text += " " + ages
+    if not findings.has_downtimes:
+        return f"{text} The log has no downtimes, so outages cannot be predicted: give downtime=."
+    if not findings.shows_outages:
+        return (
+            f"{text} No component in the log is down for any time, so the log cannot show an "
+            "outage, and the estimate rests on the model."
+        )
     seen = int(findings.own_outages(findings.fleet).weights.sum())
     if not seen:
+        hidden = "a failure of the backup" if findings.standby else "a load or a common cause"
         return (
             f"{text} No failure in the log left both components down, so the estimate rests on the "
-            "model. The bound allows for a load or a common cause too rare to have shown."
+            f"model. The bound allows for {hidden} too rare to have shown."
         )
-    return f"{text} In the log, a failure left both components down {counted(seen, 'time')}."
+    times = "once" if seen == 1 else counted(seen, "time")
+    return f"{text} In the log, a failure left both components down {times}."
 
 
 def _causes(findings: RepairFindings) -> str | None:
@@ -183,8 +196,16 @@ def _undecided(findings: RepairFindings) -> str:
             f"{len(rivals)} models fit about equally well. The estimates are the best one's, and "
             "the bounds allow for the best few."
         )
-    if findings.downtime and "load" not in findings.plain._layout.family.mechanisms:
+    if findings.downtime and not findings.shows_outages:
         parts.append("The log cannot show a load, so the figures and their bounds assume none.")
+        spells = findings.problem.spells
+        repairs = findings.downtime * spells.count(spells.status)
+        # An outage needs a failure of each, so the two components' shares add.
+        if (share := repairs / (spells.lengths @ spells.frequencies)) >= _NOTABLE:
+            parts.append(
+                "Its lives include the time under repair, so if repairs took that long, the "
+                f"outages and their bounds are about {min(share, 1):.0%} too low."
+            )
     for i in np.flatnonzero(~findings.problem.spells.status.any(axis=1)).tolist():
         advice = " If it is a backup that waits, give standby=." * (not findings.standby)
         parts.append(f"The log has no failure of {component(findings, i)}.{advice}")

@@ -61,10 +61,9 @@ class FleetTotal(OutageQuantity):
         down_for = np.maximum(
             (spells.stop - spells.since) * (spells.event == 0), 1e-9 * self.layout.unit
         )
-        is_down = (state != UP) & (self.fleet.family.downtime is not None)
-        return Paths(
-            np.zeros(len(last)), ages * (ages < (self.replace_at or np.inf)), down_for * is_down
-        )
+        ages *= ages < (self.replace_at or np.inf)
+        is_down = (state != UP) & bool(self.downtime or self.fleet.family.downtime)
+        return Paths(np.zeros(len(last)), ages, down_for * is_down)
 
     def process_at(self, theta: Array) -> Process:
         """Return the process of every system."""

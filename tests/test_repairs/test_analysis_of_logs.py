@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -228,3 +229,16 @@ def test_a_log_without_restorations_does_not_claim_that_it_had_no_outage():
     said = text(study)
     assert "cannot show an outage" in said and "allows for a load" not in said
     assert f"about {25 * len(events) / 3 / 3650:.0%} too low" in said
+
+
+def test_a_bound_past_short_records_allows_for_either_kind_of_repair():
+    pump = {"scale": 900, "shape": 2, "downtime": 15, "downtime_sigma": 0.6}
+    findings = bvr.analyze(bvr.history(*log(pump, 15, 600, 1007, repair="old")))._findings
+
+    def repairs(time):
+        asked = partial(findings.of_group, findings.fleet, "failures", np.array([time]))
+        return {
+            x._fit.layout.family.repair for x in findings.envelope(asked, findings.fleet)._members
+        }
+
+    assert repairs(600) == {"new"} and repairs(2000) == {"new", "old"}

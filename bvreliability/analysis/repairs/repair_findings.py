@@ -51,6 +51,7 @@ from bvreliability.results.repaired_results import RepairResults
 
 _LEVEL = 0.05  # of each test that needs no baseline, and of all three together
 _MOST_RIVALS = 2  # beside the leader and the cautious model
+_RULED_OUT = 6.0  # AIC units; the true repair is 4 behind in 8% of short logs, and this far in 2%
 _COVARIATE_ROWS = 8
 _AIM = 0.005  # the relative error of a reported estimate, which has three digits
 
@@ -166,6 +167,19 @@ class RepairFindings(FinishedSearch):
         return cast(RepairResults, search.fits.get(search.cautious(search.rivals[0]), self.best))
 
     @property
+    def _weibull_rivals(self) -> list[Any]:
+        """The best Weibull fit for each kind of repair that is not ruled out.
+
+        They can agree within a short log, and differ severalfold beyond it.
+        """
+        search = self.search
+        close: list[Any] = [
+            x for x in search.fits if x.is_weibull and search.behind(x) < _RULED_OUT
+        ]
+        close.sort(key=search.behind, reverse=True)
+        return list({one.repair: search.fits[one] for one in close}.values())
+
+    @property
     def has_downtimes(self) -> bool:
         """Whether it is known how long repairs take, so that outages can be predicted."""
         return bool(self.downtime or self.plain._options["downtime"])
@@ -252,7 +266,11 @@ class RepairFindings(FinishedSearch):
     @quiet
     def envelope(self, quantity_of: Callable[[Any], OutageQuantity], group: Group) -> Envelope:
         """Return the leader's quantity, with limits that allow for the other models."""
-        fits = list(dict.fromkeys([self.best, self.cautious, *self.rivals[: 1 + _MOST_RIVALS]]))
+        asked, fits = quantity_of(self.best), self.rivals[: 1 + _MOST_RIVALS]
+        is_past = asked.is_time or asked.at.max(initial=0) > self.longest
+        if is_past or cast(RepairResults, self.best)._unseen_ages(asked):
+            fits = [*fits, *self._weibull_rivals]
+        fits = list(dict.fromkeys([self.best, self.cautious, *fits]))
         weights = np.exp([(self.best.aic - fit.aic) / 2 for fit in fits])
 
         def bounded(fit: Any, **changes: Any) -> BoundedQuantity:
@@ -262,7 +280,7 @@ class RepairFindings(FinishedSearch):
 
         members = [bounded(fit) for fit in fits]
         limits = _Guarded(members, weights)
-        asked, limits.floors = quantity_of(self.best), []
+        limits.floors = []
         unequal = cast(RepairResults, self.best)._unequal_downtimes
         if unequal and (excess := unequal.of(asked)):
             limits.raised = excess, Envelope(members, weights)

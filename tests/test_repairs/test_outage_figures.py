@@ -23,7 +23,7 @@ def predicted(params, repair="new", **asked):
     """Predict under the model that has these parameters."""
     model = bvr.RepairablePair(
         ANY_LOG,
-        "weibull" if {"shape", "shape1"} & set(params) else "exponential",
+        ("weibull" if {"shape", "shape1"} & set(params) else "exponential",) * 2,
         [name for name in ("load", "shock", "frailty") if name in params],
         identical="scale" in params,
         standby="fail_to_start" in params,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bvreliability._util import Array
+from bvreliability._util import Array, quiet
 
 #: Relative. Any wider, and continuous times would tie by chance, which reads as a common shock.
 TOLERANCE = 1e-12
@@ -36,6 +36,7 @@ def without_noise(ages: Sequence[Array], single: Sequence[bool]) -> list[Array]:
     return cleaned
 
 
+@quiet
 def since_entry(times: Array, entry: Array, single: bool) -> Array:
     """Subtract each component's entry age from times of shape (kinds, 2, n).
 

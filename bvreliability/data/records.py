@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bvreliability._util import Array
-from bvreliability.data.float_noise import DECIMAL_TOLERANCE
+from bvreliability.data.float_noise import DECIMAL_TOLERANCE, since_entry
 
 PATTERNS = (
     "1 failed, then 2",
@@ -133,9 +133,10 @@ class Records:
         """Return the records on a clock that starts at each system's entry."""
         if self.entry is None:
             return self
-        start = None if self.start is None else np.maximum(self.start - self.entry, 0)
         ages = np.tile(self.entry, (2, 1))
-        return replace(self, time=self.time - self.entry, start=start, entry=None, ages=ages)
+        ends = since_entry(np.array([self.time, self.lower]), ages, single=False)
+        start = None if self.start is None else ends[1] * (self.status < 0)
+        return replace(self, time=ends[0], start=start, entry=None, ages=ages)
 
     @property
     def failure_step(self) -> float | None:

@@ -118,9 +118,14 @@ class Problem:
         """The records for tests that compare systems at equal ages.
 
         Where the times are rounded, own ages are rounded alike. Otherwise one system's failures
-        would be set against others that are in mid-cell, and cannot be recorded as failing.
+        would be set against others that are in mid-cell, and cannot be recorded as failing. Late
+        entry is read as own ages if the times since entry are rounded as coarsely as the ages.
         """
         records = self.records
+        if records.entry is not None:
+            since = records.since_entry()
+            if (since.failure_step or 0.0) > 0.75 * (records.failure_step or 0.0):
+                records = since
         if records.ages is None or not (step := self.resolution or records.failure_step):
             return records
         return replace(records, ages=np.round(records.ages / step) * step)

@@ -189,3 +189,20 @@ def test_a_rejection_that_rests_on_proportional_hazards_is_qualified():
     falsely = [test for seed in range(10) if (test := tested(0, seed)).pvalue < 0.05]
     assert len(falsely) >= 5 and sum(not test.qualified for test in falsely) <= 1
     assert tested(0.6, 0).pvalue < 0.05 and not tested(0.6, 0).qualified
+
+
+@pytest.mark.parametrize("is_staggered", [False, True])
+@pytest.mark.parametrize("design", ["own ages", "late entry", "standby"])
+def test_cells_that_censoring_cuts_short_are_no_dependence(design, is_staggered):
+    rng, n, step = np.random.default_rng(0), 30_000, 0.3
+    entry = rng.uniform(0, 1, (2 if design == "own ages" else 1, n)) * (design != "standby")
+    lives = np.sqrt(entry**2 + rng.exponential(1.5, (2, n))) - entry
+    lives = lives.cumsum(axis=0) if design == "standby" else lives
+    stop = (rng.uniform(0.3, 1.5, n) if is_staggered else 0.9) * (1 + (design == "standby"))
+    time = entry + np.round(np.minimum(lives, stop) / step) * step
+    data = np.vstack([time, lives <= stop]).T
+    options = dict(entry=(entry[0], entry[-1]), standby=design == "standby", resolution=step)
+    test = bvr.DependentPair(data, **options).rank_test()
+    assert test.pvalue > 0.01
+    later = (lives <= stop).all(axis=0) & (abs(np.diff(time - entry, axis=0)[0]) > step / 2)
+    assert design == "standby" or f"after the partner's: {later.sum()}," in str(test)

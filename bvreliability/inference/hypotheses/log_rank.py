@@ -26,6 +26,7 @@ Series B 34, 187-220.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -117,9 +118,43 @@ def _score_products(problem: Problem) -> RankTest:
     return RankTest(float(weights @ products), float(variance), adjustment)
 
 
+def _whole_cells(problem: Problem) -> Problem:
+    """Return the ranked data, with each survivor at risk for whole rounding cells only.
+
+    A cell that censoring cuts short holds fewer failures. That matters where systems are compared
+    on another clock than the censoring's, since it then meets whole ones. The cell of a common stop
+    is left out. Any other survivor's last cell counts for the share that was seen, as in a life
+    table.
+    """
+    records = problem.ranked
+    if not (step := problem.resolution or records.failure_step):
+        return problem
+
+    def begins(time: Array) -> Array:
+        return (np.floor(time / step + 0.5 + 1e-6) - 0.5) * step
+
+    last = begins(records.stops(step))
+    time, failed = np.minimum(records.time, last), (records.status == 1) & (records.time < last)
+    left = np.where(failed, np.inf, time).min(axis=0)
+    share = np.nan_to_num((left - begins(left)) / step).round(5)
+    share[(failed & (begins(time) == begins(left))).any(axis=0)] = 1.0  # a failure is never split
+    shares = np.array([1 - share, share])
+    stays, rows = np.nonzero(shares > 0)
+    time = np.where(failed[:, rows], time[:, rows], begins(left[rows]) + stays * step).clip(0)
+    weights = records.frequencies[rows] * shares[stays, rows]
+    status = failed[:, rows].astype(np.int8)
+    records = replace(records.take(rows), time=time, status=status, weights=weights)
+    return problem.with_rows(records, rows)
+
+
 def _before_and_after(problem: Problem, only: int | None, grouped: bool) -> RankTest:
     """Compare the failures before and after the partner's, at equal ages."""
-    records = problem.ranked
+    records = problem.records
+    later = records.time > tied_span(records.time[::-1], problem.window)[1]
+    later &= records.status.all(axis=0)
+    observed = float(records.count(later if only is None else later[only]))
+    problem = problem if problem.ranked.ages is None else _whole_cells(problem)
+    records = problem.records
     time, failed = records.time, records.status == 1
     tied_until = tied_span(time, problem.window)[1]
     change = np.minimum(time, np.where(failed, tied_until, time)[::-1])
@@ -156,15 +191,19 @@ def _before_and_after(problem: Problem, only: int | None, grouped: bool) -> Rank
             "beside a working partner and others after its failure. Data that end at the first "
             "failure say nothing of dependence."
         )
-    return RankTest(score, variance, adjustment, float(failures @ after))
+    return RankTest(score, variance, adjustment, observed)
 
 
 def _of_running_times(problem: Problem, backup: int) -> RankTest:
     """Test whether a backup's hazard, once it runs, follows the rank of the main one's life."""
-    records = problem.records
-    if records.has_intervals:
+    if problem.records.has_intervals:
         raise DataError("The rank test cannot apply: intervals hide how long the backup ran.")
+    step = problem.resolution or problem.ranked.failure_step
+    problem = _whole_cells(problem)
+    records = problem.records
     runs = records.time[backup] - records.time[1 - backup]
+    if step:  # the noise of a difference follows the main one's life, and must not order equal runs
+        runs = np.round(runs / step, 6)
     rows = np.flatnonzero((records.status[1 - backup] == 1) & (runs > 0) & ~problem.close)
     runs, weights = runs[rows], records.frequencies[rows]
     lives = np.unique(records.own_ages(records.time)[1 - backup, rows], return_inverse=True)[1]

@@ -287,7 +287,7 @@ class Findings(FinishedSearch):
         if reason := goodness_of_fit.obstacle(fit := self.best._fit):
             return reason
         attempts = _REPS
-        if goodness_of_fit.needs_residuals(self.records):
+        if goodness_of_fit.needs_residuals(fit.problem):
             attempts = (_REPS_OF_RESIDUALS,)
         elif goodness_of_fit.is_slow_to_refit(fit):
             attempts = _REPS[:1]

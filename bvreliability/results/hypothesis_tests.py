@@ -117,15 +117,15 @@ class GoodnessOfFit:
         The Kolmogorov-Smirnov distance and its bootstrap p-value for ``component1``,
         ``component2``, ``series`` (the first failure) and ``parallel`` (the system failure). NaN
         marks a curve that the data do not show, as with masking or first failures only.
-        With intervals or late entry, a distance is the largest mean residual, and a curve with
-        fewer than 10 failures is NaN too.
+        With intervals, late entry or standby, a distance is the largest mean residual, and a curve
+        with fewer than 10 failures is NaN too. A backup's curve is that of its running time.
     pvalue : float
         One p-value for the four curves together.
     patterns : pandas.DataFrame
         The ``observed`` and ``expected`` number of systems in each failure pattern. With
-        intervals or late entry no samples are simulated, and ``expected`` is NaN.
+        residuals no samples are simulated, and ``expected`` is NaN.
     method : str
-        "parametric bootstrap", or with intervals or late entry "multiplier bootstrap".
+        "parametric bootstrap", or with residuals "multiplier bootstrap".
     reps, n_failed : int
         The bootstrap's draws, and the simulated samples that gave no estimate.
 

@@ -891,7 +891,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
     ) -> GoodnessOfFit:
         """Compare the fit with Kaplan-Meier curves and with the failure patterns.
 
-        With intervals or late entry, the same curves are judged by sums of residuals and a
+        With intervals, late entry or standby, the curves are judged by sums of residuals and a
         multiplier bootstrap, which needs no inspection schedule and no refit.
 
         Parameters
@@ -900,7 +900,7 @@ class Results(Saveable, GenericLikelihoodModelResults):
             The number of samples simulated from the fit and refitted, or of multiplier draws.
         censoring : TypeI or TypeII, optional
             The test plan to simulate; by default, censoring like the data's. It is refused with
-            intervals or late entry.
+            intervals, late entry or standby.
         rng : int or numpy.random.Generator, optional
             A seed gives the same result for any `n_jobs`.
         n_jobs : int

@@ -124,6 +124,17 @@ def test_the_tests_of_independence_are_of_the_running_times():
         assert not test.qualified
 
 
+@pytest.mark.parametrize("backup", ["component1", "component2"])
+def test_the_fit_check_sees_a_wrong_baseline_for_short_runs(backup):
+    _, data = sample(150, scale2=0.05, shape2=2.5)
+    data = data if backup == "component2" else data.rename(columns=SWAP)
+    for baseline in ("weibull", "exponential"):
+        baselines = ("weibull", baseline)[:: 1 if backup == "component2" else -1]
+        result = bvr.DependentPair(data, baseline=baselines, standby=backup, window=0.002).fit()
+        pvalue = result.goodness_of_fit(199, rng=0).pvalues[backup]
+        assert (pvalue < 0.05) == (baseline == "exponential")
+
+
 def test_the_fit_check_the_forecast_the_posterior_and_saving(tmp_path):
     _, data = sample(80)
     result = bvr.DependentPair(data, standby=True).fit()

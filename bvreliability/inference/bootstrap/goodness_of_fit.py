@@ -6,7 +6,7 @@ data censored. So samples are simulated from the fit, censored like the data and
 p-value is the share of them with a distance at least as large.
 
 Inspections cannot be simulated from the records, and with late entry those estimates rest on the
-few systems at risk early. Such data are judged by `residuals` instead.
+few systems at risk early. Such data, and standby pairs, are judged by `residuals` instead.
 
 References
 ----------
@@ -156,23 +156,24 @@ def _residual_curves(problem: Problem) -> list[str]:
     ]
 
 
-def needs_residuals(records: Records) -> bool:
-    """Tell whether a fit is judged by residuals, since the records give no curve from age 0."""
-    return bool(product_limit.obstacle(records)) or records.ages is not None
+def needs_residuals(problem: Problem) -> bool:
+    """Tell whether a fit is judged by residuals, since the records give no curves from age 0."""
+    has_two_clocks = problem.records.ages is not None or problem.layout.family.backup is not None
+    return has_two_clocks or bool(product_limit.obstacle(problem.records))
 
 
 def obstacle(fit: Fit) -> str | None:
     """Say why a fit cannot be judged, or None if it can."""
     problem, records = fit.problem, fit.problem.records
-    if not needs_residuals(records):
+    if not needs_residuals(problem):
         if records.count(records.status == 1) < _FEWEST_FAILURES:
             return f"there are fewer than {_FEWEST_FAILURES} failures"
     elif problem.fractions is not None and records.unknown.any():
         return "unknown_time=p puts guesses in place of the unknown failure times"
     elif not _residual_curves(problem):
         return (
-            f"fewer than {_FEWEST_FOR_RESIDUALS} systems had a failure, too few with intervals or "
-            "late entry"
+            f"fewer than {_FEWEST_FOR_RESIDUALS} systems had a failure, too few with intervals, "
+            "late entry or standby"
         )
     return None if fit.optimum.reached_top else "the fit did not reach a maximum"
 
@@ -185,7 +186,7 @@ def judge_fit(fit: Fit, censoring: Any, reps: int, rng: Any, n_jobs: int) -> Goo
             f"goodness_of_fit cannot judge these data: {reason}. "
             "Test the fit against a larger model instead, with compare() or compare_lr_test()."
         )
-    judge = _by_residuals if needs_residuals(fit.problem.records) else _by_refitting
+    judge = _by_residuals if needs_residuals(fit.problem) else _by_refitting
     observed, simulated, expected, method = judge(fit, censoring, reps, rng, n_jobs)
     return Goodness(
         distances=observed,
@@ -240,11 +241,11 @@ def _by_refitting(
 def _by_residuals(
     fit: Fit, censoring: Any, reps: int, rng: Any, n_jobs: int
 ) -> tuple[Array, Array, Array, str]:
-    """Do as `_by_refitting`, for intervals or late entry. No patterns are expected."""
+    """Do as `_by_refitting`, for intervals, late entry or standby. No patterns are expected."""
     if censoring is not None:
         raise ValueError(
-            "censoring= does not apply: with intervals or late entry, goodness_of_fit works from "
-            "residuals and simulates no test. Leave it out."
+            "censoring= does not apply: with intervals, late entry or standby, goodness_of_fit "
+            "works from residuals and simulates no test. Leave it out."
         )
     check_workers(n_jobs)
     systems = _residual_curves(fit.problem)

@@ -6,6 +6,9 @@ chance given only its covariates and its entry. Under the model this has mean 0,
 were, provided that they do not depend on what is yet unseen. With exact times from new, the mean
 residual is the gap between the empirical and the fitted distribution function.
 
+On the system's clock, the spread of the main component's life would hide any misfit of a backup. So
+a backup's age is its running time, and its expected chance is given the main component's record.
+
 Estimating the parameters takes out of the residuals what the scores explain, so they are regressed
 on the scores. Multiplying what is left of each by a standard normal number then gives draws of
 their sums under the model, with no refit. This is the multiplier bootstrap.
@@ -43,7 +46,10 @@ def _ages(records: Records, own: bool) -> Array:
     ends = np.array([records.lower, records.upper])
     usable = (records.status != 0) & (ends > (0.0 if records.entry is None else records.entry))
     ends = ends + records.ages if own and records.ages is not None else ends
-    ages, weights = ends[usable], np.broadcast_to(records.frequencies, ends.shape)[usable]
+    return _at_levels(ends[usable], np.broadcast_to(records.frequencies, ends.shape)[usable])
+
+
+def _at_levels(ages: Array, weights: Array) -> Array:
     order = np.argsort(ages)
     reached = np.cumsum(weights[order])
     return ages[order][np.searchsorted(reached, LEVELS * weights.sum())]
@@ -93,6 +99,12 @@ class _Chances:
             chances = np.where(masked, (either + both) / 2, chances)
         return chances[self._copies]
 
+    def ran_out(self, run: float, backup: int) -> Array:
+        """Return the chance that a backup was started, and failed within a running time."""
+        started = self._upper[1 - backup]
+        age = np.where(started < np.inf, started + run, 0.0)
+        return self._failed_by(age, f"component{backup + 1}")[self._copies]
+
     def _failed_by(self, age: Array | float, system: str) -> Array:
         """Do so for the distinct records. The law is asked only about those that leave it open."""
         lower, upper = self._lower, self._upper
@@ -139,13 +151,31 @@ def _residuals(
     return residuals
 
 
+def _running_residuals(problem: Problem, values: Array, system: str) -> Array | None:
+    """Return the residuals at some running times, if `system` is a backup that ran and failed."""
+    if (backup := problem.layout.family.backup) is None or system != f"component{backup + 1}":
+        return None
+    # The only masked rows are close pairs, whose earlier failure is the main component's.
+    records = replace(problem.records if backup else problem.records.mirrored(), masked=None)
+    runs = records.time[backup] - records.time[1 - backup]
+    if not (ended := records.status.all(axis=0) & (runs > 0)).any():
+        return None
+    time, status = records.time.copy(), records.status.copy()
+    time[backup], status[backup] = 0.0 if records.entry is None else records.entry, 0
+    observed = _Chances(problem, values, records)
+    expected = _Chances(problem, values, replace(records, time=time, status=status))
+    runs = _at_levels(runs[ended], records.frequencies[ended])
+    return np.transpose([observed.ran_out(x, backup) - expected.ran_out(x, backup) for x in runs])
+
+
 def distances(
     problem: Problem, optimum: Optimum, systems: Sequence[str], reps: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Return each system's largest mean residual, and `reps` draws of them under the model."""
     layout, values = problem.layout, problem.layout.natural(optimum.theta)
     records, first_only = problem.located(optimum.theta).evaluated
-    ages = np.unique(np.transpose([_ages(records, own) for own in (True, False)]), axis=0)
+    ages = np.transpose([_ages(records, own) for own in (True, False)])
+    ages, places = np.unique(ages, axis=0, return_inverse=True)
     nobs = records.nobs
     records, design, _ = distinct(records, problem.design)
     inclusion = _inclusion(records)
@@ -154,12 +184,17 @@ def distances(
     counts, inclusion = used.records.frequencies, inclusion[rows]
     weights = counts / inclusion
 
-    residuals = _residuals(used, values, first_only, systems, ages).reshape(len(rows), -1)
+    residuals = _residuals(used, values, first_only, systems, ages)[..., places.ravel()]
+    # A masked row or an interval can tell of the main component only because the backup failed.
+    is_timed = problem.records.masked is None and not problem.records.has_intervals
+    for j, system in enumerate(systems):
+        if is_timed and (running := _running_residuals(used, values, system)) is not None:
+            residuals[:, j] = running
     scores = RowLikelihood(layout, used.records, used.design, first_only).scores(values)
     factor = np.where(layout.logged, values, 1.0)
     scores = np.where(factor != 0, scores * factor, 0.0) @ optimum.cov_factor
-    draws = sums_and_draws(residuals, scores, weights, inclusion, reps, rng)
-    gaps = np.abs(draws.reshape(reps + 1, len(systems), len(ages))).max(axis=-1) / nobs
+    draws = sums_and_draws(residuals.reshape(len(rows), -1), scores, weights, inclusion, reps, rng)
+    gaps = np.abs(draws.reshape(reps + 1, len(systems), -1)).max(axis=-1) / nobs
     return gaps[0], gaps[1:]
 
 

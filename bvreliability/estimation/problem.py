@@ -26,13 +26,18 @@ _FEATURES = {
 }
 
 
+def _system_ages(family: Family, ages: Array) -> Array:
+    """Return the entry ages that count. A backup's own does not, so it takes the system's."""
+    return ages if family.backup is None else ages[[1 - family.backup] * 2]
+
+
 def typical_time(family: Family, records: Records) -> float:
     """Choose the time that counts as 1 inside the fit."""
     # Any typical time will do, so a large sample is thinned.
     thin = slice(None, None, len(records) // 1024 + 1)
     time, failed = records.time[:, thin], records.status[:, thin] != 0
     if records.ages is not None and not family.typical.is_memoryless:
-        time = time + records.ages[:, thin]
+        time = time + _system_ages(family, records.ages[:, thin])
     if family.exponents and (useful := time[failed & (time > 0)]).size:
         return float(np.exp(np.log(useful).mean()))
     if family.location is not None and failed.any():
@@ -279,7 +284,8 @@ class Problem:
         weights = records.frequencies * np.maximum(ages, 0)
         if not weights.any():
             return self.layout.unit
-        ages = ages if records.ages is None else ages + records.ages.mean(axis=0)
+        if records.ages is not None:
+            ages = ages + _system_ages(self.layout.family, records.ages).mean(axis=0)
         return float(np.exp(weights @ np.log(np.where(ages > 0, ages, 1)) / weights.sum()))
 
     @property
@@ -287,6 +293,7 @@ class Problem:
         """The share of their ages that components of their own ages had before they were seen."""
         if (ages := getattr(self.records, "ages", None)) is None:
             return 0.0
+        ages = _system_ages(self.layout.family, ages)
         before, seen = (x.sum(axis=0) @ self.records.frequencies for x in (ages, self.records.time))
         return float(before / (before + seen))
 

@@ -82,6 +82,13 @@ def test_only_the_main_component_s_entry_age_counts():
     assert own.loglike(dist.params) == pytest.approx(common.loglike(dist.params))
 
 
+def test_a_backup_s_entry_age_leaves_the_limits_as_they_are():
+    _, data = sample(30)
+    aged = data.assign(time2=data.time2 + 4, entry1=0.0, entry2=4.0)
+    plain, other = (bvr.DependentPair(x, standby=True).fit().conf_int() for x in (data, aged))
+    np.testing.assert_allclose(other, plain, rtol=1e-5)
+
+
 def test_the_chance_of_failing_to_start_has_limits_within_0_and_1():
     rows = [(1, 1, 1, 1), (2, 2, 1, 1), (1.5, 1.5, 1, 1), (0.7, 1.9, 1, 1)]
     result = bvr.DependentPair(frame(rows), standby=True, baseline="exponential").fit()

@@ -77,8 +77,10 @@ class MatchingPrior:
         self.dimensionless = np.isin(self.types, unitless)
         self._shapes = [j for j, one in enumerate(declared) if not (one.time or one.zero)]
         # Jeffreys's prior is flat in the log of a Weibull shape for lives seen from new, and tends
-        # to be flat in the shape itself as less of them is seen.
-        self._powers = [one.name.startswith("shape") * problem.age_before_entry for one in declared]
+        # to be flat in the shape itself as less of them is seen. A backup's run is seen from new.
+        backup = layout.family.backup
+        aged = {"shape", *(f"shape{i + 1}" for i in (0, 1) if i != backup)}
+        self._powers = [(one.name in aged) * problem.age_before_entry for one in declared]
         self._exposures, self._row_weights = self._added_exposures(rough), self._weights_by_row()
 
     def _added_exposures(self, rough: Array) -> Array:

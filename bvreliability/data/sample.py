@@ -250,6 +250,8 @@ def _assemble(
         records = replace(records, masked=masked[kept.mask] == 1)
     elif masked is None:
         notes += _unused_masked_column(rows, blocks)
+    if extras.entry_is_default and not given:
+        notes += _lone_entry_column(rows, assumed.used)
     for note in notes:
         warn(note, DataWarning)
     labels = str(pair[0].time.name), str(pair[1].time.name)
@@ -292,6 +294,18 @@ def _are_covariates(
     inputs = {name for source in sources for name in source.missing()} if entries else set()
     return any(entry.source.name in inputs for entry in entries) and any(
         (part.time < entry.ages).any() for part, entry in zip(parts, entries, strict=True)
+    )
+
+
+def _lone_entry_column(rows: Rows, used: Collection[Hashable]) -> tuple[str, ...]:
+    """Return a note on a default entry column that is left unread for want of the other."""
+    assert rows.source is not None
+    return tuple(
+        f"Column {name!r} is not used without {other!r}, so both components are taken to be "
+        f"observed from new. Add {other!r}, or pass entry={name!r} if both had that age, or "
+        "entry=False."
+        for name, other in (columns.ENTRIES, columns.ENTRIES[::-1])
+        if columns.has_column(rows.source, name) and rows.vector(name, "entry").name not in used
     )
 
 

@@ -218,7 +218,8 @@ def rank_test(problem: Problem) -> HypothesisTest:
         if is_standby:
             null = "the backup's running time does not depend on the main component's life"
         sign = "positive" if ranked.direction > 0 else "negative"
-        notes = [f"The association between the two lives in this sample is {sign}."]
+        lives = "running times" if is_standby else "lives"
+        notes = [f"The association between the two {lives} in this sample is {sign}."]
     else:
         null = "a partner's failure leaves the hazard as it was"
         notes = [

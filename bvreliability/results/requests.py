@@ -105,6 +105,11 @@ def _starting_ages(model: Any, age: Any, state: str) -> tuple[float, Array | Non
         return float(ages[0]), None
     if not model._layout.family.typical.takes_ages:
         raise DataError(f"{type(model).__name__} cannot take age={age!r}. {ONE_CLOCK}")
+    if state != "both" and (backup := model._layout.family.backup) is not None and ages[backup]:
+        raise ValueError(
+            f"With state={state!r}, a standby pair takes one age, on the system's clock, or 0 for "
+            "a backup that starts now. For one that started earlier, give its record to forecast."
+        )
     # One that is not known to work may have failed at any time since the younger was new.
     start = 0.0 if state == "both" else float(ages.min())
     return start, ages[:, None] - start

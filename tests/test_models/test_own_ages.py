@@ -274,6 +274,14 @@ def test_bad_entry_ages_are_refused_by_name(fitted):
         bvr.FreundShock(data).fit(cov_type="expected")
 
 
+def test_one_entry_column_alone_is_not_passed_over_in_silence(fitted):
+    data = fitted[1].drop(columns="entry2")
+    with pytest.warns(bvr.DataWarning, match="'entry1' is not used without 'entry2'"):
+        bvr.DependentPair(data)
+    bvr.DependentPair(data, entry=False)
+    bvr.DependentPair.from_formula("~ entry1", data)
+
+
 def test_entry_columns_that_are_only_covariates_stay_so():
     data = bvr.datasets.load("freund_type1").assign(entry1=np.arange(20) + 50, entry2=60)
     assert bvr.FreundCensored.from_formula("~ entry1", data)._problem.records.ages is None

@@ -89,6 +89,13 @@ def test_a_backup_s_entry_age_leaves_the_limits_as_they_are():
     np.testing.assert_allclose(other, plain, rtol=1e-5)
 
 
+@pytest.mark.parametrize("state", ["only2", "working"])
+def test_a_second_age_cannot_pass_for_a_running_time(state):
+    model = bvr.DependentPair(sample(30)[1], standby=True)
+    with pytest.raises(ValueError, match="takes one age"):
+        model.predict(TRUTH, times=1, age=(1.5, 0.2), state=state)
+
+
 def test_the_chance_of_failing_to_start_has_limits_within_0_and_1():
     rows = [(1, 1, 1, 1), (2, 2, 1, 1), (1.5, 1.5, 1, 1), (0.7, 1.9, 1, 1)]
     result = bvr.DependentPair(frame(rows), standby=True, baseline="exponential").fit()

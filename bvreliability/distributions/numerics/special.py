@@ -28,7 +28,8 @@ def log1mexp(z: Value) -> Value:
 
 def softplus(z: Value) -> Value:
     """Return log(1 + exp(z))."""
-    value = np.logaddexp(0, jets.value_of(z))
+    x = jets.value_of(z)
+    value = np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))  # far quicker than logaddexp
     if not isinstance(z, Jet):
         return value
     share = -np.expm1(-value)

@@ -77,7 +77,7 @@ class DataWarning(ModelWarning):
 
 
 class TieWarning(ModelWarning):
-    """A family without a common shock met tied failure times.
+    """A model without a common shock met tied failure times, or rounding could explain the ties.
 
     Examples
     --------

@@ -37,6 +37,7 @@ from bvreliability.inference.hypotheses.identifiability import (
     coarse_step,
     rests_on_model,
     rounding_caution,
+    tie_caution,
     window_cautions,
 )
 from bvreliability.inference.hypotheses.likelihood_ratio import labels_unknown
@@ -692,6 +693,8 @@ class Model(storage.Stored, GenericLikelihoodModel):
                 'dependence="shock".'
             )
             cautions = [(message, TieWarning), *cautions]
+        elif caution := tie_caution(problem):
+            cautions = [(caution, TieWarning), *cautions]
         if step := coarse_step(problem):
             message = (
                 f"The times look rounded to {step:g}, which is coarse beside "

@@ -211,3 +211,17 @@ def test_analyze_fits_no_slow_loaded_pair_behind_a_standby_leader(monkeypatch):
     assert bvr.analyze(sample(40)[1]).standby == "component2"
     assert "fail_to_start" in names
     assert not names & {"load", "load1", "load2"}
+
+
+@pytest.mark.parametrize("options", [{"standby": True}, {"dependence": "shock"}])
+def test_ties_that_rounding_explains_do_not_pass_in_silence(options):
+    first, second = np.random.default_rng(0).exponential(4, (2, 300))
+    lives = np.array([first, second + first * ("standby" in options)]).T
+    years = pd.DataFrame(np.ceil(lives), columns=["time1", "time2"])
+    with pytest.warns(bvr.TieWarning, match="rounded to 1") as caught:
+        bvr.DependentPair(years, baseline="exponential", status=None, **options).fit()
+    chance = float(str(caught[0].message).split("about ")[1].split()[0])
+    assert chance == pytest.approx((years.time1 == years.time2).sum(), rel=0.3)
+    lives[:30, 1] = lives[:30, 0]  # true ties, in times that are rounded finely
+    days = pd.DataFrame(np.ceil(365 * lives), columns=["time1", "time2"])
+    bvr.DependentPair(days, baseline="exponential", status=None, **options).fit()

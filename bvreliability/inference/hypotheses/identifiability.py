@@ -3,10 +3,11 @@
 import numpy as np
 
 from bvreliability._util import Array, quiet
-from bvreliability.data.records import Records
+from bvreliability.data.records import Records, rounding_step
 from bvreliability.estimation.problem import Problem
 
 _SHIFT = 0.25  # of a standard error: a bias that is worth a warning
+_FEWEST_TIES, _FIRST_ROWS = 5, 1000
 _FINE = 0.1  # of a window: rounding to this step widens the window by only 5%
 
 
@@ -102,6 +103,30 @@ def coarse_step(problem: Problem) -> float | None:
         return None
     step = records.failure_step
     return step if step and step > _FINE * window * (1 + 1e-9) else None
+
+
+def tie_caution(problem: Problem) -> str | None:
+    """Warn if rounding that is not stated accounts for more ties than their count's error.
+
+    Chance gives about half as many ties as it gives gaps of one step, in either order.
+    """
+    records, ties = problem.records, problem.counts.events[2]
+    if problem.resolution or problem.window or ties < _FEWEST_TIES:
+        return None
+    first = records.time[:, :_FIRST_ROWS][records.status[:, :_FIRST_ROWS] == 1]
+    if records.ages is None and not (len(first) and rounding_step(first)):  # a quick way out
+        return None
+    if not (step := records.failure_step):
+        return None
+    is_next = np.isclose(np.abs(records.time[0] - records.time[1]), step, rtol=1e-3, atol=0)
+    chance = min(records.count(is_next & (records.status == 1).all(axis=0)) / 2, ties)
+    if chance < max(_FEWEST_TIES, np.sqrt(ties)):
+        return None
+    return (
+        f"The times look rounded to {step:g}, which would give about {chance:.0f} of the "
+        f"{ties:.0f} ties by chance, but each is fitted as two failures at one instant. Say how "
+        "the times are rounded with resolution=."
+    )
 
 
 def window_cautions(problem: Problem) -> list[str]:

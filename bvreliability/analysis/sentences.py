@@ -206,8 +206,8 @@ def standby(findings: FinishedSearch, sign: str = "it never failed first") -> st
         )
     why = "as you said" if findings.search.standby else f"since {sign}"
     text = (
-        f"{waits} is read as a backup that waits until {main} fails, {why}. Its own life counts "
-        "from its start."
+        f"{waits} is read as a backup that waits until {main} fails, {why}. It ages only while "
+        "it runs."
     )
     if (chance := result.params["fail_to_start"]) >= 0 and not result.model._covariates:
         with silenced():

@@ -413,7 +413,7 @@ def analyze(
     if chosen := [key for key in _CHOSEN if key in data_keywords]:
         raise TypeError(
             f"analyze chooses the models itself, so it does not take {listing(chosen)}. To choose "
-            "your own, use compare."
+            "your own, use compare, or for a history RepairablePair."
         )
     n_jobs = check_workers(n_jobs)
     drawn = random_generator(rng).integers(2**31)

@@ -127,6 +127,10 @@ class Model(storage.Stored, GenericLikelihoodModel):
     _problem_class: ClassVar[type[Problem]] = Problem
     _results_class: ClassVar[type[Results]] = Results
     _cov_types: ClassVar[tuple[str, ...]] = tuple(_COV_KEYWORDS)
+    _if_none: ClassVar[str] = (
+        "Check that the statuses use 1 for failed and 0 for still working. If nothing did fail, "
+        "use fit_bayes with proper priors."
+    )
     _records_class: ClassVar[Any] = Records
     _records_schema: ClassVar[schemas.Schema] = schemas.RECORDS
 
@@ -641,9 +645,7 @@ class Model(storage.Stored, GenericLikelihoodModel):
         problem, cov_kwds = self._problem, dict(cov_kwds or {})
         if not problem.records.status.any():
             raise DataError(
-                "There are no failures in the data, so no rate can be estimated. Check that the "
-                "statuses use 1 for failed and 0 for still working. If nothing did fail, use "
-                "fit_bayes with proper priors."
+                f"There are no failures in the data, so no rate can be estimated. {self._if_none}"
             )
         allowed = _COV_KEYWORDS[one_of("cov_type", cov_type, self._cov_types)]
         if extra := [key for key in cov_kwds if key not in allowed]:

@@ -102,6 +102,7 @@ class RepairablePair(Model, name="repairable-pair", compared=False):
     _problem_class, _results_class = SpellProblem, RepairResults
     _records_class, _records_schema = Spells, schemas.SPELLS
     _cov_types = "nonrobust", "HC0", "cluster"
+    _if_none = "Check that history's planned= marks the planned work, and not the failures."
 
     def __init__(
         self,

@@ -190,10 +190,10 @@ def test_the_command_line_fits_what_python_fits(capsys):
     model = bvr.RepairablePair(
         bvr.datasets.load("pumps"), "exponential", ("load", "shock"), True, downtime="exponential"
     )
-    with pytest.warns(bvr.EstimationWarning, match="repairs take longer"):
-        expected = model.fit().get_prediction(**UNAVAILABILITY, downtime=3).summary_frame()
+    prediction = model.fit().get_prediction(**UNAVAILABILITY, downtime=3)
+    expected = prediction.summary_frame()
     assert fit["unavailability"][0] == pytest.approx({"time": 1000} | expected.iloc[0].to_dict())
-    assert "repairs take longer" in fit["stderr"]
+    assert prediction.note.split(". ")[-1] in fit["stderr"]
     assert "--age is not for a log" in command(capsys, "fit", "--age", "1")
     assert "repairable-pair" in command(capsys, "fit", "--model", "freund")
     assert "--down" in command(capsys, "fit", "--down", "broke")

@@ -228,6 +228,13 @@ def test_a_saved_fit_gives_the_same_answers(result, remove_data):
         assert pickle.loads(pickle.dumps(twin.model)).fit().llf == pytest.approx(result.llf)
 
 
+def test_a_log_with_no_failure_gets_advice_that_applies():
+    events = pd.DataFrame({"system": 1, "component": [1, 2], "down": [3, 5], "planned": True})
+    spells = bvr.history(events, pd.DataFrame({"system": [1], "start": 0, "end": 9}))
+    with pytest.raises(bvr.DataError, match=r"no failures.*planned="):
+        bvr.RepairablePair(spells).fit()
+
+
 def test_what_does_not_apply_is_refused(result):
     for method in (result.get_distribution, result.derived, result.model.fit_bayes):
         with pytest.raises(NotImplementedError, match="repaired pairs"):

@@ -21,7 +21,7 @@ from bvreliability.inference.fit import Fit
 from bvreliability.inference.histories.outage_quantities import OutageQuantity
 
 _LEVEL, _SHUFFLES = 0.01, 199
-_NEGLIGIBLE = 0.02  # a log ratio that is within the precision of a simulated figure
+_NEGLIGIBLE = float(np.log(1.1))  # small beside the width of any but a huge log's limits
 
 
 class Excess(NamedTuple):
@@ -33,7 +33,7 @@ class Excess(NamedTuple):
 
     @property
     def matters(self) -> bool:
-        """Whether the fitted figure is too low, by more than its own precision."""
+        """Whether the fitted figure is too low, by enough to say so."""
         return self.log_ratio > _NEGLIGIBLE
 
     @property

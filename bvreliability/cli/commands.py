@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ from bvreliability.results.mle import Results
 from bvreliability.results.predictions import PREDICTION_COLUMNS
 from bvreliability.results.requests import typical_design, typical_quantity, what_ifs
 from bvreliability.results.summary.contents import estimates_table
+from bvreliability.results.summary.text_tables import wrapped
 from bvreliability.studies.candidates import Candidate
 from bvreliability.studies.comparison import compare
 from bvreliability.studies.simulation import simulate
@@ -88,7 +89,7 @@ def _outage_figures(
         )
     first = next(iter(figures.values())).delta.quantity
     result._check_downtimes(first)
-    for caution in filter(None, [result._unseen_ages(first), result._note_on(first, None)]):
+    if caution := result._unseen_ages(first):
         warn(caution)
     return figures
 
@@ -142,6 +143,9 @@ def _fit(arguments: Namespace) -> str:
     figures = (_outage_figures if is_repaired else _life_figures)(result, times, arguments)
     rows = {name: figure.table(alpha, side) for name, figure in figures.items()}
     reword = partial(reworded, arguments=arguments)
+    first = next(iter(figures.values()))
+    note = cast(Any, result)._note_on(first.delta.quantity, None) if is_repaired else None
+    notes = [reword(note)] if note else []
     tests = _tests(result, reword)
     draw(result, system, arguments.plot)
     if arguments.json:
@@ -153,7 +157,7 @@ def _fit(arguments: Namespace) -> str:
             "bse": result.bse.to_dict(),
             "alpha": alpha,
             "side": side,
-            "limits": next(iter(figures.values())).choice.method,
+            "limits": first.choice.method,
             "conf_int": result.conf_int(alpha, side=side).T.to_dict("list"),
             "system": system,
             "age": arguments.age,
@@ -161,7 +165,7 @@ def _fit(arguments: Namespace) -> str:
             "tests": {name: values for name, (_, values) in tests.items()},
         }
         content |= {"components": components} if components else {}
-        return as_json(content | {"warnings": list(map(reword, result.warnings))})
+        return as_json(content | {"warnings": [*map(reword, result.warnings), *notes]})
     title = system + (", at the covariates' means" if model._covariates else "")
     title += f", from age {' and '.join(f'{x:g}' for x in arguments.age)}" if arguments.age else ""
     cells = np.vstack(list(rows.values()))
@@ -173,7 +177,8 @@ def _fit(arguments: Namespace) -> str:
     test_texts = [text for text, _ in tests.values()]
     summary = result.summary(yname=", ".join(components or []) or None, alpha=alpha, side=side)
     summary.extra_txt = "\n".join(map(reword, summary.extra_txt.splitlines()))
-    return "\n\n".join([str(summary), table.as_text(), *test_texts]) + "\n"
+    figures_text = "\n".join([table.as_text(), *wrapped(notes)])
+    return "\n\n".join([str(summary), figures_text, *test_texts]) + "\n"
 
 
 def _compare(arguments: Namespace) -> str:

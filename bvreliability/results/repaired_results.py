@@ -41,8 +41,8 @@ _STAND_IN, _UNEQUAL, _PLANNED, _AGES = "stand-in", "unequal downtimes", "planned
 # A figure depends on the ages up to that which this share of the lives outlasts, give or take.
 _OUTLASTING, _SLACK = 0.2, 0.1
 _NO_PLANNED_WORK = (
-    "The log has planned work, but this is for components that run until they fail. If they will "
-    "still be renewed at some age, give it in replace_at=."
+    "The figures are for components that run until they fail, though the log has planned work. If "
+    "they will still be renewed at some age, give it in replace_at=."
 )
 _STAND_IN_NOTE = (
     "The log has no failure of a kind that an outage needs, so maximum likelihood would rule it "

@@ -193,7 +193,7 @@ def test_the_command_line_fits_what_python_fits(capsys):
     prediction = model.fit().get_prediction(**UNAVAILABILITY, downtime=3)
     expected = prediction.summary_frame()
     assert fit["unavailability"][0] == pytest.approx({"time": 1000} | expected.iloc[0].to_dict())
-    assert prediction.note.split(". ")[-1] in fit["stderr"]
+    assert prediction.note.split(". ")[-1] in fit["warnings"][-1] and not fit["stderr"]
     assert "--age is not for a log" in command(capsys, "fit", "--age", "1")
     assert "repairable-pair" in command(capsys, "fit", "--model", "freund")
     assert "--down" in command(capsys, "fit", "--down", "broke")

@@ -56,6 +56,9 @@ class Spells:
     @cached_property
     def order(self) -> Array:
         """The rows by system and by time. Spells at one instant keep the order of the frame."""
+        system, start, stop = np.diff(self.system), np.diff(self.start), np.diff(self.stop)
+        if ((system > 0) | ((system == 0) & (start >= 0) & (stop >= 0))).all():
+            return np.arange(len(self))  # as `history` leaves them, and a sort grows faster than n
         return np.lexsort((self.stop, self.start, self.system))
 
     @cached_property

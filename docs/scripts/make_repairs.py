@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +52,6 @@ def verdict_designs():
     ]
 
 
-@cache
 def true_unavailability(params):
     params = dict(params)
     dependence = [name for name in ("load", "shock", "frailty") if name in params]
@@ -93,12 +91,13 @@ def scored(study, true, seed):
     return ratio < 1, ratio
 
 
-def one_log(design, step, seed, is_bounded):
+def one_log(design, step, seed, true):
+    """Score one log; its bound too, if the `true` unavailability is given."""
     warnings.simplefilter("ignore")
     log = design.log(step, seed)
     study, missed, ratio = bvr.analyze(log), np.nan, np.nan
-    if is_bounded:
-        missed, ratio = scored(study, true_unavailability(design.params), seed)
+    if true is not None:
+        missed, ratio = scored(study, true, seed)
     outages = study._findings.problem.spells.outages.sum()
     return [outages, study.dependence == "found", *(study.mechanisms == "supported"), missed, ratio]
 
@@ -121,8 +120,9 @@ def as_table(rows, reps):
 def tables(bounded, others, reps, jobs):
     rows = []
     for design in (*bounded, *others):
+        true = true_unavailability(design.params) if design in bounded else None
         for times, step in STEPS.items():
-            work = (delayed(one_log)(design, step, k, design in bounded) for k in range(reps))
+            work = (delayed(one_log)(design, step, k, true) for k in range(reps))
             rows.append([design.label, design.n, times, *figures(Parallel(jobs)(work))])
             print(*rows[-1], sep=" | ", flush=True)
     return as_table(rows, reps)
